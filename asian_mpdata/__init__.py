@@ -1,0 +1,59 @@
+"""Asian option prices from a two-dimensional transport problem, solved with MPDATA."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
+from asian_mpdata.errors import AccuracyError, InputError
+from asian_mpdata.market import Curve, Market
+from asian_mpdata.valuation import Greeks, Valuation
+
+if TYPE_CHECKING:
+    from asian_mpdata import reference
+    from asian_mpdata.book.running import price_book
+    from asian_mpdata.pricing.boundary import exercise_boundary
+    from asian_mpdata.pricing.implied import implied_vol
+    from asian_mpdata.pricing.refinement import price
+    from asian_mpdata.pricing.sensitivities import greeks
+
+__all__ = [
+    "AccuracyError",
+    "American",
+    "AsianOption",
+    "Bermudan",
+    "Continuous",
+    "Curve",
+    "Discrete",
+    "European",
+    "Greeks",
+    "InputError",
+    "Market",
+    "Valuation",
+    "exercise_boundary",
+    "greeks",
+    "implied_vol",
+    "price",
+    "price_book",
+    "reference",
+]
+
+# These load SciPy and Numba, which `asian-mpdata --help` should not wait for.
+_LOADED_ON_USE = {
+    "exercise_boundary": "pricing.boundary",
+    "greeks": "pricing.sensitivities",
+    "implied_vol": "pricing.implied",
+    "price": "pricing.refinement",
+    "price_book": "book.running",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "reference":
+            return import_module(f"{__name__}.reference")
+        if name not in _LOADED_ON_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_LOADED_ON_USE[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

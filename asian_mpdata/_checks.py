@@ -1,0 +1,95 @@
+"""Checks of arguments. Each returns a plain Python value or raises an `InputError`."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Mapping, Set, Sized
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from asian_mpdata.errors import InputError
+
+MAX_YEARS = 100
+MAX_LENGTH = 20_000
+
+
+def refusal(name: str, value: object, remedy: str) -> InputError:
+    return InputError(f"{name}={reprlib.repr(value)} {remedy}.")
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise refusal(name, value, f"is a {type(value).__name__}; give a number")
+    try:
+        converted = float(value)
+    except OverflowError:
+        converted = math.inf
+    if not math.isfinite(converted):
+        raise refusal(name, converted, "is not finite; give a finite number")
+    return converted
+
+
+def positive(name: str, value: object) -> float:
+    checked = number(name, value)
+    if checked <= 0:
+        raise refusal(name, checked, "is not positive; give a number above zero")
+    return checked
+
+
+def non_negative(name: str, value: object) -> float:
+    checked = number(name, value)
+    if checked < 0:
+        raise refusal(name, checked, "is negative; give zero or more")
+    return checked
+
+
+def years(name: str, value: object) -> float:
+    """A time from the valuation date onwards."""
+    checked = non_negative(name, value)
+    if checked > MAX_YEARS:
+        raise refusal(name, checked, f"is over {MAX_YEARS}; give years from the valuation date")
+    return checked
+
+
+def count(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise refusal(name, value, f"cannot be used; give a whole number, {least} or more")
+    return int(value)
+
+
+def sequence(name: str, values: Any) -> tuple[float, ...]:
+    """A list, tuple, range or one-dimensional array of finite numbers."""
+    unordered = isinstance(values, str | bytes | Mapping | Set)
+    if unordered or not isinstance(values, Sized) or getattr(values, "ndim", 1) != 1:
+        raise refusal(name, values, "is not a list; give a list or an array of numbers")
+    if len(values) > MAX_LENGTH:
+        raise InputError(
+            f"{name} has {len(values)} entries, over the limit of {MAX_LENGTH}; give fewer "
+            "(so many fixings are close to Continuous averaging)."
+        )
+    return tuple(
+        value if type(value) is float and math.isfinite(value) else number(f"{name}[{at}]", value)
+        for at, value in enumerate(values)
+    )
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise refusal(name, value, f"is unknown; use {' or '.join(map(repr, choices))}")
+    return str(value)
+
+
+def instance(name: str, value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(f"{kind.__name__}(...)" for kind in kinds)
+        raise refusal(name, value, f"is a {type(value).__name__}; give {wanted}")
+
+
+def store(frozen: object, **fields: object) -> None:
+    """Put checked values into a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)

@@ -1,0 +1,189 @@
+"""What is priced. Times are years from the valuation date."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+from asian_mpdata import _checks as check
+from asian_mpdata.errors import InputError
+
+KINDS = ("call", "put")
+MEANS = ("arithmetic", "geometric")
+FLOATING = "floating"
+
+# Times this close (3 ms) are one instant, so that sums such as 12 × (1/12) end at expiry.
+SAME_INSTANT = 1e-10
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """An average over all times from `start` to `end`, which defaults to expiry.
+
+    A negative `start` needs `average_so_far`, a mean of the same kind as the option's.
+    """
+
+    start: float = 0
+    end: float | None = None
+    _: KW_ONLY
+    average_so_far: float | None = None
+
+    def __post_init__(self) -> None:
+        start = check.number("start", self.start)
+        end = None if self.end is None else check.number("end", self.end)
+        so_far = self.average_so_far
+        if end is not None and end < start:
+            raise check.refusal("end", end, f"is before start={start}; give a later end")
+        if start < 0 and so_far is None:
+            raise check.refusal(
+                "start", start, "means that averaging has begun; give average_so_far as well"
+            )
+        if so_far is not None:
+            so_far = check.positive("average_so_far", so_far)
+            if start >= 0:
+                raise check.refusal(
+                    "average_so_far",
+                    so_far,
+                    "covers no time; give a negative start, or leave it out",
+                )
+        check.store(self, start=start, end=end, average_so_far=so_far)
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """An average of the prices in `past` and of the fixings to come at `times`.
+
+    A fixing at time 0 is the spot, and a repeated time counts twice. `weights` cover the past
+    fixings first, then `times` in the order given; only their proportions matter.
+    """
+
+    times: Sequence[float]
+    _: KW_ONLY
+    past: Sequence[float] = ()
+    weights: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        times, past = check.sequence("times", self.times), check.sequence("past", self.past)
+        if not times and not past:
+            raise check.refusal("times", times, "is empty, as is past; give at least one fixing")
+        if times and min(times) < 0:
+            raise InputError(
+                f"times holds {min(times)}, which is before the valuation date; "
+                "give that fixing's price in past instead."
+            )
+        check.store(self, times=times, past=past)
+        if self.weights is not None:
+            check.store(self, weights=self._checked_weights())
+        past_weights = (self.weights or (1.0,) * len(past))[: len(past)]
+        total = sum(weight * price for weight, price in zip(past_weights, past, strict=True))
+        # One price may be negative, as oil's has been.
+        if any(past_weights) and total <= 0:
+            raise check.refusal("past", past, "has no positive mean; check the prices")
+
+    def _checked_weights(self) -> tuple[float, ...]:
+        weights = check.sequence("weights", self.weights)
+        if len(weights) != len(self.past) + len(self.times):
+            raise InputError(
+                f"weights has {len(weights)} entries for {len(self.past)} past and "
+                f"{len(self.times)} future fixings; give one for each, the past ones first."
+            )
+        if min(weights) < 0 or not any(weights):
+            raise check.refusal(
+                "weights", weights, "cannot be normalised; give none below zero, and one above"
+            )
+        return weights
+
+
+@dataclass(frozen=True)
+class European:
+    """Exercise at expiry only."""
+
+
+@dataclass(frozen=True)
+class American:
+    """Exercise at any time from `earliest`, once there is an average."""
+
+    earliest: float = 0
+
+    def __post_init__(self) -> None:
+        check.store(self, earliest=check.years("earliest", self.earliest))
+
+
+@dataclass(frozen=True)
+class Bermudan:
+    """Exercise at expiry, or at any of `times` by which there is an average."""
+
+    times: Sequence[float]
+
+    def __post_init__(self) -> None:
+        times = check.sequence("times", self.times)
+        if not times or min(times) < 0:
+            raise check.refusal(
+                "times", times, "is no exercise schedule; give one or more times, none negative"
+            )
+        check.store(self, times=times)
+
+
+@dataclass(frozen=True)
+class AsianOption:
+    """A call pays max(average − strike, 0), or max(S − average, 0) with `strike="floating"`.
+
+    An option held to expiry pays at `payment`, which defaults to expiry. One exercised early
+    pays at once, on the average so far.
+    """
+
+    kind: str
+    strike: float | str
+    expiry: float
+    _: KW_ONLY
+    averaging: Continuous | Discrete = field(default_factory=Continuous)
+    mean: str = "arithmetic"
+    exercise: European | American | Bermudan = field(default_factory=European)
+    payment: float | None = None
+
+    def __post_init__(self) -> None:
+        check.store(
+            self,
+            kind=check.choice("kind", self.kind, KINDS),
+            strike=_checked_strike(self.strike),
+            expiry=check.years("expiry", self.expiry),
+            mean=check.choice("mean", self.mean, MEANS),
+        )
+        check.instance("averaging", self.averaging, Continuous, Discrete)
+        check.instance("exercise", self.exercise, European, American, Bermudan)
+        if self.payment is not None:
+            payment = check.years("payment", self.payment)
+            if payment < self.expiry - SAME_INSTANT:
+                raise check.refusal(
+                    "payment", payment, f"is before expiry={self.expiry}; give expiry or later"
+                )
+            check.store(self, payment=payment)
+        for event, time in self._last_events().items():
+            if time > self.expiry + SAME_INSTANT:
+                raise InputError(
+                    f"{event} at {time} is after expiry={self.expiry}; "
+                    "move it earlier, or move expiry later."
+                )
+        past = self.averaging.past if isinstance(self.averaging, Discrete) else ()
+        if self.mean == "geometric" and past and min(past) <= 0:
+            raise InputError(f"past holds {min(past)}; a geometric mean needs positive prices.")
+
+    def _last_events(self) -> dict[str, float]:
+        if isinstance(self.averaging, Discrete):
+            events = {"The fixing": max(self.averaging.times, default=0)}
+        else:
+            events = {
+                "The averaging start": self.averaging.start,
+                "The averaging end": self.averaging.end or 0,
+            }
+        if isinstance(self.exercise, American):
+            events["The earliest exercise"] = self.exercise.earliest
+        if isinstance(self.exercise, Bermudan):
+            events["The exercise date"] = max(self.exercise.times)
+        return events
+
+
+def _checked_strike(strike: object) -> float | str:
+    if not isinstance(strike, str):
+        return check.non_negative("strike", strike)
+    if strike != FLOATING:
+        raise check.refusal("strike", strike, f"is text; give a number or {FLOATING!r}")
+    return FLOATING

@@ -1,0 +1,15 @@
+"""The two ways in which a request is refused."""
+
+from asian_mpdata.valuation import Valuation
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names it, its value and the remedy."""
+
+
+class AccuracyError(RuntimeError):
+    """The answer is out of reach. `valuation` is the best one found, if there is any."""
+
+    def __init__(self, message: str, valuation: Valuation | None = None) -> None:
+        super().__init__(message)
+        self.valuation = valuation

@@ -1,0 +1,152 @@
+"""The market, and what its curves say about any time."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asian_mpdata import _checks as check
+from asian_mpdata._types import Floats
+from asian_mpdata.errors import InputError
+
+# Larger values are far more often a percentage typed as a number than a real quote.
+VOL_LIMIT = 5
+RATE_LIMIT = 1
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Zero rates, implied vols or forward prices to each of `times`.
+
+    Between points it is linear in rate × time, in total variance or in log forward, starting
+    from the valuation date. Past the last point the value stays flat.
+    """
+
+    times: Sequence[float]
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        times, values = check.sequence("times", self.times), check.sequence("values", self.values)
+        if not times or len(times) != len(values):
+            raise InputError(
+                f"Curve has {len(times)} times and {len(values)} values; "
+                "give one value for each time, and at least one."
+            )
+        if times[0] < 0 or any(later <= earlier for earlier, later in pairwise(times)):
+            raise check.refusal(
+                "times", times, "does not rise from zero or more; sort the points, without repeats"
+            )
+        check.years("times[-1]", times[-1])
+        check.store(self, times=times, values=values)
+
+
+@dataclass(frozen=True)
+class Market:
+    """A lognormal underlying. Rates are continuously compounded; `vol` is the underlying's.
+
+    `forwards`, a curve of forward prices, takes the place of `dividend_yield`.
+    """
+
+    spot: float
+    rate: float | Curve
+    vol: float | Curve
+    dividend_yield: float | Curve = 0
+    _: KW_ONLY
+    forwards: Curve | None = None
+
+    def __post_init__(self) -> None:
+        check.store(
+            self,
+            spot=check.positive("spot", self.spot),
+            rate=_checked_fraction("rate", self.rate, RATE_LIMIT),
+            vol=_checked_fraction("vol", self.vol, VOL_LIMIT),
+            dividend_yield=_checked_fraction("dividend_yield", self.dividend_yield, RATE_LIMIT),
+        )
+        check.non_negative("vol", min(_points(self.vol).values))
+        if isinstance(self.vol, Curve):
+            _check_variance_rises(self.vol)
+        if self.forwards is not None:
+            self._check_forwards(self.forwards)
+
+    def _check_forwards(self, forwards: Curve) -> None:
+        check.instance("forwards", forwards, Curve)
+        check.positive("forwards", min(forwards.values))
+        if self.dividend_yield != 0:
+            raise check.refusal(
+                "dividend_yield", self.dividend_yield, "clashes with forwards; give only one"
+            )
+        if forwards.times[0] == 0 and abs(forwards.values[0] / self.spot - 1) > 1e-12:
+            raise InputError(
+                f"forwards is {forwards.values[0]} at time 0, where the forward is "
+                f"spot={self.spot}; make them equal, or drop that point."
+            )
+
+
+def _points(quote: float | Curve) -> Curve:
+    return quote if isinstance(quote, Curve) else Curve((1.0,), (quote,))
+
+
+def _checked_fraction(name: str, quote: object, limit: float) -> float | Curve:
+    checked = quote if isinstance(quote, Curve) else check.number(name, quote)
+    largest = max(_points(checked).values, key=abs)
+    if abs(largest) >= limit:
+        raise InputError(
+            f"{name}={largest:g} means {largest:.0%} a year, and the limit is {limit:.0%}; "
+            f"for {largest:g}% give {largest / 100:g}."
+        )
+    return checked
+
+
+def _check_variance_rises(vol: Curve) -> None:
+    for (before, low), (after, high) in pairwise(zip(vol.times, vol.values, strict=True)):
+        if high**2 * after < low**2 * before * (1 - 1e-12):
+            raise InputError(
+                f"vol's total variance falls from {low**2 * before:.6g} at time {before:g} to "
+                f"{high**2 * after:.6g} at time {after:g}, which is an arbitrage; give a vol of "
+                f"at least {low * (before / after) ** 0.5:.6g} at time {after:g}."
+            )
+
+
+def _accrued(quote: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
+    """quote ** power × time, which is what a curve interpolates."""
+    times = np.asarray(times, dtype=float)
+    if not isinstance(quote, Curve):
+        return quote**power * times
+    knots, levels = np.array(quote.times), np.array(quote.values) ** power
+    inside = np.interp(times, np.append(0, knots), np.append(0, levels * knots))
+    return np.where(times > knots[-1], levels[-1] * times, inside)
+
+
+def discount(market: Market, times: ArrayLike) -> Floats:
+    return np.exp(-_accrued(market.rate, times))
+
+
+def variance(market: Market, times: ArrayLike) -> Floats:
+    """The variance of ln S at each time."""
+    return _accrued(market.vol, times, power=2)
+
+
+def growth(market: Market, times: ArrayLike) -> Floats:
+    """ln(forward / spot) at each time."""
+    if market.forwards is None:
+        return _accrued(market.rate, times) - _accrued(market.dividend_yield, times)
+    logs = np.log(np.array(market.forwards.values) / market.spot)
+    knots = np.append(0, market.forwards.times)
+    return np.interp(np.asarray(times, dtype=float), knots, np.append(0, logs))
+
+
+def knots(market: Market, start: float, end: float) -> Floats:
+    """`start`, `end` and the curves' points between: growth and variance are linear from each."""
+    quotes = (market.rate, market.vol, market.dividend_yield, market.forwards)
+    points = {time for quote in quotes if isinstance(quote, Curve) for time in quote.times}
+    return np.array([start, *sorted(time for time in points if start < time < end), end])
+
+
+def with_spot(market: Market, spot: float) -> Market:
+    """The market at another spot, its forwards scaled in proportion."""
+    forwards = market.forwards
+    if forwards is not None:
+        forwards = replace(forwards, values=[f * spot / market.spot for f in forwards.values])
+    return replace(market, spot=spot, forwards=forwards)

@@ -1,0 +1,137 @@
+"""A contract read into the plain terms that the pricer and the references both start from."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asian_mpdata import _checks as check
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts import (
+    SAME_INSTANT,
+    American,
+    AsianOption,
+    Bermudan,
+    Continuous,
+    Discrete,
+)
+from asian_mpdata.market import Market, discount
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How the average is made up: `past_weight` and all weight to come add up to one.
+
+    The weight to come lies on the sorted, distinct `times`, or evenly over `window`.
+    `past_sum` is the weighted sum of the past prices, or of their logarithms for a geometric mean.
+    """
+
+    past_weight: float
+    past_sum: float
+    times: Floats
+    weights: Floats
+    window: tuple[float, float] | None = None
+
+    def weight_by(self, times: ArrayLike) -> Floats:
+        """The weight fixed up to and at each time."""
+        if self.window is None:
+            fixed = np.searchsorted(self.times, np.add(times, SAME_INSTANT))
+            return self.past_weight + np.append(0, np.cumsum(self.weights))[fixed]
+        return np.interp(np.asarray(times, dtype=float), self.window, (self.past_weight, 1))
+
+    @property
+    def begins(self) -> float:
+        """The first time from which there is an average."""
+        if self.past_weight > 0:
+            return 0.0
+        return self.window[0] if self.window else float(self.times[0])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """`strike` is None if it floats. `sign` is 1 for a call and −1 for a put.
+
+    Before expiry, exercise is allowed on `exercise_dates`, and at any time from `exercise_from`.
+    """
+
+    sign: int
+    strike: float | None
+    geometric: bool
+    expiry: float
+    payment: float
+    schedule: Schedule
+    exercise_dates: Floats
+    exercise_from: float | None
+
+    @property
+    def early(self) -> bool:
+        return self.exercise_from is not None or self.exercise_dates.size > 0
+
+    def payoff(self, spot: ArrayLike, average: ArrayLike) -> Floats:
+        gain = np.subtract(spot, average) if self.strike is None else np.add(average, -self.strike)
+        return np.maximum(self.sign * gain, 0)
+
+
+def read_terms(option: AsianOption, market: Market) -> Terms:
+    """Read `option`, having checked that both arguments are what they should be."""
+    check.instance("option", option, AsianOption)
+    check.instance("market", market, Market)
+    geometric = option.mean == "geometric"
+    if isinstance(option.averaging, Discrete):
+        schedule = _discrete_schedule(option.averaging, option.expiry, geometric)
+    else:
+        schedule = _continuous_schedule(option.averaging, option.expiry, geometric)
+    dates, exercise_from = np.empty(0), None
+    if isinstance(option.exercise, Bermudan):
+        dates = np.unique(option.exercise.times)
+        dates = dates[(schedule.weight_by(dates) > 0) & (dates < option.expiry - SAME_INSTANT)]
+    if isinstance(option.exercise, American):
+        exercise_from = max(option.exercise.earliest, schedule.begins)
+    payment = option.expiry if option.payment is None else option.payment
+    if exercise_from is not None:
+        # An American holder may exercise in the last instant, and so be paid at once.
+        payment = max(payment, option.expiry, key=lambda time: float(discount(market, time)))
+        if exercise_from > option.expiry - SAME_INSTANT:
+            exercise_from = None
+    return Terms(
+        sign=1 if option.kind == "call" else -1,
+        strike=None if isinstance(option.strike, str) else option.strike,
+        geometric=geometric,
+        expiry=option.expiry,
+        payment=payment,
+        schedule=schedule,
+        exercise_dates=dates,
+        exercise_from=exercise_from,
+    )
+
+
+def _discrete_schedule(averaging: Discrete, expiry: float, geometric: bool) -> Schedule:
+    past = np.array(averaging.past)
+    weights = np.array(averaging.weights or np.ones(past.size + len(averaging.times)))
+    weights /= weights.sum()
+    past_weights, weights = weights[: past.size], weights[past.size :]
+    times = np.minimum(averaging.times, expiry)[weights > 0]
+    distinct, position = np.unique(times, return_inverse=True)
+    return Schedule(
+        past_weight=float(past_weights.sum()),
+        past_sum=float(past_weights @ (np.log(past) if geometric else past)),
+        times=distinct,
+        weights=np.bincount(position, weights[weights > 0]).astype(float),
+    )
+
+
+def _continuous_schedule(averaging: Continuous, expiry: float, geometric: bool) -> Schedule:
+    end = expiry if averaging.end is None else min(averaging.end, expiry)
+    start, nothing = min(averaging.start, end), np.empty(0)
+    past_weight = past_sum = 0.0
+    if averaging.average_so_far is not None:
+        past_weight = 1.0 if end <= 0 else -start / (end - start)
+        so_far = averaging.average_so_far
+        past_sum = past_weight * (math.log(so_far) if geometric else so_far)
+        start = 0.0
+    if past_weight == 1:
+        return Schedule(past_weight, past_sum, nothing, nothing)
+    if end - start < SAME_INSTANT:
+        return Schedule(past_weight, past_sum, np.array([end]), np.array([1 - past_weight]))
+    return Schedule(past_weight, past_sum, nothing, nothing, (start, end))

@@ -1,0 +1,57 @@
+"""Results, as plain values."""
+
+import math
+from dataclasses import asdict, dataclass
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One solve: its cells in x and y, its MPDATA steps, and its price before extrapolation."""
+
+    nx: int
+    ny: int
+    steps: int
+    value: float
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """A price, an estimate of its error, and what is needed to reconcile it with another system.
+
+    `forward_average` is the expected final average, past fixings included. `discount_factor`
+    runs to the payment date. `grids` is empty where no transport problem was solved.
+    """
+
+    value: float
+    error: float
+    forward_average: float
+    discount_factor: float
+    grids: tuple[Grid, ...] = ()
+
+    def __str__(self) -> str:
+        # Digits more than one place below the error would only be noise.
+        resolved = max(self.error, 1e-9 * abs(self.value))
+        decimals = min(max(1 - math.floor(math.log10(resolved)), 0), 15) if resolved else 2
+        lines = [
+            f"value            {self.value:.{decimals}f} ± {self.error:.1e}",
+            f"forward average  {self.forward_average:.8g}",
+            f"discount factor  {self.discount_factor:.8g}",
+        ]
+        if self.grids:
+            sizes = ", ".join(f"{grid.nx}×{grid.ny}×{grid.steps}" for grid in self.grids)
+            lines.append(f"grids            {sizes}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Greeks:
+    """Sensitivities: `vega` and `rho` per 1.00 of vol and rate, `theta` per year, spot held."""
+
+    delta: float
+    gamma: float
+    vega: float
+    rho: float
+    theta: float
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<17}{value:.5g}" for name, value in asdict(self).items())
