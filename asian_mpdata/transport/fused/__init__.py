@@ -1,0 +1,42 @@
+"""PyMPDATA's scheme as one vectorised Numba kernel, which is cached on disk."""
+
+import numpy as np
+from PyMPDATA import Options
+
+from asian_mpdata._types import Floats
+from asian_mpdata.transport.engines import Engine
+from asian_mpdata.transport.fused import general, split
+from asian_mpdata.transport.problem import Boundary, Flow
+
+
+class FusedEngine(Engine):
+    def __init__(self, field: Floats, options: Options, boundary: Boundary) -> None:
+        self._padded = np.zeros((field.shape[0] + 2, field.shape[1] + 2))
+        self.field[:] = field
+        self._linear = boundary is Boundary.LINEAR
+        self._scheme = (
+            int(options.n_iters),
+            bool(options.nonoscillatory),
+            bool(options.infinite_gauge),
+        )
+
+    @property
+    def field(self) -> Floats:
+        return self._padded[1:-1, 1:-1]
+
+    def _advance(self, flow: Flow, repeats: int) -> None:
+        steps = (flow.courant_y, flow.shifts, flow.diffusion, repeats, flow.floor.arrays)
+        if self._takes_short_cut(flow):
+            split.advance(self._padded, *steps)
+        else:
+            scheme = (*self._scheme, self._linear)
+            general.advance(self._padded, flow.courant_x, *steps, *scheme)
+
+    def _takes_short_cut(self, flow: Flow) -> bool:
+        """Whether this is `split`'s scheme, and every step acts along one axis only."""
+        return (
+            self._scheme == (2, False, True)
+            and self._linear
+            and flow.courant_x == 0
+            and not flow.courant_y[flow.diffusion != 0].any()
+        )

@@ -1,0 +1,206 @@
+"""One MPDATA step for any flow: Smolarkiewicz 1984, limited as in Smolarkiewicz & Grabowski 1990.
+
+Fields are flat, with rows `width` long. At index k, a vector's x component lies on the face
+between cells k − width and k, and its y component on the face between k − 1 and k. Each stage is
+one long loop with no branch. It runs through the halo columns too, whose values are then replaced.
+"""
+
+import numpy as np
+
+from asian_mpdata._jit import jit
+from asian_mpdata._types import Floats, Integers
+from asian_mpdata.transport.floors import apply_floor
+from asian_mpdata.transport.fused.cells import (
+    EPSILON,
+    copy,
+    donor_flux,
+    larger,
+    pseudo_velocity,
+    shift_row,
+    smaller,
+)
+from asian_mpdata.transport.fused.halos import fill_scalar, fill_vector
+from asian_mpdata.transport.problem import FloorArrays
+
+ONE = np.uint64(1)
+
+
+@jit
+def _cells(field: Floats, width: int, extra_rows: int) -> range:
+    """The interior rows, and with one extra row the faces above the last of them."""
+    return range(np.uint64(width + 1), np.uint64(field.size - (1 - extra_rows) * width - 1))
+
+
+@jit
+def _y_faces(field: Floats, width: int) -> range:
+    return range(np.uint64(width + 1), np.uint64(field.size - width))
+
+
+@jit
+def _add_pseudo_velocity(
+    psi: Floats, width: int, courant_x: float, diffusion: float, cx: Floats
+) -> None:
+    row = np.uint64(width)
+    for k in _cells(psi, width, 1):
+        cx[k] = courant_x + pseudo_velocity(psi[k - row], psi[k], diffusion)
+
+
+@jit
+def _flux(left: float, right: float, courant: float, gauge: bool) -> float:
+    """Under the infinite gauge, a corrective Courant number is itself the flux."""
+    return courant if gauge else donor_flux(left, right, courant)
+
+
+@jit
+def _donor_cell(psi: Floats, width: int, cx: Floats, cy: Floats, gauge: bool, out: Floats) -> None:
+    row = np.uint64(width)
+    for k in _cells(psi, width, 0):
+        here = psi[k]
+        along_x = _flux(psi[k - row], here, cx[k], gauge)
+        along_x -= _flux(here, psi[k + row], cx[k + row], gauge)
+        along_y = _flux(psi[k - ONE], here, cy[k], gauge)
+        along_y -= _flux(here, psi[k + ONE], cy[k + ONE], gauge)
+        out[k] = here + along_x + along_y
+
+
+@jit
+def _antidiffusive(
+    courant: float,
+    across: float,
+    left: float,
+    right: float,
+    ahead: float,
+    behind: float,
+    gauge: bool,
+) -> float:
+    """(|C| − C²) A − C C̄ B: eq. 13 of Smolarkiewicz 1984.
+
+    `across` is the sum of the four nearest Courant numbers of the other axis. `ahead` and
+    `behind` are the sums of the two cells that flank the face on either side along that axis.
+    """
+    along = (abs(courant) - courant * courant) * (right - left)
+    cross = 0.125 * courant * across * (ahead - behind)
+    if gauge:
+        return 0.5 * along - 0.25 * cross
+    # A common denominator saves a division, the slowest instruction here.
+    pair, flanks = right + left + EPSILON, ahead + behind + EPSILON
+    return (along * flanks - cross * pair) / (pair * flanks)
+
+
+@jit
+def _antidiffuse(
+    psi: Floats, width: int, cx: Floats, cy: Floats, gauge: bool, ax: Floats, ay: Floats
+) -> None:
+    row = np.uint64(width)
+    for k in _cells(psi, width, 1):
+        left = k - row
+        across = cy[left] + cy[left + ONE] + cy[k] + cy[k + ONE]
+        ahead, behind = psi[k + ONE] + psi[left + ONE], psi[k - ONE] + psi[left - ONE]
+        ax[k] = _antidiffusive(cx[k], across, psi[left], psi[k], ahead, behind, gauge)
+    for k in _y_faces(psi, width):
+        left = k - ONE
+        across = cx[left] + cx[left + row] + cx[k] + cx[k + row]
+        ahead, behind = psi[k + row] + psi[left + row], psi[k - row] + psi[left - row]
+        ay[k] = _antidiffusive(cy[k], across, psi[left], psi[k], ahead, behind, gauge)
+
+
+@jit
+def _extrema(psi: Floats, k: np.uint64, row: np.uint64) -> tuple[float, float]:
+    here, a, b, c, d = psi[k], psi[k - row], psi[k + row], psi[k - ONE], psi[k + ONE]
+    lowest = smaller(smaller(smaller(a, b), smaller(c, d)), here)
+    return lowest, larger(larger(larger(a, b), larger(c, d)), here)
+
+
+@jit
+def _headroom(
+    start: Floats,
+    psi: Floats,
+    width: int,
+    ax: Floats,
+    ay: Floats,
+    gauge: bool,
+    room_up: Floats,
+    room_down: Floats,
+) -> None:
+    """β↑ and β↓: the share of its inflow and outflow that takes a cell to a local extremum."""
+    row = np.uint64(width)
+    for k in _cells(psi, width, 0):
+        here = psi[k]
+        low_start, high_start = _extrema(start, k, row)
+        low_now, high_now = _extrema(psi, k, row)
+        a = _flux(psi[k - row], here, ax[k], gauge)
+        b = -_flux(here, psi[k + row], ax[k + row], gauge)
+        c = _flux(psi[k - ONE], here, ay[k], gauge)
+        d = -_flux(here, psi[k + ONE], ay[k + ONE], gauge)
+        inflow = larger(a, 0.0) + larger(b, 0.0) + larger(c, 0.0) + larger(d, 0.0) + EPSILON
+        outflow = EPSILON - (smaller(a, 0.0) + smaller(b, 0.0) + smaller(c, 0.0) + smaller(d, 0.0))
+        room_up[k] = (larger(high_start, high_now) - here) / inflow
+        room_down[k] = (here - smaller(low_start, low_now)) / outflow
+
+
+@jit
+def _limited(courant: float, room_up: Floats, room_down: Floats, left: int, right: int) -> float:
+    forwards = smaller(room_down[left], room_up[right])
+    backwards = smaller(room_up[left], room_down[right])
+    return courant * smaller(forwards if courant > 0 else backwards, 1.0)
+
+
+@jit
+def _limit(width: int, room_up: Floats, room_down: Floats, ax: Floats, ay: Floats) -> None:
+    row = np.uint64(width)
+    for k in _cells(ax, width, 1):
+        ax[k] = _limited(ax[k], room_up, room_down, k - row, k)
+    for k in _y_faces(ay, width):
+        ay[k] = _limited(ay[k], room_up, room_down, k - ONE, k)
+
+
+@jit
+def advance(
+    padded: Floats,
+    courant_x: float,
+    courant_y: Floats,
+    shifts: Integers,
+    diffusion: Floats,
+    repeats: int,
+    floor: FloorArrays,
+    n_iters: int,
+    nonoscillatory: bool,
+    gauge: bool,
+    linear: bool,
+) -> None:
+    size, width = padded.size, padded.shape[1]
+    start, psi, spare = padded.copy().ravel(), np.zeros(size), np.zeros(size)
+    flow_x, flow_y = np.zeros(size), np.zeros(size)
+    ax, ay, next_x, next_y = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    room_up, room_down = np.zeros(size), np.zeros(size)
+    moved = np.zeros(width)
+    for count in range(diffusion.size * repeats):
+        step = count % diffusion.size
+        rows = start.reshape(padded.shape)
+        for i in range(shifts.shape[1]):
+            if shifts[step, i] != 0:
+                shift_row(rows, i + 1, shifts[step, i], moved)
+                copy(moved, rows[i + 1])
+            if count == 0 or diffusion.size > 1:
+                flow_y[(i + 1) * width : (i + 2) * width] = courant_y[step, i]
+
+        fill_scalar(start, width, linear)
+        _add_pseudo_velocity(start, width, courant_x, diffusion[step], flow_x)
+        cx, cy = flow_x, flow_y
+        _donor_cell(start, width, cx, cy, np.bool_(False), psi)
+        for _ in range(n_iters - 1):
+            fill_scalar(psi, width, linear)
+            fill_vector(cx, cy, width)
+            _antidiffuse(psi, width, cx, cy, gauge, ax, ay)
+            if nonoscillatory:
+                _headroom(start, psi, width, ax, ay, gauge, room_up, room_down)
+                fill_scalar(room_up, width, linear)
+                fill_scalar(room_down, width, linear)
+                _limit(width, room_up, room_down, ax, ay)
+            _donor_cell(psi, width, ax, ay, gauge, spare)
+            psi, spare = spare, psi
+            cx, cy = ax, ay
+            ax, ay, next_x, next_y = next_x, next_y, ax, ay
+        start, psi = psi, start
+        apply_floor(start.reshape(padded.shape), 1, floor, step)
+    copy(start, padded.ravel())

@@ -1,0 +1,64 @@
+"""The engine that defines the scheme: PyMPDATA's own `Solver`."""
+
+import logging
+
+import numpy as np
+from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
+from PyMPDATA.boundary_conditions import Extrapolated
+from PyMPDATA.impl.enumerations import INNER, OUTER
+
+from asian_mpdata._types import Floats
+from asian_mpdata.transport.boundaries import Linear, ZeroGradient
+from asian_mpdata.transport.engines import Engine
+from asian_mpdata.transport.hooks import ApplyFloor, SetFlow
+from asian_mpdata.transport.problem import Boundary, Flow
+
+COMPILE_NOTICE = (
+    "PyMPDATA is compiling. It generates code for each scheme and keeps none on disk, so this "
+    "takes up to a minute or two per scheme in every process. The fused engine does not wait."
+)
+
+_compiled: set[tuple[Options, Boundary]] = set()
+
+
+class PyMPDATAEngine(Engine):
+    def __init__(self, field: Floats, options: Options, boundary: Boundary) -> None:
+        if boundary is Boundary.EXTRAPOLATED:
+            conditions = (Extrapolated(OUTER), Extrapolated(INNER))
+        else:
+            conditions = (ZeroGradient(OUTER), Linear(INNER))
+        nx, ny = field.shape
+        still = (np.zeros((nx + 1, ny), options.dtype), np.zeros((nx, ny + 1), options.dtype))
+        self._scheme = (options, boundary)
+        self._halo = options.n_halo
+        self.solver = Solver(
+            # With no grid in the stepper, one compilation serves every size.
+            stepper=Stepper(options=options, n_dims=2, n_threads=1),
+            advectee=ScalarField(field.astype(options.dtype), options.n_halo, conditions),
+            advector=VectorField(still, options.n_halo, conditions),
+        )
+
+    @property
+    def field(self) -> Floats:
+        return self.solver.advectee.get()
+
+    def prepare(self, flow: Flow) -> None:
+        self.solver.advector.get_component(0)[:] = flow.courant_x
+        self.solver.advector.get_component(1)[:] = flow.courant_y[0][:, np.newaxis]
+
+    def _advance(self, flow: Flow, repeats: int) -> None:
+        if self._scheme not in _compiled:
+            _compiled.add(self._scheme)
+            logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
+        self.prepare(flow)
+        if flow.steady:
+            self.solver.advance(repeats, mu_coeff=(float(flow.diffusion[0]), 0.0))
+            return
+        # An array in place of the usual tuple lets the hook change the diffusion between steps.
+        mu_coeff = np.zeros(2)
+        self.solver.advance(
+            flow.steps * repeats,
+            mu_coeff=mu_coeff,
+            ante_step=SetFlow(flow.courant_y, flow.shifts, flow.diffusion, mu_coeff, self._halo),
+            post_step=ApplyFloor(flow.floor.arrays, self._halo),
+        )
