@@ -1,0 +1,11 @@
+"""Prices by other methods, to check the solver against. None uses its grids or its scheme.
+
+Each takes an option and a market and returns a `Valuation`, or raises an `InputError` for a
+contract that it does not cover.
+"""
+
+from asian_mpdata.reference.closed_forms import black_scholes, geometric
+from asian_mpdata.reference.convolution import exact
+from asian_mpdata.reference.sampling import monte_carlo
+
+__all__ = ["black_scholes", "exact", "geometric", "monte_carlo"]

@@ -1,0 +1,62 @@
+"""Options on one lognormal quantity: Black & Scholes 1973, and Kemna & Vorst 1990."""
+
+import math
+from dataclasses import replace
+
+from scipy.special import ndtr
+
+from asian_mpdata.contracts import AsianOption, Discrete
+from asian_mpdata.errors import InputError
+from asian_mpdata.forward import forward_average, forward_gain, log_average_variance, valuation_of
+from asian_mpdata.market import Market, discount
+from asian_mpdata.terms import Terms, read_terms
+from asian_mpdata.valuation import Valuation
+
+
+def european_terms(method: str, option: AsianOption, market: Market) -> Terms:
+    terms = read_terms(option, market)
+    if terms.early:
+        raise InputError(
+            f"reference.{method} does not cover exercise={type(option.exercise).__name__}; "
+            "use price or reference.monte_carlo."
+        )
+    return terms
+
+
+def black_scholes(option: AsianOption, market: Market) -> Valuation:
+    """The plain European option with the same kind, strike and dates. Averaging is ignored."""
+    if european_terms("black_scholes", option, market).strike is None:
+        raise InputError(
+            "reference.black_scholes does not cover strike='floating'; use reference.exact."
+        )
+    return geometric(replace(option, averaging=Discrete([option.expiry])), market)
+
+
+def geometric(option: AsianOption, market: Market) -> Valuation:
+    """The same contract on the geometric mean, whatever `option.mean` is.
+
+    That mean is lognormal, and so is its ratio to the final price.
+    """
+    european_terms("geometric", option, market)
+    terms = read_terms(replace(option, mean="geometric"), market)
+    return valuation_of(terms, market, geometric_value(terms, market), 0.0)
+
+
+def geometric_value(terms: Terms, market: Market) -> float:
+    average = forward_average(terms, market)
+    if terms.strike is None:
+        received, paid = average + forward_gain(terms, market, average), average
+    else:
+        received, paid = average, terms.strike
+    if terms.sign < 0:
+        received, paid = paid, received
+    deviation = math.sqrt(log_average_variance(terms, market, float(terms.strike is None)))
+    return float(discount(market, terms.payment)) * _exchange(received, paid, deviation)
+
+
+def _exchange(received: float, paid: float, deviation: float) -> float:
+    """Black's formula: the mean of max(X − Y, 0), where ln(X / Y) has this standard deviation."""
+    if deviation == 0 or min(received, paid) <= 0:
+        return max(received - paid, 0.0)
+    upper = math.log(received / paid) / deviation + deviation / 2
+    return max(float(received * ndtr(upper) - paid * ndtr(upper - deviation)), 0.0)

@@ -1,0 +1,152 @@
+"""`exact`: European prices from the density of the average, in one dimension.
+
+Written from the inside out, a sum of fixings is R₁(w₁ + R₂(w₂ + …)) with independent lognormal
+returns R (Carverhill & Clewlow 1990). So the law of its logarithm follows from repeating two
+steps: add a weight, and convolve with a normal density. A continuous average is the limit of
+trapezoid sums, found by Romberg extrapolation.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from asian_mpdata._jit import jit
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts import AsianOption
+from asian_mpdata.errors import AccuracyError
+from asian_mpdata.forward import forward_average, forward_gain, valuation_of
+from asian_mpdata.market import Market, discount, growth, knots, variance
+from asian_mpdata.reference.closed_forms import european_terms, geometric_value
+from asian_mpdata.terms import Terms
+from asian_mpdata.valuation import Valuation
+
+#: The error that is promised, and the one aimed for, as shares of the spot.
+PROMISED, _AIM = 1e-8, 1e-9
+_REACH = 7.5  # standard deviations
+_STENCIL = 12
+_MAX_POINTS = 2**17
+_MAX_HALVINGS = 9
+_BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
+
+
+def exact(option: AsianOption, market: Market) -> Valuation:
+    """Any European contract, to 1e-8 of the spot or better."""
+    terms = european_terms("exact", option, market)
+    if terms.geometric:
+        return valuation_of(terms, market, geometric_value(terms, market), 0.0)
+    factor = float(discount(market, terms.payment))
+    aim, schedule = _AIM * market.spot / factor, terms.schedule
+    if schedule.window is None:
+        value, error = _bounded_side(terms, market, schedule.times, schedule.weights, aim)
+    else:
+        value, error = _continuous_limit(terms, market, knots(market, *schedule.window), aim)
+    gain = terms.sign * forward_gain(terms, market, forward_average(terms, market))
+    if (terms.sign > 0) != (terms.strike is None):
+        value += gain
+    valuation = valuation_of(terms, market, factor * max(value, gain, 0), factor * error)
+    if not valuation.error <= PROMISED * market.spot:
+        raise AccuracyError(
+            f"reference.exact reached an error of {valuation.error:.1e} only; "
+            "use reference.monte_carlo for so large a variance.",
+            valuation,
+        )
+    return valuation
+
+
+def _continuous_limit(
+    terms: Terms, market: Market, edges: Floats, aim: float
+) -> tuple[float, float]:
+    moves = np.abs(
+        np.diff([edges / (edges[-1] - edges[0]), variance(market, edges), growth(market, edges)])
+    )
+    pieces = np.ceil(4 * moves.max(axis=0)).astype(int)
+    row: list[float] = []
+    error = math.inf
+    for halvings in range(_MAX_HALVINGS):
+        parts = zip(pairwise(edges), pieces * 2**halvings, strict=True)
+        times = np.concatenate([edges[:1], *(np.linspace(*ends, n + 1)[1:] for ends, n in parts)])
+        halves = np.diff(terms.schedule.weight_by(times)) / 2
+        weights = np.append(halves, 0) + np.append(0, halves)
+        value, inner_error = _bounded_side(terms, market, times, weights, aim / 4)
+        previous, row = row, [value]
+        for column, coarser in enumerate(previous[:4], start=1):
+            row.append(row[-1] + (row[-1] - coarser) / (4**column - 1))
+        if halvings >= 3:
+            error = abs(row[-1] - previous[-1]) + 2 * inner_error
+            if error <= 2 * aim or inner_error > 10 * aim:
+                break
+    return row[-1], error
+
+
+def _bounded_side(
+    terms: Terms, market: Market, times: Floats, weights: Floats, aim: float
+) -> tuple[float, float]:
+    """The undiscounted fixed-strike put or floating-strike call, and its error."""
+    amounts = np.append(
+        terms.schedule.past_sum, market.spot * weights * np.exp(growth(market, times))
+    )
+    variances = np.append(0, variance(market, times))
+    strike = terms.strike
+    if strike is None:
+        # Measured in shares, the final price is the constant, and time runs back from expiry.
+        strike = market.spot * math.exp(growth(market, terms.expiry))
+        amounts, variances = amounts[::-1], variance(market, terms.expiry) - variances[::-1]
+    known = variances < 1e-24
+    strike -= amounts[known].sum()
+    random = ~known & (amounts > 0)
+    if strike <= 0 or not random.any():
+        return max(strike, 0.0), 0.0
+    increments = np.maximum(np.diff(variances[random], prepend=0), 0)
+    points, value, error = 64, math.inf, math.inf
+    while error > aim and points < _MAX_POINTS and points * increments.size < 2e7:
+        points *= 2
+        coarser, value = value, _put(strike, amounts[random], increments, points)
+        error = abs(value - coarser)
+    return value, error + 1e-14 * strike
+
+
+def _put(strike: float, amounts: Floats, increments: Floats, points: int) -> float:
+    """The law of the log of the partial sum is held as masses at `offsets` from `centre`."""
+    centre, offsets, masses = -math.inf, np.zeros(1), np.ones(1)
+    below = above = 0.0
+    harmonics = 2 * np.pi * np.arange(points // 2 + 1)
+    for amount, increment in zip(amounts[::-1], increments[::-1], strict=True):
+        total = np.logaddexp(centre, math.log(amount))
+        share = math.exp(centre - total)
+        offsets, centre = np.log1p(share * np.expm1(offsets)), total - increment / 2
+        # Adding a weight is a convex map, so its tangent bounds it below and its chord above.
+        spread = _REACH * math.sqrt(increment)
+        below = math.hypot(share * below, spread)
+        above = math.hypot(math.log1p(share * math.expm1(above)), spread)
+        if above == 0:
+            continue
+        length = below + above
+        spectrum = np.fft.rfft(_spread((offsets + below) * (points / length), masses, points))
+        spectrum *= np.exp(harmonics**2 * (-increment / (2 * length**2)))
+        offsets, masses = np.arange(points) * (length / points) - below, np.fft.irfft(spectrum)
+    # The payoff is integrated exactly against each harmonic of the density.
+    lowest = math.exp(centre - below)
+    span = min(math.log(strike / lowest), length)
+    if span <= 0:
+        return 0.0
+    waves = 1j * harmonics[1:-1] / length
+    integrals = strike * np.expm1(waves * span) / waves
+    integrals -= lowest * np.expm1((waves + 1) * span) / (waves + 1)
+    mean = strike * span - lowest * math.expm1(span)
+    return float(mean * spectrum[0].real + 2 * (spectrum[1:-1] @ integrals).real) / length
+
+
+@jit
+def _spread(positions: Floats, masses: Floats, points: int) -> Floats:
+    """Share masses among a periodic grid's points by Lagrange weights, which keeps 12 moments."""
+    grid, weights = np.zeros(points), np.empty(_STENCIL)
+    for k in range(masses.size):
+        first = math.floor(positions[k]) - _STENCIL // 2 + 1
+        total = 0.0
+        for m in range(_STENCIL):
+            weights[m] = _BARYCENTRIC[m] / (positions[k] - (first + m) + 1e-100)
+            total += weights[m]
+        for m in range(_STENCIL):
+            grid[(first + m) & (points - 1)] += masses[k] * weights[m] / total
+    return grid
