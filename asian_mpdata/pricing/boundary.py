@@ -1,0 +1,86 @@
+"""`exercise_boundary`: where holding an option turns into exercising it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asian_mpdata._types import Flags, Floats
+from asian_mpdata.contracts import AsianOption
+from asian_mpdata.errors import InputError
+from asian_mpdata.market import Market
+from asian_mpdata.pricing.early import EarlyClaim
+from asian_mpdata.pricing.lattice import MARGIN, Lattice, Stage
+from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.refinement import refine, tolerance
+from asian_mpdata.pricing.solver import DEFAULT_SCHEME, solve
+from asian_mpdata.terms import read_terms
+from asian_mpdata.transport import Floor
+
+_SPOTS = 101
+# In standard deviations. Further out, the edges of the grid would bend the boundary.
+_REACH = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ExerciseBoundary:
+    """`averages[k, i]` is the running average at which exercise starts at `times[k]` and `spots[i]`.
+
+    Exercise is best for averages on the `side` ("above" or "below") of it. An entry is NaN where
+    no boundary lies among the spots and averages that can plausibly be reached by then.
+    """
+
+    times: Floats
+    spots: Floats
+    averages: Floats
+    side: str
+
+
+def exercise_boundary(
+    option: AsianOption, market: Market, *, tol: float | None = None
+) -> ExerciseBoundary:
+    """The boundary on the finest grid that prices the option to `tol`, good to about one cell."""
+    problem = Problem(read_terms(option, market), market)
+    terms = problem.terms
+    if not terms.early:
+        raise InputError(
+            f"exercise={option.exercise} allows no exercise before expiry, so there is no "
+            "boundary; give American() or Bermudan(times)."
+        )
+    mesh = refine(problem, tolerance(problem, tol), DEFAULT_SCHEME).meshes[-1]
+    claim = EarlyClaim(terms, market, mesh)
+    lattice = Lattice(claim, mesh)
+    centres = np.log(market.spot * claim.forwards) - claim.variances / 2
+    reach = _REACH * np.sqrt(claim.variances)
+    spots = np.geomspace(np.exp(np.min(centres - reach)), np.exp(np.max(centres + reach)), _SPOTS)
+    above = (terms.sign > 0) != (terms.strike is None)
+    found: dict[float, Floats] = {}
+
+    def watch(stage: Stage, node: int, values: Floats, floor: Floor) -> None:
+        if not claim.at_node[node]:
+            return
+        at, x = np.array([node]), lattice.x(stage)
+        martingale = lattice.martingale(stage, at)
+        averages = claim.average(at, np.array([False]), x, martingale, lattice.sums(stage, at))
+        payoffs = _on_grid(floor.offset, floor.scale, floor.profile)
+        taken = (payoffs > 0) & (values <= payoffs + 1e-9 * claim.magnitude)
+        edges = _edges(taken, market.spot * _on_grid(*averages), above)
+        near = np.abs(x) <= reach[node]
+        row_spots = market.spot * claim.forwards[node] * martingale[0]
+        found[claim.times[node]] = np.interp(spots, row_spots[near], edges[near], np.nan, np.nan)
+
+    solve(lattice, DEFAULT_SCHEME, watch)
+    times = sorted(found)
+    averages = np.array([found[time] for time in times]).reshape(len(times), _SPOTS)
+    return ExerciseBoundary(np.array(times), spots, averages, "above" if above else "below")
+
+
+def _on_grid(offset: Floats, scale: Floats, profile: Floats) -> Floats:
+    return offset[-1, :, None] + np.outer(scale[-1], profile[-1])
+
+
+def _edges(taken: Flags, averages: Floats, above: bool) -> Floats:
+    """By row, the average between the last cell that holds and the first that exercises."""
+    inwards = slice(MARGIN, -MARGIN) if above else slice(-MARGIN - 1, MARGIN - 1, -1)
+    taken, averages = taken[:, inwards], averages[:, inwards]
+    rows, first = np.arange(len(taken)), taken.argmax(axis=1)
+    return np.where(first > 0, (averages[rows, first] + averages[rows, first - 1]) / 2, np.nan)

@@ -1,0 +1,90 @@
+"""What the solver needs to know of a contract.
+
+The solver's x is a driftless Brownian motion whose variance is that of ln S. Its y is a running
+sum, which gains weight × exp(x − variance/2) at each node in time, or weight × x if `geometric`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+from asian_mpdata._types import Flags, Floats, Integers
+
+Choice = TypeVar("Choice")
+
+# Keeps cells from vanishing where nothing is random, yet the best exercise date must be found.
+SMALLEST_SPACING = 1e-10
+
+
+@dataclass
+class Mesh:
+    """One level of refinement, and the discrete choices that its first solve made.
+
+    Later solves repeat those choices, so that a small bump to the market changes the price
+    smoothly. `steps` is per unit of the variance that matters, and `cells` is per standard
+    deviation of the average. `reach` is the half-width of the grid, in standard deviations.
+    """
+
+    steps: int
+    cells: float
+    reach: float
+    _choices: dict[Hashable, Any] = field(default_factory=dict)
+
+    def keep(self, name: Hashable, choose: Callable[[], Choice]) -> Choice:
+        if name not in self._choices:
+            self._choices[name] = choose()
+        return self._choices[name]
+
+
+class Exercise(Protocol):
+    """The right to take a value at some nodes: at their fixing, or just ahead of it."""
+
+    at_node: Flags
+    ahead_of_node: Flags
+
+    def floor(
+        self, nodes: Integers, ahead: Flags, x: Floats, martingale: Floats, sums: Floats
+    ) -> tuple[Floats, Floats, Floats, Flags]:
+        """The exercise value as a `Floor`'s offset, scale, profile and rounding, an entry a node.
+
+        `martingale` is exp(x − variance/2) by node and row. `sums` is y by node and column,
+        before the node adds its weight.
+        """
+
+
+class Claim(ABC):
+    """A contract laid on the nodes of one mesh. Values are present values in price units."""
+
+    geometric: bool
+    #: By node: the variance of x, and the weight that y gains.
+    variances: Floats
+    weights: Floats
+    #: The spacing of the rows, and by node that of the columns.
+    dx: float
+    dy: Floats
+    #: The size of the values, by which the field is scaled.
+    magnitude: float
+    #: A running sum above which the claim is worthless.
+    ceiling: float = math.inf
+    #: Whether the value grows with S, so that rows and columns must reach further up.
+    unbounded: bool = False
+    exercise: Exercise | None = None
+
+    @abstractmethod
+    def payoff(self, martingale: Floats, sums: Floats) -> Floats:
+        """The value after the last node, by row and column or by column alone."""
+
+
+def row_spacing(step_variances: Floats, exposure: Floats) -> float:
+    """The Δx at which the steps, weighted by their effect on the average, have no excess kurtosis.
+
+    For equal steps the diffusion number is then 1/6, which makes the scheme fourth order in x.
+    It is never above 1/4, the limit of the pseudo-velocity.
+    """
+    effect = exposure**4 * step_variances
+    if not effect.any():
+        return SMALLEST_SPACING
+    balanced = 3 * (effect @ step_variances) / effect.sum()
+    return max(math.sqrt(max(balanced, 2 * step_variances.max())), SMALLEST_SPACING)

@@ -1,0 +1,197 @@
+"""Contracts with early exercise, which keep their own dates, kind and direction of time."""
+
+import math
+
+import numpy as np
+
+from asian_mpdata._types import Flags, Floats, Integers
+from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.forward import mean_growth
+from asian_mpdata.market import Market, discount, growth, knots, variance
+from asian_mpdata.pricing import nodes
+from asian_mpdata.pricing.claim import SMALLEST_SPACING, Claim, Mesh, row_spacing
+from asian_mpdata.pricing.smoothing import WIDTH_IN_CELLS, smooth_put
+from asian_mpdata.terms import Terms
+
+#: Every finer mesh cuts each step of this one evenly, so that errors keep their pattern.
+COARSEST_STEPS = 12
+# A window shorter than this share of the option's life is not resolved any further.
+_SHORTEST_SPAN = 0.01
+_MOST_ROUNDED = 32
+
+
+def exercises_continuously(terms: Terms) -> bool:
+    """Whether the best time to exercise may lie between the contract's and the curves' dates.
+
+    Between fixings a fixed-strike payoff only earns or loses interest, so it cannot.
+    """
+    moving = terms.strike is None or terms.schedule.window is not None
+    return terms.exercise_from is not None and moving
+
+
+def _deciding_variance(terms: Terms, market: Market) -> float:
+    """The variance over which the spot and the average part, which is what exercise turns on."""
+    schedule = terms.schedule
+    last = schedule.window[1] if schedule.window else max(schedule.times, default=0.0)
+    ends = [schedule.begins, terms.expiry if terms.strike is None else last]
+    begun, ended = variance(market, ends)
+    return float(max(ended - begun, _SHORTEST_SPAN * ended) if ended > begun else ended)
+
+
+def _node_times(terms: Terms, market: Market, steps: int) -> Floats:
+    schedule = terms.schedule
+    first = [] if terms.exercise_from is None else [terms.exercise_from]
+    dates = (knots(market, 0, terms.expiry), schedule.times, schedule.window or [], first)
+    anchors = np.unique(np.concatenate([*dates, terms.exercise_dates]))
+    anchors = anchors[np.append(np.diff(anchors) > SAME_INSTANT, True)]
+    needed = np.diff(variance(market, anchors)) / min(_deciding_variance(terms, market) or 1, 1)
+    # Time must be resolved too, wherever the average drifts or exercise is continuous.
+    spans = [schedule.window] if schedule.window else []
+    if exercises_continuously(terms):
+        spans.append((schedule.begins, terms.expiry))
+    for start, end in spans:
+        needed = np.maximum(
+            needed, np.diff(anchors.clip(start, end)) / max(end - start, SAME_INSTANT)
+        )
+    counts = nodes.ceiling(needed * COARSEST_STEPS) * (steps // COARSEST_STEPS)
+    return nodes.subdivide(anchors, counts)
+
+
+class EarlyClaim(Claim):
+    """Prices, and the running sum, are in units of the spot."""
+
+    unbounded = True
+
+    def __init__(self, terms: Terms, market: Market, mesh: Mesh) -> None:
+        self._terms, self._spot, self.geometric = terms, market.spot, terms.geometric
+        self.times = times = mesh.keep("times", lambda: _node_times(terms, market, mesh.steps))
+        self.variances = np.maximum.accumulate(variance(market, times))
+        self.forwards = np.exp(growth(market, times))
+        self._discounts = discount(market, times)
+        self._final_discount = float(discount(market, terms.payment))
+        self._lay_weights(market)
+        self._allow_exercise()
+        self.exercise = self
+
+        past = self._known[0] / terms.schedule.past_weight if terms.schedule.past_weight else 0
+        sizes = (math.exp(past) if self.geometric else past, (terms.strike or 0) / market.spot)
+        largest = float(np.max(self._discounts * np.maximum(self.forwards, max(sizes))))
+        self.magnitude = market.spot * max(largest, self._final_discount * max(sizes))
+        deciding = _deciding_variance(terms, market)
+        self._space_grid(deciding, mesh)
+        self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding))
+
+    def _lay_weights(self, market: Market) -> None:
+        """A continuous average gives half of each step's weight to the node at either end."""
+        schedule, times = self._terms.schedule, self.times
+        self._fixed = schedule.weight_by(times)
+        gained = np.diff(self._fixed, prepend=schedule.past_weight)
+        logs = np.log(self.forwards) - self.variances / 2
+        forwards, self._known = self.forwards, np.full(times.size, schedule.past_sum / market.spot)
+        if schedule.window:
+            forwards = np.append(1, mean_growth(market, times))
+            logs = np.append(0, (logs[:-1] + logs[1:]) / 2)
+        if self.geometric:
+            past = schedule.past_sum - schedule.past_weight * math.log(market.spot)
+            self._known = past + np.cumsum(gained * logs)
+        else:
+            gained = gained * forwards
+        #: The part of a node's weight that belongs to the average at the node's own time.
+        self._own = gained / 2 if schedule.window else gained
+        self.weights = self._own + np.append((gained - self._own)[1:], 0)
+
+    def _allow_exercise(self) -> None:
+        terms, times = self._terms, self.times
+        self.at_node = np.zeros(times.size, dtype=bool)
+        self.ahead_of_node = np.zeros(times.size, dtype=bool)
+        self.at_node[np.searchsorted(times, terms.exercise_dates - SAME_INSTANT)] = True
+        if terms.exercise_from is not None:
+            allowed = times >= terms.exercise_from - SAME_INSTANT
+            was_allowed = np.append(False, allowed[:-1])
+            fixes = (self._own > 0) & (terms.schedule.window is None)
+            self.at_node, self.ahead_of_node = allowed, was_allowed & fixes
+            if not exercises_continuously(terms):
+                # While the payoff stands still, waiting pays only as long as rates are negative.
+                waiting_paid = np.diff(self._discounts, prepend=math.inf) > 0
+                turns = waiting_paid & ~np.append(waiting_paid[1:], False)
+                self.at_node = allowed & (fixes | turns | ~was_allowed)
+                self.ahead_of_node &= waiting_paid
+        self.at_node[-1] = False
+
+    def _isolated_dates(self, deciding: float) -> Flags:
+        """Dates whose corner in the value is rounded off: those well apart from the one before.
+
+        The errors of close corners average out, whereas the small bias of rounding would add up.
+        """
+        dated = self.ahead_of_node if exercises_continuously(self._terms) else self.at_node
+        isolated = dated.copy()
+        isolated[dated] = np.diff(self.variances[dated], prepend=0) > deciding / _MOST_ROUNDED
+        return isolated
+
+    def _space_grid(self, deciding: float, mesh: Mesh) -> None:
+        steps = np.diff(self.variances)
+        # Each shift adds an error of the fourth power of the cell.
+        cells = mesh.cells * max(np.count_nonzero(self.weights) / mesh.steps, 1) ** 0.25
+        self.dx = row_spacing(steps, np.ones(steps.size))
+        # Cells keep their size in terms of the running average, so they narrow towards its start.
+        shifted = np.cumsum(self.weights)
+        known = self._terms.schedule.past_weight
+        started = shifted[shifted > 0]
+        scale = np.maximum(shifted, started[0] if started.size else 1)
+        scale = np.minimum(scale + known * scale[-1], scale[-1])
+        spread = min(math.sqrt(deciding / 3), 0.5)
+        skew = 1 if self.geometric else math.exp(-self.variances[-1] / 2)
+        self.dy = scale * max(spread * skew / cells, SMALLEST_SPACING)
+        remaining = shifted[-1] - shifted[:-1]
+        # How much of a last move in x shows in the payoff. A final fixing hides some from a
+        # floating strike.
+        exposure = float(self._fixed[-2]) if self._terms.strike is None else 1.0
+        if self._terms.strike is not None and (remaining * steps).any():
+            share = remaining / shifted[-1]
+            exposure = math.sqrt((share**4 @ steps) / (share**2 @ steps))
+        self._width = WIDTH_IN_CELLS * max(self.dx * exposure, spread / cells)
+        if self.geometric and self._terms.strike is not None:
+            self._width *= max(shifted[-1], SMALLEST_SPACING)
+
+    def payoff(self, martingale: Floats, sums: Floats) -> Floats:
+        terms, known = self._terms, self._known[-1]
+        average = np.exp(known + sums) if self.geometric else known + sums
+        if terms.strike is None:
+            strike = self.forwards[-1] * martingale[:, None]
+            put, is_put = smooth_put(average, strike, self._width), terms.sign > 0
+        else:
+            # Only the part that is still random may be smoothed.
+            settled = 0 if self.geometric else known
+            strike, average = np.array(terms.strike / self._spot - settled), average - settled
+            put = smooth_put(average, strike, self._width) if strike > 0 else 0 * average
+            is_put = terms.sign < 0
+        return self._spot * self._final_discount * (put if is_put else put + average - strike)
+
+    def average(
+        self, nodes: Integers, ahead: Flags, x: Floats, martingale: Floats, sums: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The average so far, as offset + scale × profile."""
+        fixed, known = self._fixed[nodes - ahead, None], self._known[nodes - ahead, None]
+        own = np.where(ahead, 0, self._own[nodes])[:, None]
+        # In the instant when a continuous average starts, it is the spot.
+        starting, fixed = fixed == 0, np.where(fixed == 0, 1, fixed)
+        if self.geometric:
+            offset, scale = 0 * martingale, np.exp(own * x / fixed)
+            profile = np.exp(np.minimum((known + sums) / fixed, 100))
+        else:
+            offset, scale = own * martingale / fixed, np.ones_like(martingale)
+            profile = (known + sums) / fixed
+        offset = np.where(starting, self.forwards[nodes, None] * martingale, offset)
+        return offset, np.where(starting, 0, scale), profile
+
+    def floor(
+        self, nodes: Integers, ahead: Flags, x: Floats, martingale: Floats, sums: Floats
+    ) -> tuple[Floats, Floats, Floats, Flags]:
+        offset, scale, profile = self.average(nodes, ahead, x, martingale, sums)
+        unit = self._terms.sign * self._spot * self._discounts[nodes, None]
+        if self._terms.strike is None:
+            offset, scale = self.forwards[nodes, None] * martingale - offset, -scale
+        else:
+            offset = offset - self._terms.strike / self._spot
+        isolated = self._isolated[nodes] & (ahead == exercises_continuously(self._terms))
+        return unit * offset, unit * scale, profile, isolated

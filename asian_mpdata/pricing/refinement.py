@@ -1,0 +1,128 @@
+"""`price`: solve on finer and finer meshes, until the error estimate meets the tolerance."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, pairwise
+
+from PyMPDATA import Options
+
+from asian_mpdata import _checks as check
+from asian_mpdata.contracts import AsianOption
+from asian_mpdata.errors import AccuracyError
+from asian_mpdata.market import Market
+from asian_mpdata.pricing.claim import Mesh
+from asian_mpdata.pricing.early import COARSEST_STEPS
+from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, Scheme
+from asian_mpdata.terms import read_terms
+from asian_mpdata.transport.engines import check_scheme
+from asian_mpdata.valuation import Grid, Valuation
+
+#: Default tolerances, as shares of the spot.
+EUROPEAN_TOL = 1e-5
+EARLY_TOL = 1e-4
+#: Limits on one solve. The work is in cell-steps.
+MAX_WORK = {"fused": 2 * 10**10, "pympdata": 10**9}
+MAX_CELLS = 4_000_000
+
+# The rounding error of a solve, as a share of the amounts exchanged.
+_ROUNDING = 2e-11
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A valuation, and the two finest meshes behind it."""
+
+    valuation: Valuation
+    meshes: list[Mesh]
+
+
+def price(
+    option: AsianOption,
+    market: Market,
+    *,
+    tol: float | None = None,
+    engine: str = "fused",
+    options: Options | None = None,
+) -> Valuation:
+    """The option's value today, with an error estimate of at most `tol`.
+
+    `tol` is in price units: by default 1e-5 × spot, or 1e-4 × spot with early exercise.
+    `engine` is "fused" or "pympdata", and `options` picks the MPDATA variant.
+    Raises `AccuracyError` if `tol` is out of reach within the work limit.
+    """
+    terms = read_terms(option, market)
+    scheme = Scheme(engine, DEFAULT_OPTIONS if options is None else options)
+    check_scheme(scheme.engine, scheme.options)
+    problem = Problem(terms, market)
+    return refine(problem, tolerance(problem, tol), scheme).valuation
+
+
+def tolerance(problem: Problem, tol: float | None) -> float:
+    if tol is None:
+        return problem.market.spot * (EARLY_TOL if problem.terms.early else EUROPEAN_TOL)
+    return check.positive("tol", tol)
+
+
+def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
+    """Each has twice the steps and columns of the one before, and √2 times the rows."""
+    # Wide enough that the tails cut off are worth a small part of `tol`.
+    at_stake = problem.size * min(problem.deviation, 1)
+    reach = min(math.sqrt(2 * math.log(max(at_stake / tol, 1e4))), 7.5)
+    for level in count():
+        steps = COARSEST_STEPS * 2**level
+        yield Mesh(steps, steps * (0.25 if problem.terms.early else 0.5), reach)
+
+
+def refine(problem: Problem, tol: float, scheme: Scheme) -> Solution:
+    grids: list[Grid] = []
+    used: list[Mesh] = []
+    best = None
+    for mesh in meshes(problem, tol):
+        used.append(mesh)
+        lattice = problem.lattice(mesh)
+        if lattice is None:
+            return Solution(_valuation(problem, problem.intrinsic, 0.0, []), [])
+        cells = max(stage.cells for stage in lattice.stages)
+        if lattice.work > MAX_WORK[scheme.engine] or cells > MAX_CELLS:
+            break
+        grids.append(problem.solve(lattice, scheme))
+        value, error = _estimate(problem, [grid.value for grid in grids], scheme)
+        unseen = _unseen_error(problem, mesh, scheme)
+        best = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
+        if best.error <= tol:
+            return Solution(best, used[-2:])
+        if unseen > tol and error < unseen:
+            break
+    advice = "try reference.monte_carlo"
+    if best is not None and math.isfinite(best.error):
+        advice = f"the best value is {best.value:.10g} ± {best.error:.1e}, so give a larger tol"
+    raise AccuracyError(f"tol={tol:.3g} is out of reach within the work limit; {advice}.", best)
+
+
+def _estimate(problem: Problem, values: list[float], scheme: Scheme) -> tuple[float, float]:
+    """The extrapolated value and its error. One close pair may be luck, so it takes two."""
+    if len(values) < 2:
+        return values[0], math.inf
+    limits = [problem.extrapolate(*pair, scheme) for pair in pairwise(values)]
+    # Exercise leaves corners in the value, which make the first meshes erratic.
+    if len(values) < (4 if problem.terms.early else 3):
+        return limits[-1], math.inf
+    changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
+    drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
+    # This bound holds even where extrapolation gains nothing.
+    error = max(1.25 * changes[-1], 1.25 * changes[-2] / 2 ** problem.order(scheme), drifts[-1])
+    if len(drifts) > 1:
+        error = min(error, max(2 * drifts[-1], drifts[-2]))
+    return limits[-1], error
+
+
+def _unseen_error(problem: Problem, mesh: Mesh, scheme: Scheme) -> float:
+    """What all meshes share, and their differences cannot show: lost tails, and rounding."""
+    tails = min(problem.deviation, 1) * math.exp(-(mesh.reach**2) / 2) / mesh.reach**2
+    return problem.size * (tails + _ROUNDING)
+
+
+def _valuation(problem: Problem, value: float, error: float, grids: list[Grid]) -> Valuation:
+    return Valuation(value, error, problem.forward_average, problem.discount_factor, tuple(grids))
