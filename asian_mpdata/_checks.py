@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Mapping, Set, Sized
+from collections.abc import Collection, Mapping, Set
 from decimal import Decimal
 from typing import Any
 
@@ -64,7 +64,7 @@ def count(name: str, value: object, least: int) -> int:
 def sequence(name: str, values: Any) -> tuple[float, ...]:
     """A list, tuple, range or one-dimensional array of finite numbers."""
     unordered = isinstance(values, str | bytes | Mapping | Set)
-    if unordered or not isinstance(values, Sized) or getattr(values, "ndim", 1) != 1:
+    if unordered or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
         raise refusal(name, values, "is not a list; give a list or an array of numbers")
     if len(values) > MAX_LENGTH:
         raise InputError(

@@ -24,9 +24,9 @@ class Simulation:
     There are `nx` by `ny` cells centred on nodes, ends included, and `nt` steps.
     """
 
-    #: The paper's Δx is the domain over nx, although its nodes are nx − 1 gaps apart. Its
-    #: numbers depend on that. A subclass can set this to 1 for the true spacing.
-    gaps_fewer_than_nodes = 0
+    # The paper's Δx is the domain over nx, although its nodes are nx − 1 gaps apart. Its
+    # numbers depend on that. The true spacing would have 1 here.
+    _gaps_fewer_than_nodes = 0
 
     def __init__(
         self,
@@ -47,9 +47,9 @@ class Simulation:
         self.running_sums = np.linspace(0, settings.s_max, ny)
         self.flow = self._flow(self.nt)
         if self.flow.load > 1:
+            stable = math.ceil(self._flow(1).load * (1 + 1e-12))
             raise InputError(
-                f"nt={nt} is unstable on {nx} by {ny} cells, with steps "
-                f"{self.flow.load:.3g} times too long; give nt={self._fewest_stable_steps()} or more."
+                f"nt={nt} is unstable on {nx} by {ny} cells; give nt={stable} or more."
             )
         field = np.tile(self._payoff(), (nx, 1))
         if options.third_order_terms:
@@ -60,15 +60,12 @@ class Simulation:
     def _flow(self, nt: int) -> Flow:
         s = self.settings
         dt = -s.expiry / nt
-        dx = math.log(s.s_max / s.s_min) / (self.spots.size - self.gaps_fewer_than_nodes)
+        dx = math.log(s.s_max / s.s_min) / (self.spots.size - self._gaps_fewer_than_nodes)
         return Flow.single_step(
             courant_x=(s.rate - s.vol**2 / 2) * dt / dx,
             courant_y=self.spots / s.expiry * dt / self.running_sums[1],
             diffusion=s.vol**2 * abs(dt) / (2 * dx**2),
         )
-
-    def _fewest_stable_steps(self) -> int:
-        return math.ceil(self._flow(1).load * (1 + 1e-12))
 
     def _payoff(self) -> Floats:
         """The discounted payoff, averaged over each cell in y through its antiderivative."""

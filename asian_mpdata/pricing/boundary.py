@@ -23,7 +23,7 @@ _REACH = 3
 
 @dataclass(frozen=True, eq=False)
 class ExerciseBoundary:
-    """`averages[k, i]` is the running average at which exercise starts at `times[k]` and `spots[i]`.
+    """`averages[k, i]` is the average at which exercise starts, at `times[k]` and `spots[i]`.
 
     Exercise is best for averages on the `side` ("above" or "below") of it. An entry is NaN where
     no boundary lies among the spots and averages that can plausibly be reached by then.

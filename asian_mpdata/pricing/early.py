@@ -41,8 +41,8 @@ def _deciding_variance(terms: Terms, market: Market) -> float:
 def _node_times(terms: Terms, market: Market, steps: int) -> Floats:
     schedule = terms.schedule
     first = [] if terms.exercise_from is None else [terms.exercise_from]
-    dates = (knots(market, 0, terms.expiry), schedule.times, schedule.window or [], first)
-    anchors = np.unique(np.concatenate([*dates, terms.exercise_dates]))
+    dates = [*knots(market, 0, terms.expiry), *schedule.times, *(schedule.window or ()), *first]
+    anchors = np.union1d(dates, terms.exercise_dates)
     anchors = anchors[np.append(np.diff(anchors) > SAME_INSTANT, True)]
     needed = np.diff(variance(market, anchors)) / min(_deciding_variance(terms, market) or 1, 1)
     # Time must be resolved too, wherever the average drifts or exercise is continuous.

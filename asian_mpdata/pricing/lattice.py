@@ -100,7 +100,7 @@ class Lattice:
         return float(self.claim.dy[stage.last])
 
     def x(self, stage: Stage) -> Floats:
-        return np.arange(-stage.rows_below, stage.rows_above + 1) * self.claim.dx
+        return np.arange(-stage.rows_below, stage.rows_above + 1, dtype=float) * self.claim.dx
 
     def martingale(self, stage: Stage, nodes: Integers | int) -> Floats:
         """exp(x − variance/2), by node and row."""

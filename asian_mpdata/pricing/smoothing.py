@@ -21,7 +21,7 @@ TAIL_IN_WIDTHS = 7.5
 
 
 def smooth_put(underlying: ArrayLike, strike: ArrayLike, width: ArrayLike) -> Floats:
-    """max(strike − underlying, 0), smoothed over `width` in ln(underlying). `strike` is positive."""
+    """max(strike − underlying, 0), smoothed over `width` in ln(underlying), for strike > 0."""
     underlying, strike = np.asarray(underlying)[..., None], np.asarray(strike)[..., None]
     deviation = np.multiply.outer(width, _DEVIATIONS)
     upper = np.log(np.maximum(underlying / strike, 1e-300)) / deviation + deviation / 2

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from PyMPDATA import Options
 
 ENGINES = ("pympdata", "fused")
+COMPILE_NOTICE = (
+    "PyMPDATA is compiling. It generates code for each scheme and keeps none on disk, so every "
+    "process waits about a minute per scheme. The fused engine does not."
+)
 
 
 class Engine(ABC):

@@ -9,14 +9,9 @@ from PyMPDATA.impl.enumerations import INNER, OUTER
 
 from asian_mpdata._types import Floats
 from asian_mpdata.transport.boundaries import Linear, ZeroGradient
-from asian_mpdata.transport.engines import Engine
+from asian_mpdata.transport.engines import COMPILE_NOTICE, Engine
 from asian_mpdata.transport.hooks import ApplyFloor, SetFlow
 from asian_mpdata.transport.problem import Boundary, Flow
-
-COMPILE_NOTICE = (
-    "PyMPDATA is compiling. It generates code for each scheme and keeps none on disk, so this "
-    "takes up to a minute or two per scheme in every process. The fused engine does not wait."
-)
 
 _compiled: set[tuple[Options, Boundary]] = set()
 

@@ -23,6 +23,7 @@ from asian_mpdata.transport.fused.halos import fill_scalar, fill_vector
 from asian_mpdata.transport.problem import FloorArrays
 
 ONE = np.uint64(1)
+Index = int | np.uint64
 
 
 @jit
@@ -105,7 +106,7 @@ def _antidiffuse(
 
 
 @jit
-def _extrema(psi: Floats, k: np.uint64, row: np.uint64) -> tuple[float, float]:
+def _extrema(psi: Floats, k: Index, row: Index) -> tuple[float, float]:
     here, a, b, c, d = psi[k], psi[k - row], psi[k + row], psi[k - ONE], psi[k + ONE]
     lowest = smaller(smaller(smaller(a, b), smaller(c, d)), here)
     return lowest, larger(larger(larger(a, b), larger(c, d)), here)
@@ -139,7 +140,9 @@ def _headroom(
 
 
 @jit
-def _limited(courant: float, room_up: Floats, room_down: Floats, left: int, right: int) -> float:
+def _limited(
+    courant: float, room_up: Floats, room_down: Floats, left: Index, right: Index
+) -> float:
     forwards = smaller(room_down[left], room_up[right])
     backwards = smaller(room_up[left], room_down[right])
     return courant * smaller(forwards if courant > 0 else backwards, 1.0)
@@ -187,7 +190,7 @@ def advance(
         fill_scalar(start, width, linear)
         _add_pseudo_velocity(start, width, courant_x, diffusion[step], flow_x)
         cx, cy = flow_x, flow_y
-        _donor_cell(start, width, cx, cy, np.bool_(False), psi)
+        _donor_cell(start, width, cx, cy, False, psi)
         for _ in range(n_iters - 1):
             fill_scalar(psi, width, linear)
             fill_vector(cx, cy, width)

@@ -1,0 +1,140 @@
+"""Numbers and dates as people type them. What could mean two things is refused.
+
+Errors here are `ValueError`s that give the cause and the remedy; a `Row` adds the place.
+"""
+
+import datetime as dt
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dateutil.parser import parserinfo
+
+Cell = str | float | int | bool | dt.datetime | dt.date | dt.time | dt.timedelta | None
+
+
+class Percent(float):
+    """A fraction that was shown with a percent sign, so that its size is beyond doubt."""
+
+
+_NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d+)?")
+# By decimal mark: digits, in groups of three if grouped at all.
+_FORMS = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*)(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ])\d{3}(\2\d{3})*)(,\d*)?"),
+}
+_TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(am|pm|z|[+-]00:?00)?$")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|((?:19|20|21)\d\d)(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+_ENGLISH = parserinfo()
+
+
+def text_of(cell: Cell) -> str:
+    """Lower case, with one kind of space, minus and apostrophe, and no space at the ends."""
+    text = unicodedata.normalize("NFKC", "" if cell is None else str(cell))
+    return " ".join(text.translate(_PLAIN).casefold().split())
+
+
+_PLAIN = str.maketrans("−–’", "--'", "\u200b\ufeff")
+
+
+def readings(cell: Cell) -> dict[str, float]:
+    """The number under each decimal mark with which the cell is one."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return {".": cell, ",": cell} if math.isfinite(cell) else {}
+    text = re.sub(r" ?[$€£¥] ?", "", text_of(cell))
+    text = re.sub(r"^\((.*)\)$", r"-\1", text)
+    match = _NUMBER.fullmatch(text.removesuffix("%").rstrip()) if isinstance(cell, str) else None
+    if match is None:
+        return {}
+    sign, digits, exponent = match.groups("")
+    found = {}
+    for mark, form in _FORMS.items():
+        if form.fullmatch(digits):
+            plain = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+            # Shifting the exponent gives exactly the number that 0.07 would for 7%.
+            power = int(exponent[1:] or 0) - 2 * text.endswith("%")
+            value = float(f"{sign}{plain}e{power}")
+            if math.isfinite(value):
+                found[mark] = Percent(value) if text.endswith("%") else value
+    return found
+
+
+def _day_and_month(cell: Cell) -> tuple[int, int, int] | None:
+    match = _YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text_of(cell)))
+    return None if match is None else (int(match[1]), int(match[3]), _full_year(match[4]))
+
+
+def _full_year(digits: str) -> int:
+    return int(digits) + 2000 * (len(digits) == 2)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """A file's decimal mark and order of day and month, each None if its cells do not settle it."""
+
+    decimal: str | None = "."
+    day_first: bool | None = None
+
+    @staticmethod
+    def infer(numbers: Iterable[Cell], dates: Iterable[Cell], usual: str | None) -> "Conventions":
+        """`usual` is the decimal mark that the file's format implies."""
+        marks = {mark for found in map(readings, set(numbers)) if len(found) == 1 for mark in found}
+        pairs = [parts[:2] for parts in map(_day_and_month, set(dates)) if parts]
+        orders = {first > 12 for first, second in pairs if (first > 12) != (second > 12)}
+        decimal = usual if not marks else marks.pop() if len(marks) == 1 else None
+        return Conventions(decimal, orders.pop() if len(orders) == 1 else None)
+
+    def number(self, cell: Cell) -> float:
+        found = readings(cell)
+        if not found:
+            raise ValueError("is not a number; write one such as 1234.5")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        if self.decimal is None:
+            low, high = sorted(found.values(), key=abs)
+            raise ValueError(f"could be {low:g} or {high:g}; write {low:.4f} or {high:.0f}")
+        return found[self.decimal]
+
+    def date(self, cell: Cell) -> dt.date | None:
+        """None if the cell does not have the shape of a date."""
+        if isinstance(cell, dt.date):
+            return cell.date() if isinstance(cell, dt.datetime) else cell
+        parts = self._year_month_day(cell)
+        try:
+            return None if parts is None else dt.date(*parts)
+        except ValueError:
+            raise ValueError("is no day of the calendar; write it as YYYY-MM-DD") from None
+
+    def _year_month_day(self, cell: Cell) -> tuple[int, int, int] | None:
+        text = _TIME_OF_DAY.sub("", text_of(cell))
+        if match := _YEAR_FIRST.fullmatch(text):
+            year, month, day = (int(part) for part in match.groups() if part)
+            return year, month, day
+        if parts := _day_and_month(cell):
+            first, second, year = parts
+            if max(first, second) <= 12 and first != second and self.day_first is None:
+                raise ValueError(
+                    "could have the day or the month first, and nothing else settles it; "
+                    f"write {year}-{second:02}-{first:02} or {year}-{first:02}-{second:02}"
+                )
+            day_first = first > 12 or (second <= 12 and self.day_first)
+            return (year, second, first) if day_first else (year, first, second)
+        return _with_month_name(text)
+
+
+def _with_month_name(text: str) -> tuple[int, int, int] | None:
+    """dateutil's own parser would fill in a missing day or year, so only its names are used."""
+    words = [
+        word
+        for word in re.findall(r"[^\W\d]+", text)
+        if _ENGLISH.weekday(word) is None and word not in ("st", "nd", "rd", "th", "of")
+    ]
+    month = _ENGLISH.month(words[0]) if len(words) == 1 else None
+    numbers = re.findall(r"\d+", text)
+    if month is None or len(numbers) != 2:
+        return None
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    return (_full_year(year), month, int(day)) if len(day) <= 2 and len(year) in (2, 4) else None

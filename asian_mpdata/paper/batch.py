@@ -1,0 +1,46 @@
+"""Many independent solves, side by side. PyMPDATA's own threading does not pay on this problem."""
+
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from itertools import cycle
+from typing import TypeVar
+
+import loky
+from PyMPDATA import Options
+from tqdm import tqdm
+
+from asian_mpdata.transport.engines import COMPILE_NOTICE, check_scheme
+
+Result = TypeVar("Result")
+
+
+def run_jobs(
+    jobs: Sequence[tuple[Options, Callable[[], Result]]], engine: str, progress: bool
+) -> list[Result]:
+    """Each job's result, in order. A job comes with the options that it will use.
+
+    PyMPDATA holds the GIL and compiles in every process, so all jobs of one scheme go to one
+    process. The fused engine needs only threads.
+    """
+    schemes = list(dict.fromkeys(options for options, _ in jobs))
+    for options in schemes:
+        check_scheme(engine, options)
+    pools: list[Executor] = [ThreadPoolExecutor(loky.cpu_count())]
+    if engine == "pympdata":
+        logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
+        # One process more than cores spreads three schemes evenly over two.
+        count = len(schemes) if len(schemes) <= loky.cpu_count() + 1 else loky.cpu_count()
+        pools = [loky.ProcessPoolExecutor(1, initializer=logging.disable) for _ in range(count)]
+    pool_of = dict(zip(schemes, cycle(pools)))
+    try:
+        futures = [pool_of[options].submit(job) for options, job in jobs]
+        for future in tqdm(as_completed(futures), "Solving", len(futures), disable=not progress):
+            future.result()
+        return [future.result() for future in futures]
+    finally:
+        for pool in pools:
+            if isinstance(pool, loky.ProcessPoolExecutor):
+                pool.shutdown(kill_workers=True)
+            else:
+                pool.shutdown(cancel_futures=True)
