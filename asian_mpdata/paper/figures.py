@@ -33,7 +33,7 @@ def _index_of(spot: Any) -> Any:
 def fig_1(data: FigureData) -> Figure:
     """The flow, and the field at three times."""
     figure = Figure(figsize=(9, 8), layout="constrained")
-    panels = figure.subplots(2, 2).ravel()
+    panels = figure.subplots(2, 2, gridspec_kw={"wspace": 0.06, "hspace": 0.05}).ravel()
     _draw_flow(panels[0])
     shades = ListedColormap(colormaps["Blues"](np.linspace(0, 0.7, 256)))
     top = max(field.max() for field in data.snapshots)
@@ -119,7 +119,7 @@ def fig_2(data: FigureData) -> Figure:
         ("geometric", "geometric Asian (Kemna–Vorst)", "--"),
     ):
         axes.plot(curves["spot"], curves[name], dashes, color="black", linewidth=1.5, label=label)
-    axes.set(xlim=edges[[0, -1]], ylim=(0, 1.1 * curves["european"][_LAST_CELL]))
+    axes.set(xlim=edges[[0, -1]], ylim=(0, 1.15 * curves["european"][_LAST_CELL]))
     axes.set(xlabel="spot $S$", ylabel="value of the call at $t = 0$")
     top = axes.secondary_xaxis("top", functions=(_index_of, _spot_of))
     top.set_ticks(cells)

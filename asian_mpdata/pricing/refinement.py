@@ -72,7 +72,7 @@ def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, 1e4))), 7.5)
     for level in count():
         steps = COARSEST_STEPS * 2**level
-        yield Mesh(steps, steps * (0.25 if problem.terms.early else 0.5), reach)
+        yield Mesh(steps, steps * (0.3 if problem.terms.early else 1), reach)
 
 
 def refine(problem: Problem, tol: float, scheme: Scheme) -> Solution:

@@ -46,7 +46,8 @@ class PyMPDATAEngine(Engine):
             _compiled.add(self._scheme)
             logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
         self.prepare(flow)
-        if flow.steady:
+        # Hooks compile anew, so each kind of boundary keeps to the one path that it mostly needs.
+        if flow.steady and self._scheme[1] is Boundary.EXTRAPOLATED:
             self.solver.advance(repeats, mu_coeff=(float(flow.diffusion[0]), 0.0))
             return
         # An array in place of the usual tuple lets the hook change the diffusion between steps.

@@ -29,12 +29,7 @@ Index = int | np.uint64
 @jit
 def _cells(field: Floats, width: int, extra_rows: int) -> range:
     """The interior rows, and with one extra row the faces above the last of them."""
-    return range(np.uint64(width + 1), np.uint64(field.size - (1 - extra_rows) * width - 1))
-
-
-@jit
-def _y_faces(field: Floats, width: int) -> range:
-    return range(np.uint64(width + 1), np.uint64(field.size - width))
+    return range(np.uint64(width + 1), np.uint64(field.size - (2 - extra_rows) * width - 1))
 
 
 @jit
@@ -65,6 +60,13 @@ def _donor_cell(psi: Floats, width: int, cx: Floats, cy: Floats, gauge: bool, ou
 
 
 @jit
+def _quotients(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """a / b and c / d for the price of one division, the slowest instruction here."""
+    reciprocal = 1 / (b * d)
+    return a * d * reciprocal, c * b * reciprocal
+
+
+@jit
 def _antidiffusive(
     courant: float,
     across: float,
@@ -73,8 +75,8 @@ def _antidiffusive(
     ahead: float,
     behind: float,
     gauge: bool,
-) -> float:
-    """(|C| − C²) A − C C̄ B: eq. 13 of Smolarkiewicz 1984.
+) -> tuple[float, float]:
+    """(|C| − C²) A − C C̄ B (Smolarkiewicz 1984), as a numerator and a denominator.
 
     `across` is the sum of the four nearest Courant numbers of the other axis. `ahead` and
     `behind` are the sums of the two cells that flank the face on either side along that axis.
@@ -82,10 +84,9 @@ def _antidiffusive(
     along = (abs(courant) - courant * courant) * (right - left)
     cross = 0.125 * courant * across * (ahead - behind)
     if gauge:
-        return 0.5 * along - 0.25 * cross
-    # A common denominator saves a division, the slowest instruction here.
+        return 0.5 * along - 0.25 * cross, 1.0
     pair, flanks = right + left + EPSILON, ahead + behind + EPSILON
-    return (along * flanks - cross * pair) / (pair * flanks)
+    return along * flanks - cross * pair, pair * flanks
 
 
 @jit
@@ -97,12 +98,12 @@ def _antidiffuse(
         left = k - row
         across = cy[left] + cy[left + ONE] + cy[k] + cy[k + ONE]
         ahead, behind = psi[k + ONE] + psi[left + ONE], psi[k - ONE] + psi[left - ONE]
-        ax[k] = _antidiffusive(cx[k], across, psi[left], psi[k], ahead, behind, gauge)
-    for k in _y_faces(psi, width):
+        top_x, bottom_x = _antidiffusive(cx[k], across, psi[left], psi[k], ahead, behind, gauge)
         left = k - ONE
         across = cx[left] + cx[left + row] + cx[k] + cx[k + row]
         ahead, behind = psi[k + row] + psi[left + row], psi[k - row] + psi[left - row]
-        ay[k] = _antidiffusive(cy[k], across, psi[left], psi[k], ahead, behind, gauge)
+        top_y, bottom_y = _antidiffusive(cy[k], across, psi[left], psi[k], ahead, behind, gauge)
+        ax[k], ay[k] = _quotients(top_x, bottom_x, top_y, bottom_y)
 
 
 @jit
@@ -135,8 +136,8 @@ def _headroom(
         d = -_flux(here, psi[k + ONE], ay[k + ONE], gauge)
         inflow = larger(a, 0.0) + larger(b, 0.0) + larger(c, 0.0) + larger(d, 0.0) + EPSILON
         outflow = EPSILON - (smaller(a, 0.0) + smaller(b, 0.0) + smaller(c, 0.0) + smaller(d, 0.0))
-        room_up[k] = (larger(high_start, high_now) - here) / inflow
-        room_down[k] = (here - smaller(low_start, low_now)) / outflow
+        rise, fall = larger(high_start, high_now) - here, here - smaller(low_start, low_now)
+        room_up[k], room_down[k] = _quotients(rise, inflow, fall, outflow)
 
 
 @jit
@@ -153,7 +154,6 @@ def _limit(width: int, room_up: Floats, room_down: Floats, ax: Floats, ay: Float
     row = np.uint64(width)
     for k in _cells(ax, width, 1):
         ax[k] = _limited(ax[k], room_up, room_down, k - row, k)
-    for k in _y_faces(ay, width):
         ay[k] = _limited(ay[k], room_up, room_down, k - ONE, k)
 
 
@@ -171,15 +171,17 @@ def advance(
     gauge: bool,
     linear: bool,
 ) -> None:
-    size, width = padded.size, padded.shape[1]
-    start, psi, spare = padded.copy().ravel(), np.zeros(size), np.zeros(size)
+    # A spare row at the end lets one loop serve the faces of both axes.
+    size, width = padded.size + padded.shape[1], padded.shape[1]
+    start, psi, spare = np.zeros(size), np.zeros(size), np.zeros(size)
+    copy(padded.ravel(), start)
     flow_x, flow_y = np.zeros(size), np.zeros(size)
     ax, ay, next_x, next_y = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     room_up, room_down = np.zeros(size), np.zeros(size)
     moved = np.zeros(width)
     for count in range(diffusion.size * repeats):
         step = count % diffusion.size
-        rows = start.reshape(padded.shape)
+        rows = start.reshape((-1, width))
         for i in range(shifts.shape[1]):
             if shifts[step, i] != 0:
                 shift_row(rows, i + 1, shifts[step, i], moved)
@@ -205,5 +207,5 @@ def advance(
             cx, cy = ax, ay
             ax, ay, next_x, next_y = next_x, next_y, ax, ay
         start, psi = psi, start
-        apply_floor(start.reshape(padded.shape), 1, floor, step)
-    copy(start, padded.ravel())
+        apply_floor(start.reshape((-1, width)), 1, floor, step)
+    copy(start[: padded.size], padded.ravel())

@@ -1,4 +1,4 @@
-"""Halo cells of flat, padded fields whose rows are `width` long."""
+"""Halo cells of flat, padded fields whose rows are `width` long, with a spare row at the end."""
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
@@ -20,7 +20,7 @@ def _extrapolated(edge: float, inner: float, innermost: float) -> float:
 def fill_scalar(field: Floats, width: int, linear: bool) -> None:
     """Along x first, then along y, which also gives the corners."""
     cells = field.reshape((-1, width))
-    nx, ny = cells.shape[0] - 2, width - 2
+    nx, ny = cells.shape[0] - 3, width - 2
     for halo, edge, inward in ((0, 1, 1), (nx + 1, nx, -1)):
         out, near = cells[halo], cells[edge]
         inner, innermost = cells[edge + inward], cells[edge + 2 * inward]
@@ -44,4 +44,4 @@ def fill_vector(along_x: Floats, along_y: Floats, width: int) -> None:
     rows = along_y.reshape((-1, width))
     for j in range(width):
         rows[0, j] = rows[1, j]
-        rows[-1, j] = rows[-2, j]
+        rows[-2, j] = rows[-3, j]

@@ -1,0 +1,42 @@
+"""Where the error of Table 1's MPDATA column comes from, by removing one cause after another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asian_mpdata import reference
+from asian_mpdata.paper import Simulation, published
+
+
+class TrueSpacing(Simulation):
+    _gaps_fewer_than_nodes = 1
+
+
+def solve(kind, settings, nx, ny, nt):
+    simulation = kind(settings, published.SCHEMES["mpdata_2"], nx, ny, nt, engine="fused")
+    simulation.run()
+    return simulation.price(published.SPOT)
+
+
+def causes(settings):
+    nx, ny, nt = published.table_grid(settings)
+    # Twice the range on both axes, with the same cells.
+    wide = replace(settings, s_min=25, s_max=400)
+    prices = [
+        solve(Simulation, settings, nx, ny, nt),
+        solve(TrueSpacing, settings, nx, ny, nt),
+        solve(TrueSpacing, wide, 2 * nx - 1, 2 * ny - 1, nt),
+        reference.exact(settings.option(), settings.market(published.SPOT)).value,
+    ]
+    # If the rest is the kink smeared in y, narrower cells in y alone must remove most of it.
+    narrower = solve(TrueSpacing, wide, 2 * nx - 1, 4 * ny - 3, 2 * nt)
+    return [prices[0] - prices[-1], *-np.diff(prices), narrower - prices[-1]]
+
+
+if __name__ == "__main__":
+    names = ("total", "spacing mismatch", "narrow domain", "the rest", "the rest, Δy halved")
+    shares = {settings: causes(settings) for settings in published.TABLE_1}
+    for vol in (0.2, 0.4):
+        rows = np.array([row for settings, row in shares.items() if settings.vol == vol])
+        for name, low, high in zip(names, rows.min(axis=0), rows.max(axis=0), strict=True):
+            print(f"σ = {vol}  {name:22}{low:7.3f} to {high:6.3f}")

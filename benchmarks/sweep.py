@@ -1,0 +1,79 @@
+"""Is `price` within `tol`, and is `error` honest? Seeded random trades against a better answer.
+
+European trades are checked against `reference.exact`, and early exercise against a solve with
+four times the steps and columns, on a wider grid. The exit status is 1 if a sweep falls short.
+"""
+
+import sys
+from dataclasses import replace
+from functools import partial
+
+import loky
+import numpy as np
+from random_trades import early_trade, plain_trade, traded_trade, trades
+
+from asian_mpdata import AccuracyError, price, reference
+from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.refinement import refine
+from asian_mpdata.pricing.solver import DEFAULT_SCHEME
+from asian_mpdata.terms import read_terms
+
+# Name: how trades are drawn, how many, the largest σ√T, and tol as a share of spot.
+SWEEPS = {
+    "continuous": (plain_trade, 1000, 1.5, 1e-5),
+    "continuous-tight": (plain_trade, 1000, 0.7, 1e-6),
+    "traded": (traded_trade, 3000, 1.5, 1e-5),
+    "traded-tight": (traded_trade, 1000, 0.7, 1e-6),
+    "beyond": (traded_trade, 200, 4.0, 1e-5),
+    "early": (early_trade, 120, 0.7, 1e-4),
+}
+
+
+def much_finer(problem, tol):
+    mesh = refine(problem, tol, DEFAULT_SCHEME).meshes[-1]
+    finer = (
+        replace(mesh, steps=k * mesh.steps, cells=k * mesh.cells, reach=mesh.reach + 0.3)
+        for k in (2, 4)
+    )
+    values = [problem.solve(problem.lattice(each), DEFAULT_SCHEME).value for each in finer]
+    return problem.within_bounds(problem.extrapolate(*values, DEFAULT_SCHEME))
+
+
+def check(tol_share, trade):
+    """The true error and the reported one, as shares of tol. NaN if the trade was refused."""
+    option, market = trade
+    tol, terms = tol_share * market.spot, read_terms(option, market)
+    try:
+        valuation = price(option, market, tol=tol)
+        truth = (
+            much_finer(Problem(terms, market), tol)
+            if terms.early
+            else reference.exact(*trade).value
+        )
+    except AccuracyError:
+        return np.nan, np.nan
+    # Where nothing is random, the two answers differ by rounding alone.
+    return abs(valuation.value - truth) / tol, (valuation.error + 1e-14 * market.spot) / tol
+
+
+def summary(results):
+    missed, reported = np.transpose(results)
+    priced = np.isfinite(missed)
+    return missed[priced].max(), np.mean(missed[priced] <= reported[priced]), np.sum(~priced)
+
+
+if __name__ == "__main__":
+    failed = False
+    print("sweep             trades    σ√T    tol  worst/tol  within error  refused")
+    for name in sys.argv[1:] or SWEEPS:
+        draw, count, deviation, tol_share = SWEEPS[name]
+        results = loky.get_reusable_executor().map(
+            partial(check, tol_share), trades(draw, count, deviation)
+        )
+        worst, honest, refused = summary(list(results))
+        print(
+            f"{name:18}{count:6}{deviation:7}{tol_share:7.0e}{worst:11.2f}{honest:14.1%}{refused:9}",
+            flush=True,
+        )
+        failed |= worst > 1 or honest < 0.95 or (refused > 0 and name != "beyond")
+    sys.exit(int(failed))
