@@ -65,8 +65,12 @@ class Terms:
     exercise_from: float | None
 
     @property
+    def american(self) -> bool:
+        return self.exercise_from is not None
+
+    @property
     def early(self) -> bool:
-        return self.exercise_from is not None or self.exercise_dates.size > 0
+        return self.american or self.exercise_dates.size > 0
 
     def payoff(self, spot: ArrayLike, average: ArrayLike) -> Floats:
         gain = np.subtract(spot, average) if self.strike is None else np.add(average, -self.strike)

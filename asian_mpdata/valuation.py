@@ -30,7 +30,8 @@ class Valuation:
 
     def __str__(self) -> str:
         # Digits more than one place below the error would only be noise.
-        resolved = max(self.error, 1e-9 * abs(self.value))
+        noise = self.error if math.isfinite(self.error) else 1e-2 * abs(self.value)
+        resolved = max(noise, 1e-9 * abs(self.value))
         decimals = min(max(1 - math.floor(math.log10(resolved)), 0), 15) if resolved else 2
         lines = [
             f"value            {self.value:.{decimals}f} ± {self.error:.1e}",

@@ -49,8 +49,7 @@ if __name__ == "__main__":
             print(f"{count:5} trades, --jobs {jobs}: {taken:5.1f} s")
         print(f"Two cores over one: {seconds[5000, 1] / seconds[5000, 2]:.2f}")
         for jobs in (1, 2):
-            print(
-                f"5,000 trades over 500, --jobs {jobs}: {seconds[5000, jobs] / seconds[500, jobs]:.1f}"
-            )
+            ratio = seconds[5000, jobs] / seconds[500, jobs]
+            print(f"5,000 trades over 500, --jobs {jobs}: {ratio:.1f}")
         small, large = (peak_mebibytes(commands[count, 1]) for count in (500, 5000))
         print(f"Peak memory with --jobs 1: {small:.0f} MiB for 500, {large:.0f} MiB for 5,000")

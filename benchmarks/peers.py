@@ -63,7 +63,7 @@ def measure(job, exact, rounds=1):
 
 
 def climb(jobs, exact):
-    """(seconds, error, job) up to the first job that meets the target, or until they take too long."""
+    """(seconds, error, job) up to the first job that meets the target or takes too long."""
     trail = []
     for job in jobs:
         trail.append((*measure(job, exact), job))
@@ -78,7 +78,7 @@ def peer_value(option, market, engine, setting):
 
 
 def paper_scheme(option, market):
-    """The paper averages continuously from today with no yield, so it gets that nearest contract."""
+    """The paper averages continuously from today with no yield, so that is its contract."""
     settings = Settings("call", option.strike, option.expiry, market.rate, market.vol)
     exact = reference.exact(settings.option(), settings.market(100)).value
 
@@ -158,9 +158,8 @@ if __name__ == "__main__":
         ("finite differences", rivals[:, 0]),
         ("the fastest peer", rivals.min(axis=1)),
     ):
-        print(
-            f"Geometric mean speed-up over {label}: {np.exp(np.log(rival / times[:, 0]).mean()):.0f}"
-        )
+        speed_up = np.exp(np.log(rival / times[:, 0]).mean())
+        print(f"Geometric mean speed-up over {label}: {speed_up:.0f}")
     picture = (
         Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "peers.png"
     )

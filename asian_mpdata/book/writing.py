@@ -90,6 +90,8 @@ def _write_workbook(table: Table, path: Path) -> None:
             return None if value == "" else value
         return cell
 
-    for row in table:
-        sheet.append([styled(value) for value in row])
-    workbook.save(path)
+    try:
+        for row in table:
+            sheet.append([styled(value) for value in row])
+    finally:
+        workbook.save(path)  # Only saving removes openpyxl's temporary file.

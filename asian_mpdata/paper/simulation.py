@@ -105,10 +105,11 @@ class Simulation:
             raise check.refusal("spot", spot, f"is off the grid; give {s.s_min:g} to {s.s_max:g}")
         if self.steps_left:
             raise InputError(f"{self.steps_left} steps are left before t = 0; call run() first.")
-        value = float(np.interp(spot, self.spots, self._engine.field[:, 0]))
-        if abs(value) > s.s_max * math.exp(abs(s.rate) * s.expiry):
+        # Only this column is checked: in Table 1 itself, `Extrapolated` blows up far from it.
+        prices = self._engine.field[:, 0]
+        if (largest := np.abs(prices).max()) > s.s_max * math.exp(abs(s.rate) * s.expiry):
             raise AccuracyError(
-                f"The field has grown to {value:.3g}, more than the option can be worth, so this "
-                "scheme is unstable at the extrapolated edges; use other options."
+                f"The field has grown to {largest:.3g}, more than the option can be worth, so "
+                "this scheme is unstable here; use nonoscillatory=True without infinite_gauge."
             )
-        return value
+        return float(np.interp(spot, self.spots, prices))

@@ -30,7 +30,7 @@ class Mesh:
     steps: int
     cells: float
     reach: float
-    _choices: dict[Hashable, Any] = field(default_factory=dict)
+    _choices: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def keep(self, name: Hashable, choose: Callable[[], Choice]) -> Choice:
         if name not in self._choices:

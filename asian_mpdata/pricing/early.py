@@ -20,15 +20,6 @@ _SHORTEST_SPAN = 0.01
 _MOST_ROUNDED = 32
 
 
-def exercises_continuously(terms: Terms) -> bool:
-    """Whether the best time to exercise may lie between the contract's and the curves' dates.
-
-    Between fixings a fixed-strike payoff only earns or loses interest, so it cannot.
-    """
-    moving = terms.strike is None or terms.schedule.window is not None
-    return terms.exercise_from is not None and moving
-
-
 def _deciding_variance(terms: Terms, market: Market) -> float:
     """The variance over which the spot and the average part, which is what exercise turns on."""
     schedule = terms.schedule
@@ -47,7 +38,7 @@ def _node_times(terms: Terms, market: Market, steps: int) -> Floats:
     needed = np.diff(variance(market, anchors)) / min(_deciding_variance(terms, market) or 1, 1)
     # Time must be resolved too, wherever the average drifts or exercise is continuous.
     spans = [schedule.window] if schedule.window else []
-    if exercises_continuously(terms):
+    if terms.american:
         spans.append((schedule.begins, terms.expiry))
     for start, end in spans:
         needed = np.maximum(
@@ -109,13 +100,8 @@ class EarlyClaim(Claim):
             allowed = times >= terms.exercise_from - SAME_INSTANT
             was_allowed = np.append(False, allowed[:-1])
             fixes = (self._own > 0) & (terms.schedule.window is None)
+            # A holder who sees a bad fixing coming takes the old average in the instant before.
             self.at_node, self.ahead_of_node = allowed, was_allowed & fixes
-            if not exercises_continuously(terms):
-                # While the payoff stands still, waiting pays only as long as rates are negative.
-                waiting_paid = np.diff(self._discounts, prepend=math.inf) > 0
-                turns = waiting_paid & ~np.append(waiting_paid[1:], False)
-                self.at_node = allowed & (fixes | turns | ~was_allowed)
-                self.ahead_of_node &= waiting_paid
         self.at_node[-1] = False
 
     def _isolated_dates(self, deciding: float) -> Flags:
@@ -123,7 +109,7 @@ class EarlyClaim(Claim):
 
         The errors of close corners average out, whereas the small bias of rounding would add up.
         """
-        dated = self.ahead_of_node if exercises_continuously(self._terms) else self.at_node
+        dated = self.ahead_of_node if self._terms.american else self.at_node
         isolated = dated.copy()
         isolated[dated] = np.diff(self.variances[dated], prepend=0) > deciding / _MOST_ROUNDED
         return isolated
@@ -193,5 +179,5 @@ class EarlyClaim(Claim):
             offset, scale = self.forwards[nodes, None] * martingale - offset, -scale
         else:
             offset = offset - self._terms.strike / self._spot
-        isolated = self._isolated[nodes] & (ahead == exercises_continuously(self._terms))
+        isolated = self._isolated[nodes] & (ahead == self._terms.american)
         return unit * offset, unit * scale, profile, isolated

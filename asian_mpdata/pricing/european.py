@@ -21,6 +21,8 @@ from asian_mpdata.terms import Terms
 _PIECES_PER_STEP = 16
 # Below this variance a fixing is as good as known.
 _NO_VARIANCE = 1e-24
+# A put struck this far below its average is worth less than the rounding of that average.
+_NO_STRIKE = 1e-16
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Put:
     @property
     def settled(self) -> bool:
         """Whether nothing random is left to decide the payoff."""
-        return self.strike <= 0 or self.weights.size == 0
+        total = 1.0 if self.geometric else self.weights.sum()
+        return self.weights.size == 0 or self.strike <= _NO_STRIKE * total
 
 
 def as_put(terms: Terms, market: Market, mesh: Mesh) -> Put:

@@ -9,7 +9,7 @@ from asian_mpdata.errors import AccuracyError
 from asian_mpdata.forward import forward_average, forward_gain
 from asian_mpdata.market import Market, discount, variance
 from asian_mpdata.pricing.claim import Mesh
-from asian_mpdata.pricing.early import EarlyClaim, exercises_continuously
+from asian_mpdata.pricing.early import EarlyClaim
 from asian_mpdata.pricing.european import EuropeanClaim, as_put
 from asian_mpdata.pricing.lattice import Lattice
 from asian_mpdata.pricing.solver import Scheme, solve
@@ -56,7 +56,7 @@ class Problem:
 
     def order(self, scheme: Scheme) -> int:
         """The power of the step to which the error is proportional."""
-        return 1 if exercises_continuously(self.terms) or scheme.options.n_iters == 1 else 2
+        return 1 if self.terms.american or scheme.options.n_iters == 1 else 2
 
     def extrapolate(self, coarse: float, fine: float, scheme: Scheme) -> float:
         """Richardson's estimate, from values on two meshes a factor of two apart."""

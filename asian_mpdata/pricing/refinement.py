@@ -93,7 +93,7 @@ def refine(problem: Problem, tol: float, scheme: Scheme) -> Solution:
         best = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
         if best.error <= tol:
             return Solution(best, used[-2:])
-        if unseen > tol and error < unseen:
+        if unseen > tol and math.isfinite(error):
             break
     advice = "try reference.monte_carlo"
     if best is not None and math.isfinite(best.error):

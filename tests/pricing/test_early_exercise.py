@@ -1,0 +1,154 @@
+import math
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+import QuantLib as ql
+import quantlib_peers as peers
+from scipy.stats import norm
+
+from asian_mpdata import (
+    American,
+    AsianOption,
+    Bermudan,
+    Continuous,
+    Discrete,
+    InputError,
+    Market,
+    exercise_boundary,
+    price,
+    reference,
+)
+
+MARKET = Market(100, 0.06, 0.3, 0.03)
+AVERAGINGS = [
+    Continuous(),
+    Continuous(-0.5, average_so_far=97),
+    Discrete(np.arange(1, 7) / 6),
+    Discrete([0.2, 0.5, 0.9], past=[95, 104]),
+]
+CONTRACTS = [
+    AsianOption(kind, strike, 1, averaging=averaging, mean=mean)
+    for index, (kind, strike, averaging) in enumerate(
+        product(("call", "put"), (102, "floating"), AVERAGINGS)
+    )
+    for mean in ["geometric" if index % 3 == 0 else "arithmetic"]
+]
+
+
+@pytest.mark.parametrize("option", CONTRACTS)
+def test_more_dates_never_lower_the_value(option):
+    rights = [Bermudan(np.arange(1, n + 1) / n) for n in (1, 2, 6, 12)] + [American()]
+    ladder = [
+        price(option, MARKET),
+        *(price(replace(option, exercise=each), MARKET) for each in rights),
+    ]
+    assert ladder[1] == ladder[0]
+    for fewer, more in pairwise(ladder):
+        assert more.value >= fewer.value - fewer.error - more.error
+    assert ladder[-1].value > ladder[0].value + 0.05
+
+
+@pytest.mark.parametrize("option", CONTRACTS)
+def test_the_price_lies_just_above_the_monte_carlo_bound(option):
+    option = replace(option, exercise=Bermudan(np.arange(1, 13) / 12))
+    bound = reference.monte_carlo(option, MARKET, paths=40_000, steps=120, control_variate=True)
+    value = price(option, MARKET).value
+    assert bound.value - 3 * bound.error <= value <= 1.01 * bound.value + 4 * bound.error
+
+
+@pytest.mark.parametrize("option", CONTRACTS[1::5])
+def test_an_american_is_not_below_the_monte_carlo_bound(option):
+    option = replace(option, exercise=American())
+    bound = reference.monte_carlo(option, MARKET, paths=20_000, steps=100)
+    assert bound.value - 3 * bound.error <= price(option, MARKET).value <= 1.1 * bound.value
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_two_dates_match_direct_quadrature(kind):
+    """After the first of two fixings, holding on is half a Black-Scholes option."""
+    sign, z = (1 if kind == "call" else -1), np.linspace(-9, 9, 200_001)
+    deviation, factor = 0.3 * math.sqrt(0.5), math.exp(-0.03)
+    first = 100 * np.exp(0.015 - deviation**2 / 2 + deviation * z)
+    forward, strike = first * math.exp(0.015), 2 * 102 - first
+    d1 = np.log(forward / np.maximum(strike, 1e-300)) / deviation + deviation / 2
+    hold = (
+        factor
+        * sign
+        * (forward * norm.cdf(sign * d1) - strike * norm.cdf(sign * (d1 - deviation)))
+        / 2
+    )
+    expected = factor * np.trapezoid(np.maximum(hold, sign * (first - 102)) * norm.pdf(z), z)
+    option = AsianOption(kind, 102, 1, averaging=Discrete([0.5, 1]), exercise=Bermudan([0.5, 1]))
+    for tol in (1e-2, 1e-3):
+        assert price(option, MARKET, tol=tol).value == pytest.approx(expected, abs=tol)
+
+
+def test_a_fixed_floating_strike_is_quantlibs_plain_american():
+    plain = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, 105),
+        ql.AmericanExercise(peers.TODAY, peers.TODAY + 360),
+    )
+    plain.setPricingEngine(ql.QdFpAmericanEngine(peers.process_of(MARKET)))
+    option = AsianOption(
+        "put", "floating", 1, averaging=Discrete([], past=[105]), exercise=American()
+    )
+    assert price(option, MARKET, tol=2e-3).value == pytest.approx(plain.NPV(), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "averaging", [Continuous(-0.1, average_so_far=60), Discrete([0.5, 1], past=[60])]
+)
+def test_immediate_exercise_is_a_floor_only_where_it_is_allowed(averaging):
+    now, later = (
+        price(
+            AsianOption("put", 100, 1, averaging=averaging, exercise=American(earliest)), MARKET
+        ).value
+        for earliest in (0, 0.5)
+    )
+    assert now == pytest.approx(40, abs=1e-6)
+    assert now >= 40 * (1 - 1e-15) > later + 10
+
+
+def test_there_is_no_exercise_before_there_is_an_average():
+    option = AsianOption("put", 130, 1, averaging=Discrete([0.9, 1]))
+    assert price(replace(option, exercise=Bermudan([0.1, 0.5])), MARKET) == price(option, MARKET)
+
+
+def test_early_exercise_pays_at_once():
+    option = AsianOption("call", 100, 1, averaging=Discrete([], past=[110]), payment=2)
+    for exercise, paid in ((Bermudan([0.5]), 0.5), (Bermudan([1]), 2), (American(1), 1)):
+        value = price(replace(option, exercise=exercise), MARKET).value
+        assert value == pytest.approx(10 * math.exp(-0.06 * paid), abs=1e-6)
+
+
+def test_with_no_volatility_the_best_date_is_found():
+    times = np.linspace(1e-9, 30, 100_001)
+    best = np.max(np.exp(-0.1 * times) * (100 * np.expm1(0.05 * times) / (0.05 * times) - 100))
+    option = AsianOption("call", 100, 30, exercise=American())
+    assert price(option, Market(100, 0.1, 0, 0.05)).value == pytest.approx(best, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "strike", "spot"), [("put", 100, 95), ("call", 100, 105), ("call", "floating", 110)]
+)
+def test_the_boundary_separates_exercising_from_holding(kind, strike, spot):
+    boundary = exercise_boundary(AsianOption(kind, strike, 1, exercise=American()), MARKET)
+    row = np.searchsorted(boundary.times, 0.5)
+    time, edge = boundary.times[row], np.interp(spot, boundary.spots, boundary.averages[row])
+    inwards = 1 if boundary.side == "above" else -1
+
+    def premium(average):
+        averaging = Continuous(-time, average_so_far=average)
+        option = AsianOption(kind, strike, 1 - time, averaging=averaging, exercise=American())
+        return price(option, replace(MARKET, spot=spot)).value - abs(
+            average - (spot if strike == "floating" else strike)
+        )
+
+    assert premium(edge + 2 * inwards) < 1e-3 < 0.01 < premium(edge - 2 * inwards)
+
+
+def test_a_european_has_no_boundary():
+    with pytest.raises(InputError, match="give American"):
+        exercise_boundary(CONTRACTS[0], MARKET)

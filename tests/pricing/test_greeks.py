@@ -1,0 +1,129 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from exact_greeks import exact_greeks
+
+from asian_mpdata import (
+    AccuracyError,
+    American,
+    AsianOption,
+    Continuous,
+    Curve,
+    Discrete,
+    InputError,
+    Market,
+    greeks,
+    implied_vol,
+    price,
+    reference,
+)
+
+MARKET = Market(100, 0.05, 0.3, 0.01)
+MONTHS = np.arange(1, 13) / 12
+AT_THE_MONEY = [
+    AsianOption("call", 100, 1),
+    AsianOption("put", 100, 1 / 365),
+    AsianOption("put", 100, 10),
+    AsianOption("call", 100, 1, averaging=Continuous(-0.5, average_so_far=101), payment=1.1),
+    AsianOption("call", 100, 1.05, averaging=Discrete(np.arange(360, 381) / 365)),
+    AsianOption("put", 100, 1, averaging=Discrete(MONTHS, past=[98, 103]), mean="geometric"),
+    AsianOption("call", 100, 0.02, averaging=Discrete([0, 0.01, 0.02], past=[100] * 20)),
+    AsianOption("call", "floating", 1, averaging=Discrete([0, *MONTHS], past=[90, 95])),
+    AsianOption(
+        "put", "floating", 1, averaging=Continuous(-1, 0.9, average_so_far=99), mean="geometric"
+    ),
+]
+
+
+@pytest.mark.parametrize("option", AT_THE_MONEY)
+@pytest.mark.parametrize("spreads", [-0.8, 0, 0.5])
+def test_greeks_match_differences_of_exact(option, spreads):
+    size = exact_greeks(option, MARKET)
+    market = replace(MARKET, spot=100 * math.exp(spreads * 0.3 * math.sqrt(option.expiry)))
+    found, expected = greeks(option, market), exact_greeks(option, market)
+    assert found.delta == pytest.approx(expected.delta, abs=1e-4)
+    for name in ("gamma", "vega", "rho", "theta"):
+        assert getattr(found, name) == pytest.approx(
+            getattr(expected, name), abs=0.005 * abs(getattr(size, name))
+        )
+
+
+def test_forwards_scale_with_the_spot_and_ignore_the_rate():
+    option = AsianOption("call", 100, 1)
+    market = Market(
+        100, 0.05, Curve([0.5, 1], [0.3, 0.3]), forwards=Curve([1], [100 * math.exp(0.04)])
+    )
+    found, plain = greeks(option, market), greeks(option, MARKET)
+    for name in ("delta", "gamma", "vega", "theta"):
+        assert getattr(found, name) == pytest.approx(getattr(plain, name), rel=1e-3)
+    assert found.rho == pytest.approx(-price(option, market).value, rel=1e-4)
+
+
+def test_gamma_is_smooth_in_the_spot():
+    option = AT_THE_MONEY[5]
+    gammas = [greeks(option, replace(MARKET, spot=spot)).gamma for spot in np.linspace(99, 101, 9)]
+    assert np.abs(np.diff(gammas, 3)).max() < 1e-4 * gammas[4]
+
+
+def test_greeks_where_nothing_is_random():
+    known = greeks(
+        AsianOption("call", 100, 0, averaging=Discrete([], past=[110]), payment=1), MARKET
+    )
+    value = 10 * math.exp(-0.05)
+    assert (known.delta, known.gamma, known.vega) == pytest.approx((0, 0, 0), abs=1e-8)
+    assert (known.rho, known.theta) == pytest.approx((-value, 0.05 * value), rel=1e-5)
+    still = greeks(AsianOption("call", 100, 1), Market(100, 0, 0))
+    assert still.vega == pytest.approx(100 / math.sqrt(6 * math.pi), rel=1e-3)
+
+
+@pytest.mark.parametrize("spot", [85, 130])
+def test_american_greeks_match_differences_of_prices(spot):
+    """At 130 the average is about to rise fast, and the put is exercised at once."""
+
+    def trade(spot=spot, rate=0.05, vol=0.3, later=0.0):
+        so_far = (0.5 * 85 + later * spot) / (0.5 + later)
+        option = AsianOption(
+            "put",
+            100,
+            0.5 - later,
+            averaging=Continuous(-0.5 - later, average_so_far=so_far),
+            exercise=American(),
+        )
+        return option, Market(spot, rate, vol, 0.01)
+
+    def slope(name, centre, step):
+        up, down = (price(*trade(**{name: centre + s}), tol=2e-3).value for s in (step, -step))
+        return (up - down) / (2 * step)
+
+    found = greeks(*trade())
+    assert found.delta == pytest.approx(slope("spot", spot, 1), abs=2e-3)
+    assert found.vega == pytest.approx(slope("vol", 0.3, 0.02), abs=0.1)
+    assert found.rho == pytest.approx(slope("rate", 0.05, 0.02), abs=0.1)
+    assert found.theta == pytest.approx(slope("later", 0, 0.01), rel=0.02)
+
+
+@pytest.mark.parametrize("option", AT_THE_MONEY)
+@pytest.mark.parametrize("guess", [0, 0.45])
+def test_implied_vol_of_an_exact_premium(option, guess):
+    premium = reference.exact(option, MARKET).value
+    assert implied_vol(option, replace(MARKET, vol=guess), premium) == pytest.approx(0.3, abs=1e-4)
+
+
+def test_implied_vol_of_an_american():
+    option = AsianOption("put", 100, 0.25, exercise=American())
+    assert implied_vol(option, Market(100, 0.05, 0.25), 2.186243) == pytest.approx(0.1886, abs=1e-3)
+
+
+@pytest.mark.parametrize("premium", [0.01, 99])
+def test_an_impossible_premium_is_refused_with_the_range(premium):
+    with pytest.raises(InputError, match=r"premiums from 10\.0\d* to 1\d\.\d+"):
+        implied_vol(AsianOption("call", 90, 0.01), MARKET, premium)
+
+
+def test_a_premium_that_says_nothing_of_vol_is_refused():
+    with pytest.raises(InputError, match="at every vol"):
+        implied_vol(AsianOption("call", 100, 1, averaging=Discrete([], past=[110])), MARKET, 9.5)
+    with pytest.raises(AccuracyError, match="hardly depends"):
+        implied_vol(AsianOption("call", 200, 1), MARKET, 1e-12)

@@ -1,0 +1,24 @@
+from dataclasses import replace
+
+import pytest
+
+from asian_mpdata import American, AsianOption, Bermudan, Continuous, Curve, Discrete, Market, price
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("pricer")]
+
+MARKET = Market(100, 0.05, Curve([0.5, 1], [0.35, 0.3]), 0.01)
+FIXINGS = Discrete([0.1, 0.4, 0.5, 0.9], past=[97], weights=[3, 1, 2, 1, 1])
+OPTIONS = [
+    AsianOption("call", 100, 1),
+    AsianOption("put", 100, 1, averaging=FIXINGS, mean="geometric"),
+    AsianOption("call", "floating", 1, averaging=FIXINGS),
+    AsianOption("put", "floating", 1, averaging=Continuous(0.5)),
+]
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("exercise", [None, American(), Bermudan([0.3, 0.6])])
+def test_the_engines_give_the_same_price(option, exercise):
+    option = replace(option, exercise=exercise) if exercise else option
+    fused, pympdata = (price(option, MARKET, engine=engine) for engine in ("fused", "pympdata"))
+    assert fused.value == pytest.approx(pympdata.value, abs=1e-8 * MARKET.spot)

@@ -1,0 +1,124 @@
+import json
+import subprocess
+import sys
+from dataclasses import asdict
+
+import pytest
+
+from asian_mpdata import (
+    American,
+    AsianOption,
+    Bermudan,
+    Continuous,
+    Curve,
+    Discrete,
+    Market,
+    greeks,
+    price,
+)
+
+TRADE = "price --kind call --strike 100 --expiry 1 --spot 100 --rate 0.1 --vol 0.2"
+MARKET = Market(100, 0.1, 0.2)
+
+
+def option(strike=100, expiry=1, **terms):
+    return AsianOption("call", strike, expiry, **terms)
+
+
+@pytest.mark.parametrize(
+    ("flags", "contract", "market"),
+    [
+        ("", option(), MARKET),
+        (
+            "--vol 20% --dividend-yield -0.01 --payment 1.1",
+            option(payment=1.1),
+            Market(100, 0.1, 0.2, -0.01),
+        ),
+        ("--strike floating --mean geometric", option("floating", mean="geometric"), MARKET),
+        (
+            "--averaging-start -1 --average-so-far 95",
+            option(averaging=Continuous(-1, average_so_far=95)),
+            MARKET,
+        ),
+        (
+            "--fixing-times 0.5,1 --past 90,95 --weights 1,1,2,2",
+            option(averaging=Discrete([0.5, 1], past=[90, 95], weights=[1, 1, 2, 2])),
+            MARKET,
+        ),
+        (
+            "--date 2027-07-01 --expiry 2027-07-07 --fixings daily --calendar NYSE",
+            option(expiry=6 / 365, averaging=Discrete([0, 1 / 365, 5 / 365, 6 / 365])),
+            MARKET,
+        ),
+        (
+            "--date 2027-01-01 --vol 0.5:20%,2028-01-01:0.25 --forwards 1:97",
+            option(),
+            Market(100, 0.1, Curve([0.5, 1], [0.2, 0.25]), forwards=Curve([1], [97])),
+        ),
+        ("--exercise american --earliest-exercise 0.9", option(exercise=American(0.9)), MARKET),
+        ("--exercise bermudan --exercise-times 0.5", option(exercise=Bermudan([0.5])), MARKET),
+    ],
+)
+def test_flags_describe_the_same_trade_as_python(run, flags, contract, market):
+    assert (
+        json.loads(run(TRADE, flags, "--format json").stdout)["value"]
+        == price(contract, market).value
+    )
+
+
+def test_text_and_json_show_the_greeks(run):
+    expected = greeks(option(), MARKET)
+    assert (
+        asdict(expected).items() <= json.loads(run(TRADE, "--greeks --format json").stdout).items()
+    )
+    assert f"{price(option(), MARKET)}\n{expected}\nvaluation date" in run(TRADE, "--greeks").stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--vol 20", 2, "or as 0.2"),
+        ("--spot nan", 2, "--spot: 'nan' is not a number"),
+        ("--spot -1", 2, "spot=-1.0"),
+        ("--kind swap", 2, "call or put"),
+        ("--expiry 03/04/2027", 2, "2027-04-03 or 2027-03-04"),
+        ("--expiry 2020-01-01", 2, "has expired"),
+        ("--date 0001-01-01", 2, "out of range"),
+        ("--averaging-start -0.5", 2, "--average-so-far"),
+        ("--fixings daily --fixing-times 1", 2, "clashes"),
+        ("--exercise-times 0.5", 2, "needs --exercise bermudan"),
+        ("--history missing.csv", 2, "missing.csv cannot be read"),
+        ("--tol 0", 2, "tol=0.0"),
+        ("--tol 1e-15", 1, "give a larger tol"),
+    ],
+)
+def test_a_refusal_is_a_message_and_a_status(run, flags, status, message):
+    result = run(TRADE, flags)
+    assert (result.exit_code, result.stdout) == (status, "")
+    assert message in result.stderr
+
+
+def test_an_unusable_folder_is_refused_before_any_solve(run, tmp_path):
+    (tmp_path / "file").touch()
+    result = run("paper --out", tmp_path / "file" / "below")
+    assert result.exit_code == 2
+    assert "check the path" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["-m", "asian_mpdata", "--help"], ["numba", "scipy", "matplotlib"]),
+        (
+            ["-c", "from asian_mpdata import *"],
+            ["matplotlib", "openpyxl", "holidays", "asian_mpdata.book.formats"],
+        ),
+    ],
+)
+def test_heavy_libraries_load_only_when_used(arguments, unwanted):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "asian_mpdata.market" in loaded
+    assert not loaded & set(unwanted)

@@ -1,0 +1,111 @@
+"""The fused engine against PyMPDATA. With its JIT off, PyMPDATA runs many schemes in seconds."""
+
+import os
+import pickle
+import subprocess
+import sys
+from itertools import product
+
+import numpy as np
+import pytest
+from PyMPDATA import Options
+
+from asian_mpdata import AccuracyError, InputError
+from asian_mpdata.paper import Settings, Simulation
+from asian_mpdata.transport import Boundary, Floor, Flow, make_engine
+
+pytestmark = pytest.mark.xdist_group("interpreted")
+
+SHARED = [{"n_iters": 1}] + [
+    {"n_iters": n, "nonoscillatory": limited, "infinite_gauge": gauge}
+    for n, limited, gauge in product((2, 3, 4), (False, True), (False, True))
+]
+PYMPDATA_ONLY = [
+    {"third_order_terms": True, "n_iters": 3},
+    {"divergent_flow": True},
+    {"dimensionally_split": True},
+    {"dynamic_advector": True},
+    {"epsilon": 1e-12},
+    {"dtype": np.float32},
+]
+
+
+def options(flags):
+    return Options(non_zero_mu_coeff=True, **flags)
+
+
+def on_paper_grid(flags, engine, kind="call"):
+    # Past two iterations the infinite gauge is stable only for values of about one or less.
+    unit = 1 if flags.get("infinite_gauge") and flags["n_iters"] > 2 else 100
+    settings = Settings(kind, unit, 1, 0.1, 0.3, s_min=unit / 2, s_max=2 * unit)
+    simulation = Simulation(settings, options(flags), 7, 9, 60, engine=engine)
+    simulation.run(4)
+    return simulation.field
+
+
+def changing_flow(split):
+    """Random steps, with shifts past both edges and both kinds of floor."""
+    rng = np.random.default_rng(0)
+    courant_y, diffusion = rng.uniform(-0.4, 0.4, (4, 6)), rng.uniform(0, 0.12, 4)
+    if split:
+        courant_y[::2], diffusion[1::2] = 0, 0
+    shifts = rng.integers(-1, 2, (4, 6))
+    shifts[1, :2] = -10, 10
+    floor = Floor(
+        np.array([-1, 0, -1, 1]),
+        *rng.uniform(0.5, 1, (2, 2, 6)),
+        rng.uniform(0.5, 1, (2, 8)),
+        np.array([False, True]),
+    )
+    return Flow(0.0 if split else 0.05, courant_y, diffusion, shifts, floor)
+
+
+def in_changing_flow(flags, engine, split):
+    field = 1 + 0.5 * np.random.default_rng(1).random((6, 8))
+    stepped = make_engine(engine, field, options(flags), Boundary.LINEAR)
+    stepped.advance(changing_flow(split))
+    return stepped.field
+
+
+CASES = [
+    *((on_paper_grid, flags, kind) for flags in SHARED for kind in ("call", "put")),
+    *((in_changing_flow, flags, split) for flags in SHARED for split in (False, True)),
+]
+
+
+@pytest.fixture(scope="module")
+def interpreted():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    return pickle.loads(subprocess.check_output([sys.executable, __file__], env=environment))
+
+
+@pytest.mark.parametrize("index", range(len(CASES)))
+def test_whole_fields_agree(interpreted, index):
+    solve, flags, variant = CASES[index]
+    expected = interpreted["shared"][index]
+    np.testing.assert_allclose(
+        solve(flags, "fused", variant), expected, rtol=0, atol=1e-9 * expected.max()
+    )
+
+
+@pytest.mark.parametrize("index", range(len(PYMPDATA_ONLY)))
+def test_other_options_run_on_pympdata_and_are_refused_by_name_on_fused(interpreted, index):
+    plain = on_paper_grid({}, "fused")
+    np.testing.assert_allclose(interpreted["only"][index], plain, atol=0.01 * plain.max())
+    with pytest.raises(InputError, match=next(iter(PYMPDATA_ONLY[index]))):
+        on_paper_grid(PYMPDATA_ONLY[index], "fused")
+
+
+def test_a_field_that_stops_being_finite_is_an_error():
+    field = np.random.default_rng(0).random((6, 8))
+    engine = make_engine("fused", field, options({}), Boundary.EXTRAPOLATED)
+    with pytest.raises(AccuracyError, match="no longer finite"):
+        engine.advance(Flow.single_step(3, np.full(6, 3), 0), 2000)
+
+
+if __name__ == "__main__":
+    fields = {
+        "shared": [solve(flags, "pympdata", variant) for solve, flags, variant in CASES],
+        "only": [on_paper_grid(flags, "pympdata") for flags in PYMPDATA_ONLY],
+    }
+    sys.stdout.buffer.write(pickle.dumps(fields))
