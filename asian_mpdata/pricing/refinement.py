@@ -28,6 +28,7 @@ MAX_CELLS = 4_000_000
 
 # The rounding error of a solve, as a share of the amounts exchanged.
 _ROUNDING = 2e-11
+_STEPS_TO_RESOLVE_COLUMNS = 96
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,17 @@ def tolerance(problem: Problem, tol: float | None) -> float:
 
 
 def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
-    """Each has twice the steps and columns of the one before, and √2 times the rows."""
+    """Each has twice the steps of the one before, and √2 times the rows."""
     # Wide enough that the tails cut off are worth a small part of `tol`.
     at_stake = problem.size * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, 1e4))), 7.5)
     for level in count():
         steps = COARSEST_STEPS * 2**level
-        yield Mesh(steps, steps * (0.3 if problem.terms.early else 1), reach)
+        cells = steps * (0.3 if problem.terms.early else 1)
+        if problem.terms.american:
+            # Its error is of first order in the step, which √2 times the columns can match.
+            cells *= min(math.sqrt(_STEPS_TO_RESOLVE_COLUMNS / steps), 1)
+        yield Mesh(steps, cells, reach)
 
 
 def refine(problem: Problem, tol: float, scheme: Scheme) -> Solution:

@@ -1,6 +1,7 @@
 """`greeks`: differences of prices on shared meshes, whose errors then cancel."""
 
 import math
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from itertools import islice
@@ -8,20 +9,25 @@ from itertools import islice
 import numpy as np
 
 from asian_mpdata._checks import store
+from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
-from asian_mpdata.errors import AccuracyError
+from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.forward import log_average_variance
 from asian_mpdata.market import Curve, Market, discount, growth, knots, variance, with_spot
 from asian_mpdata.pricing.claim import Mesh
+from asian_mpdata.pricing.early import EarlyClaim
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import meshes, refine, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 from asian_mpdata.terms import Schedule, Terms, read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
+# A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
+_FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 3, 6
+
 
 def greeks(option: AsianOption, market: Market, *, tol: float | None = None) -> Greeks:
-    """Delta, gamma, vega, rho and theta, on the meshes that price the option to `tol`.
+    """Delta, gamma, vega, rho and theta, on meshes that price the option to `tol` or better.
 
     Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
     """
@@ -34,10 +40,9 @@ def price_with_greeks(
     problem = Problem(read_terms(option, market), market)
     tol = tolerance(problem, tol)
     solution = refine(problem, tol, DEFAULT_SCHEME)
-    # With nothing random in it the price needed no mesh, but a bumped one may.
-    bumps = _Bumps(
-        problem.terms, market, solution.meshes or list(islice(meshes(problem, tol), 1, 3))
-    )
+    fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
+    count = max(len(solution.valuation.grids), fewest)
+    bumps = _Bumps(problem, list(islice(meshes(problem, tol), count - 2, count)))
     delta, gamma = bumps.delta_and_gamma(problem.terms)
     sensitivities = (delta, gamma, bumps.vega(), bumps.rho(), _theta(problem, bumps, delta, gamma))
     if not all(map(math.isfinite, sensitivities)):
@@ -48,50 +53,76 @@ def price_with_greeks(
 
 
 class _Bumps:
-    def __init__(self, terms: Terms, market: Market, shared: list[Mesh]) -> None:
-        self._terms, self._market, self._meshes = terms, market, shared
-        self.base = self._value(terms, market)
+    """Values come in pairs, from the coarser mesh and the finer, and each Greek is extrapolated."""
 
-    def _value(self, terms: Terms, market: Market) -> float:
-        problem = Problem(terms, market)
-        coarse, fine = (problem.lattice(mesh) for mesh in self._meshes)
-        if coarse is None or fine is None:
-            return problem.intrinsic
-        values = (problem.solve(lattice, DEFAULT_SCHEME).value for lattice in (coarse, fine))
-        return problem.extrapolate(next(values), next(values), DEFAULT_SCHEME)
+    def __init__(self, problem: Problem, shared: list[Mesh]) -> None:
+        self._problem, self._meshes = problem, shared
+        self._terms, self._market = problem.terms, problem.market
+        self._base = self._values(self._terms, [self._market] * 2)
+        self.value = self._limit(self._base)
+
+    def _values(self, terms: Terms, markets: Iterable[Market]) -> Floats:
+        values = []
+        for market, mesh in zip(markets, self._meshes, strict=True):
+            problem = Problem(terms, market)
+            lattice = problem.lattice(mesh)
+            values.append(
+                problem.solve(lattice, DEFAULT_SCHEME).value if lattice else problem.intrinsic
+            )
+        return np.array(values)
+
+    def _limit(self, pair: Floats) -> float:
+        return self._problem.extrapolate(pair[0], pair[1], DEFAULT_SCHEME)
 
     def delta_and_gamma(self, terms: Terms) -> tuple[float, float]:
-        """By five points, a small share of the spread that the spot has to cross."""
-        market = self._market
-        spread = math.sqrt(log_average_variance(terms, market, float(terms.strike is None)))
+        """By five points in ln S."""
+        market, steps = self._market, self._spot_steps(terms)
+        far_down, down, up, far_up = (
+            self._values(terms, [with_spot(market, market.spot * math.exp(k * h)) for h in steps])
+            for k in (-2, -1, 1, 2)
+        )
+        slope = self._limit((8 * (up - down) - (far_up - far_down)) / (12 * steps))
+        bend = (16 * (up + down) - (far_up + far_down) - 30 * self._base) / (12 * steps**2)
+        return slope / market.spot, (self._limit(bend) - slope) / market.spot**2
+
+    def _spot_steps(self, terms: Terms) -> Floats:
+        """A small share of the spread that the spot has to cross."""
+        spread = math.sqrt(log_average_variance(terms, self._market, float(terms.strike is None)))
         if terms.strike is not None:
             spread /= max(1 - terms.schedule.past_weight, 1e-12)
-        step = market.spot * min(max(spread * (0.2 if terms.early else 0.1), 1e-6), 0.05)
-        if spread == 0:
-            step = market.spot * 1e-4
-        far_down, down, up, far_up = (
-            self._value(terms, with_spot(market, market.spot + k * step)) for k in (-2, -1, 1, 2)
-        )
-        delta = (8 * (up - down) - (far_up - far_down)) / (12 * step)
-        gamma = (16 * (up + down) - (far_up + far_down) - 30 * self.base) / (12 * step**2)
-        return delta, gamma
+        share = 0.2 if terms.early else 0.1
+        step = min(max(spread * share, 1e-6), 0.05) if spread else 1e-4
+        if not terms.american:
+            return np.full(2, step)
+        # The error swings as the exercise boundary crosses a row, so move by whole rows.
+        rows = np.array([EarlyClaim(terms, self._market, mesh).dx for mesh in self._meshes])
+        return rows * np.maximum(np.floor(step / rows), 1)
 
     def vega(self) -> float:
-        """Upwards only: a lower vol could be negative, or make total variance fall."""
+        """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
         market, expiry = self._market, self._terms.expiry
         vol = math.sqrt(variance(market, expiry) / expiry) if expiry else 0
-        return self._slope("vol", 0.01 * vol or 1e-4)
+        if self._terms.american and vol and _is_valid(_shifted(market, "vol", -0.1 * vol)):
+            return self._wide_slope("vol", 0.1 * vol)
+        return self._slope_upwards("vol", 0.01 * vol or 1e-4)
 
     def rho(self) -> float:
         expiry = max(self._terms.expiry, 1e-3)
-        deviation = math.sqrt(variance(self._market, expiry))
-        return self._slope("rate", min(max(deviation, 1e-3), 0.2) * 0.01 / max(expiry, expiry**0.5))
+        scale = min(max(self._problem.deviation, 1e-3), 0.2)
+        if self._terms.american:
+            return self._wide_slope("rate", 0.1 * scale / expiry)
+        return self._slope_upwards("rate", 0.01 * scale / max(expiry, expiry**0.5))
 
-    def _slope(self, quote: str, step: float) -> float:
-        near, far = (
-            self._value(self._terms, _shifted(self._market, quote, k * step)) for k in (1, 2)
-        )
-        return (4 * near - far - 3 * self.base) / (2 * step)
+    def _wide_slope(self, quote: str, step: float) -> float:
+        """Moves the exercise boundary by about a row each way, to even out the error's swing."""
+        return self._limit(self._bumped(quote, step) - self._bumped(quote, -step)) / (2 * step)
+
+    def _slope_upwards(self, quote: str, step: float) -> float:
+        near, far = (self._bumped(quote, k * step) for k in (1, 2))
+        return self._limit(4 * near - far - 3 * self._base) / (2 * step)
+
+    def _bumped(self, quote: str, shift: float) -> Floats:
+        return self._values(self._terms, [_shifted(self._market, quote, shift)] * 2)
 
 
 def _shifted(market: Market, name: str, shift: float) -> Market:
@@ -104,13 +135,21 @@ def _shifted(market: Market, name: str, shift: float) -> Market:
     return shifted
 
 
+def _is_valid(market: Market) -> bool:
+    try:
+        replace(market)
+    except InputError:
+        return False
+    return True
+
+
 def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float:
     """From the pricing equation, while the average gathers prices at the unchanged spot."""
     terms, market, schedule = problem.terms, problem.market, problem.terms.schedule
     if terms.payment == 0:
         return 0.0
     exercised = problem.immediate_exercise()
-    if terms.exercise_from == 0 and exercised > 0 and bumps.base < exercised * (1 + 1e-8):
+    if terms.exercise_from == 0 and exercised > 0 and bumps.value < exercised * (1 + 1e-8):
         return _theta_of_exercise(problem)
     today = schedule.times <= SAME_INSTANT
     if today.any():
@@ -127,10 +166,10 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
     soon = knots(market, 0, 1)[1]
     rate = -math.log(discount(market, soon)) / soon
     if terms.expiry == 0:
-        return rate * bumps.base
+        return rate * bumps.value
     carry, variance_rate = growth(market, soon) / soon, variance(market, soon) / soon
     spot = market.spot
-    return float(rate * bumps.base - carry * spot * delta - variance_rate * spot**2 * gamma / 2)
+    return float(rate * bumps.value - carry * spot * delta - variance_rate * spot**2 * gamma / 2)
 
 
 def _theta_of_exercise(problem: Problem) -> float:

@@ -78,7 +78,7 @@ def test_greeks_where_nothing_is_random():
     assert still.vega == pytest.approx(100 / math.sqrt(6 * math.pi), rel=1e-3)
 
 
-@pytest.mark.parametrize("spot", [85, 130])
+@pytest.mark.parametrize("spot", [pytest.param(85, marks=pytest.mark.slow), 130])
 def test_american_greeks_match_differences_of_prices(spot):
     """At 130 the average is about to rise fast, and the put is exercised at once."""
 
