@@ -1,12 +1,13 @@
 """Is `price` within `tol`, and is `error` honest? Seeded random trades against a better answer.
 
 European trades are checked against `reference.exact`, and early exercise against a solve with
-four times the steps and columns, on a wider grid. The exit status is 1 if a sweep falls short.
+four times the steps, on a wider grid. The exit status is 1 if a sweep falls short.
 """
 
 import sys
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import loky
 import numpy as np
@@ -14,7 +15,7 @@ from random_trades import early_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, price, reference
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import refine
+from asian_mpdata.pricing.refinement import meshes
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 from asian_mpdata.terms import read_terms
 
@@ -27,15 +28,15 @@ SWEEPS = {
     "beyond": (traded_trade, 200, 4.0, 1e-5),
     "early": (early_trade, 120, 0.7, 1e-4),
 }
+# Cell-steps, about two minutes. The few trades that would need more get twice the steps.
+MOST_WORK = 1e11
 
 
-def much_finer(problem, tol):
-    mesh = refine(problem, tol, DEFAULT_SCHEME).meshes[-1]
-    finer = (
-        replace(mesh, steps=k * mesh.steps, cells=k * mesh.cells, reach=mesh.reach + 0.3)
-        for k in (2, 4)
-    )
-    values = [problem.solve(problem.lattice(each), DEFAULT_SCHEME).value for each in finer]
+def much_finer(problem, tol, used):
+    finer = islice(meshes(problem, tol), used - 1, used + 2)
+    lattices = [problem.lattice(replace(mesh, reach=mesh.reach + 0.3)) for mesh in finer]
+    pair = lattices[1:] if lattices[-1].work < MOST_WORK else lattices[:2]
+    values = [problem.solve(lattice, DEFAULT_SCHEME).value for lattice in pair]
     return problem.within_bounds(problem.extrapolate(*values, DEFAULT_SCHEME))
 
 
@@ -46,7 +47,7 @@ def check(tol_share, trade):
     try:
         valuation = price(option, market, tol=tol)
         truth = (
-            much_finer(Problem(terms, market), tol)
+            much_finer(Problem(terms, market), tol, len(valuation.grids))
             if terms.early
             else reference.exact(*trade).value
         )

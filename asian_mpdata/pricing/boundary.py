@@ -1,6 +1,7 @@
 """`exercise_boundary`: where holding an option turns into exercising it."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from asian_mpdata.market import Market
 from asian_mpdata.pricing.early import EarlyClaim
 from asian_mpdata.pricing.lattice import MARGIN, Lattice, Stage
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import refine, tolerance
+from asian_mpdata.pricing.refinement import meshes, refine, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME, solve
 from asian_mpdata.terms import read_terms
 from asian_mpdata.transport import Floor
@@ -46,7 +47,8 @@ def exercise_boundary(
             f"exercise={option.exercise} allows no exercise before expiry, so there is no "
             "boundary; give American() or Bermudan(times)."
         )
-    mesh = refine(problem, tolerance(problem, tol), DEFAULT_SCHEME).meshes[-1]
+    tol = tolerance(problem, tol)
+    *_, mesh = islice(meshes(problem, tol), len(refine(problem, tol, DEFAULT_SCHEME).grids))
     claim = EarlyClaim(terms, market, mesh)
     lattice = Lattice(claim, mesh)
     centres = np.log(market.spot * claim.forwards) - claim.variances / 2

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import count, pairwise
 
 from PyMPDATA import Options
@@ -31,14 +30,6 @@ _ROUNDING = 2e-11
 _STEPS_TO_RESOLVE_COLUMNS = 96
 
 
-@dataclass(frozen=True)
-class Solution:
-    """A valuation, and the two finest meshes behind it."""
-
-    valuation: Valuation
-    meshes: list[Mesh]
-
-
 def price(
     option: AsianOption,
     market: Market,
@@ -57,7 +48,7 @@ def price(
     scheme = Scheme(engine, DEFAULT_OPTIONS if options is None else options)
     check_scheme(scheme.engine, scheme.options)
     problem = Problem(terms, market)
-    return refine(problem, tolerance(problem, tol), scheme).valuation
+    return refine(problem, tolerance(problem, tol), scheme)
 
 
 def tolerance(problem: Problem, tol: float | None) -> float:
@@ -80,15 +71,14 @@ def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
         yield Mesh(steps, cells, reach)
 
 
-def refine(problem: Problem, tol: float, scheme: Scheme) -> Solution:
+def refine(problem: Problem, tol: float, scheme: Scheme) -> Valuation:
+    """The valuation has one grid for each of `meshes` that it took."""
     grids: list[Grid] = []
-    used: list[Mesh] = []
     best = None
     for mesh in meshes(problem, tol):
-        used.append(mesh)
         lattice = problem.lattice(mesh)
         if lattice is None:
-            return Solution(_valuation(problem, problem.intrinsic, 0.0, []), [])
+            return _valuation(problem, problem.intrinsic, 0.0, [])
         cells = max(stage.cells for stage in lattice.stages)
         if lattice.work > MAX_WORK[scheme.engine] or cells > MAX_CELLS:
             break
@@ -97,7 +87,7 @@ def refine(problem: Problem, tol: float, scheme: Scheme) -> Solution:
         unseen = _unseen_error(problem, mesh, scheme)
         best = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
         if best.error <= tol:
-            return Solution(best, used[-2:])
+            return best
         if unseen > tol and math.isfinite(error):
             break
     advice = "try reference.monte_carlo"
@@ -111,15 +101,14 @@ def _estimate(problem: Problem, values: list[float], scheme: Scheme) -> tuple[fl
     if len(values) < 2:
         return values[0], math.inf
     limits = [problem.extrapolate(*pair, scheme) for pair in pairwise(values)]
-    # Exercise leaves corners in the value, which make the first meshes erratic.
-    if len(values) < (4 if problem.terms.early else 3):
-        return limits[-1], math.inf
-    changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
-    # This bound holds even where extrapolation gains nothing.
-    error = max(1.25 * changes[-1], 1.25 * changes[-2] / 2 ** problem.order(scheme), drifts[-1])
-    if len(drifts) > 1:
-        error = min(error, max(2 * drifts[-1], drifts[-2]))
+    error = max(2 * drifts[-1], drifts[-2]) if len(drifts) > 1 else math.inf
+    # Exercise leaves corners in the value, so two meshes can be close while both are off.
+    if drifts and not problem.terms.early:
+        *_, earlier, last = (abs(fine - coarse) for coarse, fine in pairwise(values))
+        # This bound holds even where extrapolation gains nothing.
+        bound = max(1.25 * last, 1.25 * earlier / 2 ** problem.order(scheme), drifts[-1])
+        error = min(error, bound)
     return limits[-1], error
 
 

@@ -39,17 +39,15 @@ def price_with_greeks(
 ) -> tuple[Valuation, Greeks]:
     problem = Problem(read_terms(option, market), market)
     tol = tolerance(problem, tol)
-    solution = refine(problem, tol, DEFAULT_SCHEME)
+    valuation = refine(problem, tol, DEFAULT_SCHEME)
     fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
-    count = max(len(solution.valuation.grids), fewest)
+    count = max(len(valuation.grids), fewest)
     bumps = _Bumps(problem, list(islice(meshes(problem, tol), count - 2, count)))
     delta, gamma = bumps.delta_and_gamma(problem.terms)
     sensitivities = (delta, gamma, bumps.vega(), bumps.rho(), _theta(problem, bumps, delta, gamma))
     if not all(map(math.isfinite, sensitivities)):
-        raise AccuracyError(
-            "A Greek is not finite; check the size of the inputs.", solution.valuation
-        )
-    return solution.valuation, Greeks(*(float(value) + 0.0 for value in sensitivities))
+        raise AccuracyError("A Greek is not finite; check the size of the inputs.", valuation)
+    return valuation, Greeks(*(float(value) + 0.0 for value in sensitivities))
 
 
 class _Bumps:

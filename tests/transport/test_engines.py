@@ -96,6 +96,12 @@ def test_other_options_run_on_pympdata_and_are_refused_by_name_on_fused(interpre
         on_paper_grid(PYMPDATA_ONLY[index], "fused")
 
 
+def test_third_order_terms_work_with_the_pricers_hooks_and_boundaries(interpreted):
+    """They widen the halo."""
+    plain = in_changing_flow({"n_iters": 3}, "fused", split=True)
+    np.testing.assert_allclose(interpreted["third order"], plain, atol=0.05 * plain.max())
+
+
 def test_a_field_that_stops_being_finite_is_an_error():
     field = np.random.default_rng(0).random((6, 8))
     engine = make_engine("fused", field, options({}), Boundary.EXTRAPOLATED)
@@ -107,5 +113,6 @@ if __name__ == "__main__":
     fields = {
         "shared": [solve(flags, "pympdata", variant) for solve, flags, variant in CASES],
         "only": [on_paper_grid(flags, "pympdata") for flags in PYMPDATA_ONLY],
+        "third order": in_changing_flow(PYMPDATA_ONLY[0], "pympdata", split=True),
     }
     sys.stdout.buffer.write(pickle.dumps(fields))
