@@ -5,6 +5,7 @@ within 1e-3 of the exact price, even by luck. `price` is asked for `tol=1e-3`.
 """
 
 import sys
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -14,7 +15,7 @@ import quantlib_peers as peers
 from matplotlib.figure import Figure
 from timing import best_times, print_machine
 
-from asian_mpdata import AsianOption, Discrete, Market, price, reference
+from asian_mpdata import AccuracyError, AsianOption, Discrete, Market, price, reference
 from asian_mpdata.paper import Settings, Simulation, published
 
 TARGET = 1e-3
@@ -88,7 +89,11 @@ def paper_scheme(option, market):
         simulation.run()
         return simulation.price(100)
 
-    return [measure(partial(solve, scale), exact, rounds=2) for scale in (1, 2, 4, 8)]
+    trail = []
+    for scale in (1, 2, 4, 8):
+        with suppress(AccuracyError):  # Its boundary condition blows up on some fine grids.
+            trail.append(measure(partial(solve, scale), exact, rounds=2))
+    return trail
 
 
 def compare(name):

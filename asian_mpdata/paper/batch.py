@@ -14,6 +14,9 @@ from asian_mpdata.transport.engines import COMPILE_NOTICE, check_scheme
 
 Result = TypeVar("Result")
 
+# loky would take the memory of compiled code for a leak, and restart the process that holds it.
+_KEEP_WORKERS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
+
 
 def run_jobs(
     jobs: Sequence[tuple[Options, Callable[[], Result]]], engine: str, progress: bool
@@ -31,7 +34,10 @@ def run_jobs(
         logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
         # One process more than cores spreads three schemes evenly over two.
         count = len(schemes) if len(schemes) <= loky.cpu_count() + 1 else loky.cpu_count()
-        pools = [loky.ProcessPoolExecutor(1, initializer=logging.disable) for _ in range(count)]
+        pools = [
+            loky.ProcessPoolExecutor(1, initializer=logging.disable, env=_KEEP_WORKERS)
+            for _ in range(count)
+        ]
     pool_of = dict(zip(schemes, cycle(pools)))
     try:
         futures = [pool_of[options].submit(job) for options, job in jobs]

@@ -22,8 +22,8 @@ from asian_mpdata.valuation import Grid, Valuation
 EUROPEAN_TOL = 1e-5
 EARLY_TOL = 1e-4
 #: Limits on one solve. The work is in cell-steps.
-MAX_WORK = {"fused": 2 * 10**10, "pympdata": 10**9}
-MAX_CELLS = 4_000_000
+MAX_WORK = {"fused": 4 * 10**10, "pympdata": 10**9}
+MAX_CELLS = 8_000_000
 
 # The rounding error of a solve, as a share of the amounts exchanged.
 _ROUNDING = 2e-11

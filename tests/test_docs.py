@@ -1,0 +1,67 @@
+"""The examples in the README and the docs. A `text` block is the output of the block before it."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from asian_mpdata.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands():
+    """Those that price trades. The paper's commands and Dask have slow tests of their own."""
+    scripts = "".join(text for page in PAGES for kind, text in blocks(page) if kind == "sh")
+    return [
+        shlex.split(line, comments=True)[1:]
+        for line in scripts.replace("\\\n", " ").splitlines()
+        if line.startswith(("asian-mpdata price", "asian-mpdata book"))
+        and "--scheduler" not in line
+    ]
+
+
+def python_pages():
+    for page in PAGES:
+        if code := "".join(text for kind, text in blocks(page) if kind == "python"):
+            compiles = [pytest.mark.slow] if "Simulation(" in code else []
+            yield pytest.param(page, id=page.stem, marks=compiles)
+
+
+@pytest.mark.parametrize("page", list(python_pages()))
+def test_python_examples_print_what_the_page_says(page, capsys):
+    namespace, printed = {}, None
+    for kind, text in blocks(page):
+        if kind == "python":
+            exec(text, namespace)
+            printed = capsys.readouterr().out
+            assert all(shown in printed for shown in re.findall(r"print\(.*# ([\d.]+)", text))
+        elif kind == "text":
+            assert printed == text
+
+
+@pytest.mark.parametrize("arguments", commands(), ids=lambda arguments: arguments[0])
+def test_commands_succeed(arguments, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "example", tmp_path / "docs" / "example")
+    monkeypatch.chdir(tmp_path)
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', page.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
