@@ -11,6 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity keep their meaning, so that a failed solve can be detected afterwards.
 _FAST_MATH = {"contract", "nsz"}
+# Not the hooks for PyMPDATA, which has a notice of its own.
+_CACHED = ("asian_mpdata.transport.fused", "asian_mpdata.pricing", "asian_mpdata.reference")
 
 
 def jit(function: Function) -> Function:
@@ -28,8 +30,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        ours = module.startswith(("asian_mpdata.transport.fused", "asian_mpdata.reference"))
-        if ours and not self.announced:
+        if module.startswith(_CACHED) and not self.announced:
             self.announced = True
             logging.getLogger("asian_mpdata").warning(
                 "Compiling asian-mpdata's kernels. This takes some seconds, once; "

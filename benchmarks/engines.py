@@ -25,7 +25,7 @@ def on_pricer_grid(engine):
     problem = Problem(read_terms(AsianOption("put", 100, 1), market), market)
     lattice = problem.lattice(Mesh(steps=192, cells=192, reach=4.5))
     stage = lattice.stages[0]
-    flow = lattice.flow(stage, np.arange(stage.last, stage.first - 1, -1))
+    flow = lattice.flow(stage, stage.last, stage.first)
     field = np.broadcast_to(1 + 1e-5 * lattice.payoff(), (stage.rows, stage.columns))
 
     def run():

@@ -49,5 +49,10 @@ def choi(process, fineness, most_nodes):
 
 def sobol(process, paths):
     return ql.MCDiscreteArithmeticAPEngine(
-        process, "lowdiscrepancy", brownianBridge=True, controlVariate=True, requiredSamples=paths
+        process,
+        "lowdiscrepancy",
+        brownianBridge=True,
+        controlVariate=True,
+        requiredSamples=paths,
+        seed=1,
     )

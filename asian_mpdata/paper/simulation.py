@@ -11,6 +11,7 @@ from asian_mpdata._types import Floats
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.transport import Boundary, Flow, make_engine
+from asian_mpdata.transport.engines import check_scheme
 from asian_mpdata.transport.problem import LOWEST_EXTRAPOLATION
 
 # Bounds one call of an engine, for prompt Ctrl-C.
@@ -39,7 +40,7 @@ class Simulation:
         engine: str = "pympdata",
     ) -> None:
         check.instance("settings", settings, Settings)
-        check.instance("options", options, Options)
+        check_scheme(engine, options)
         nx, ny = check.count("nx", nx, least=3), check.count("ny", ny, least=3)
         self.settings, self.options = settings, options
         self.nt = self.steps_left = check.count("nt", nt, least=1)

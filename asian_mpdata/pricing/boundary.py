@@ -10,7 +10,8 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import InputError
 from asian_mpdata.market import Market
 from asian_mpdata.pricing.early import EarlyClaim
-from asian_mpdata.pricing.lattice import MARGIN, Lattice, Stage
+from asian_mpdata.pricing.lattice import Lattice, Stage
+from asian_mpdata.pricing.layout import MARGIN
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import meshes, refine, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME, solve

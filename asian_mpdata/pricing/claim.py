@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
+from asian_mpdata._jit import jit
 from asian_mpdata._types import Flags, Floats, Integers
 
 Choice = TypeVar("Choice")
@@ -77,14 +78,19 @@ class Claim(ABC):
         """The value after the last node, by row and column or by column alone."""
 
 
+@jit
 def row_spacing(step_variances: Floats, exposure: Floats) -> float:
     """The Δx at which the steps, weighted by their effect on the average, have no excess kurtosis.
 
     For equal steps the diffusion number is then 1/6, which makes the scheme fourth order in x.
     It is never above 1/4, the limit of the pseudo-velocity.
     """
-    effect = exposure**4 * step_variances
-    if not effect.any():
+    effect = weighted = longest = 0.0
+    for k in range(step_variances.size):
+        step = step_variances[k]
+        effect += exposure[k] ** 4 * step
+        weighted += exposure[k] ** 4 * step**2
+        longest = max(longest, step)
+    if effect == 0:
         return SMALLEST_SPACING
-    balanced = 3 * (effect @ step_variances) / effect.sum()
-    return max(math.sqrt(max(balanced, 2 * step_variances.max())), SMALLEST_SPACING)
+    return max(math.sqrt(max(3 * weighted / effect, 2 * longest)), SMALLEST_SPACING)

@@ -70,7 +70,11 @@ def as_put(terms: Terms, market: Market, mesh: Mesh) -> Put:
     else:
         weights = weights * np.exp(logs)
         strike -= float(weights[~random].sum())
-    return Put(unit, strike, terms.geometric, variances[random], weights[random])
+    variances, weights = variances[random], weights[random]
+    if variances.size > 1 and variances[-1] == variances[-2]:
+        # Today's fixing joins the past, so that the nodes do not move when it is fixed.
+        variances, weights = variances[:-1], np.append(weights[:-2], weights[-2:].sum())
+    return Put(unit, strike, terms.geometric, variances, weights)
 
 
 def _fixings(terms: Terms, market: Market, mesh: Mesh) -> tuple[Floats, Floats, Floats]:
@@ -98,15 +102,16 @@ class EuropeanClaim(Claim):
     def __init__(self, put: Put, mesh: Mesh) -> None:
         self._put, self.geometric = put, put.geometric
         self.magnitude = put.unit * put.strike
-        clock = np.append(0, put.variances)
-        remaining = np.cumsum(put.weights[::-1])[::-1]
+        clock = np.concatenate(([0.0], put.variances))
+        remaining = put.weights[::-1].cumsum()[::-1].copy()
         effective = nodes.effective_variance(clock, remaining)
+        ideal = nodes.resolved_span(clock, remaining, effective) / mesh.steps
         places = mesh.keep(
-            ("nodes", clock.size), lambda: nodes.place(clock, remaining, effective, mesh.steps)
+            ("nodes", clock.size), lambda: nodes.place(clock, remaining, ideal, mesh.steps)
         )
         self.variances = np.interp(places, np.arange(clock.size), clock)
-        exposure = nodes.lump(clock, remaining, self.variances, put.geometric)
-        self.weights = np.append(remaining[0], exposure) - np.append(exposure, 0)
+        of_terms = np.asarray if put.geometric else np.expm1
+        exposure, self.weights = nodes.lump(of_terms(clock), remaining, of_terms(self.variances))
         steps = self.variances[1:] - self.variances[:-1]
         self.dx = row_spacing(steps, exposure / remaining[0])
 

@@ -5,20 +5,15 @@ can be reached from today. Working back, the solver makes one move for each node
 node after it, then shift every row in y by what the node adds to the sum.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from asian_mpdata._types import Floats, Integers
+from asian_mpdata.pricing import layout
 from asian_mpdata.pricing.claim import Claim, Mesh
+from asian_mpdata.pricing.layout import MARGIN
 from asian_mpdata.transport import Floor, Flow
-
-#: Columns kept below and above the region that matters, for the scheme's own spreading.
-MARGIN = 6
-_ROW_MARGIN = 2
-# Cropping the grid takes about as long as this many cell-steps.
-_COST_OF_A_STAGE = 100_000
 
 
 @dataclass(frozen=True)
@@ -46,50 +41,16 @@ class Stage:
 
 class Lattice:
     def __init__(self, claim: Claim, mesh: Mesh) -> None:
-        self.claim, self._reach = claim, mesh.reach
-        variances = claim.variances
-        #: By move; the last node has no node after it.
-        self._diffusion = np.append(variances[1:] - variances[:-1], 0) / (2 * claim.dx**2)
-        # The grid's own mean of exp(x). Dividing by it makes every forward exact.
-        step_growth = np.log1p(4 * math.sinh(claim.dx / 2) ** 2 * self._diffusion)
-        self._convexity = np.cumsum(step_growth) - step_growth
-
-        # A path that keeps to one quantile of x has the most extreme sum of that likelihood.
-        low = -mesh.reach * np.sqrt(variances)
-        high = variances - low
-        if not claim.geometric:
-            low, high = np.exp(low - variances / 2), np.exp(high - variances / 2)
-        self._lowest_gain = low
-        #: The lowest sum before each node, and after the last.
-        self._base = np.append(0, np.cumsum(claim.weights * low))
-        top = np.cumsum(claim.weights * high)
-        # A geometric sum can still fall, by as much as its lowest path does.
-        ceiling = claim.ceiling - (self._base[-1] - self._base[1:] if claim.geometric else 0)
-        spans = np.maximum(np.minimum(top, ceiling) - self._base[1:], 0)
-        self._spans = np.maximum.accumulate(spans)
-        self.stages = mesh.keep(("stages", variances.size), self._plan)
-
-    def _plan(self) -> list[Stage]:
-        """Start a smaller grid wherever that saves more than it costs, or the columns refine."""
-        claim, last = self.claim, self.claim.variances.size - 1
-        variances = np.append(claim.variances[1:], claim.variances[-1])
-        reach = self._reach * np.sqrt(variances)
-        below = np.ceil(reach / claim.dx) + _ROW_MARGIN
-        above = np.ceil((reach + variances * claim.unbounded) / claim.dx) + _ROW_MARGIN
-        # Whole vectors of eight leave the kernel no scalar remainder.
-        columns = 8 * np.ceil((self._spans / claim.dy + 2 * MARGIN + 1) / 8)
-        cells = (below + above + 1) * columns
-        stages = []
-        while last >= 0:
-            saving = 2 * (cells[last] - cells[:last]) * np.arange(1, last + 1)
-            smaller = (cells[:last] <= 0.6 * cells[last]) & (saving > _COST_OF_A_STAGE)
-            breaks = np.flatnonzero(smaller | (claim.dy[:last] <= claim.dy[last] / 2))
-            first = int(breaks[-1]) + 1 if breaks.size else 0
-            stages.append(
-                Stage(last, first, int(below[last]), int(above[last]), int(columns[last]))
-            )
-            last = first - 1
-        return stages
+        self.claim, variances = claim, claim.variances
+        self._diffusion, self._scales = layout.diffusion_and_drift(variances, claim.dx)
+        self._lowest_gain, self._base, spans = layout.reachable_sums(
+            variances, claim.weights, mesh.reach, claim.geometric, claim.ceiling
+        )
+        region = (variances, spans, claim.dx, claim.dy, mesh.reach, claim.unbounded)
+        self.stages = mesh.keep(
+            ("stages", variances.size),
+            lambda: [Stage(*fields) for fields in layout.plan_stages(*region)],
+        )
 
     @property
     def work(self) -> int:
@@ -104,7 +65,7 @@ class Lattice:
 
     def martingale(self, stage: Stage, nodes: Integers | int) -> Floats:
         """exp(x − variance/2), by node and row."""
-        return np.multiply.outer(np.exp(-self._convexity[nodes]), np.exp(self.x(stage)))
+        return np.multiply.outer(self._scales[nodes], np.exp(self.x(stage)))
 
     def sums(self, stage: Stage, nodes: Integers | int) -> Floats:
         """y before each node adds its weight, by node and column."""
@@ -116,36 +77,21 @@ class Lattice:
         martingale, sums = self.martingale(stage, stage.last), self.sums(stage, stage.last + 1)
         return self.claim.payoff(martingale, sums)
 
-    def flow(self, stage: Stage, nodes: Integers) -> Flow:
-        """The steps of the moves to `nodes`, which count down.
-
-        Each move has three slots: exercise just ahead of the later node, diffusion, and the
-        shift with exercise at the node. A slot with nothing to do is left out.
-        """
-        claim, exercise = self.claim, self.claim.exercise
-        gains = self.x(stage) if claim.geometric else self.martingale(stage, nodes)
-        # The value before a node is the one after it at a higher sum, so it moves down.
-        cells = (self._lowest_gain[nodes, None] - gains) * (
-            claim.weights[nodes, None] / self.dy(stage)
+    def flow(self, stage: Stage, last: int, first: int) -> Flow:
+        """The steps of the stage's moves from node `last` down to node `first`."""
+        claim, exercise, x = self.claim, self.claim.exercise, self.x(stage)
+        never = np.zeros(claim.weights.size, dtype=bool)
+        allowed = (exercise.ahead_of_node, exercise.at_node) if exercise else (never, never)
+        shifting, diffusion, entry, at, ahead = layout.lay_steps(
+            last, first, claim.weights, self._diffusion, *allowed
         )
-        floored = np.zeros((nodes.size, 3), dtype=bool)
-        if exercise is not None:
-            floored[:, 0] = np.append(exercise.ahead_of_node, False)[nodes + 1]
-            floored[:, 2] = exercise.at_node[nodes]
-        used = floored.copy()
-        used[:, 1] = True
-        used[:, 2] |= claim.weights[nodes] != 0
-        move, slot = np.nonzero(used)
-
-        moved = cells[move] * (slot == 2)[:, None]
-        shifts = np.rint(moved)
-        floor = Floor.none(move.size)
-        if exercise is not None:
-            has_floor = floored[used]
-            ahead = slot[has_floor] == 0
-            at = nodes[move[has_floor]] + ahead
-            place = (self.x(stage), self.martingale(stage, at), self.sums(stage, at))
-            entry = np.where(has_floor, np.cumsum(has_floor) - 1, -1)
+        gains, scales = (x, np.ones(never.size)) if claim.geometric else (np.exp(x), self._scales)
+        courant, shifts = layout.row_moves(
+            shifting, gains, scales, self._lowest_gain, claim.weights, self.dy(stage)
+        )
+        if exercise is None:
+            floor = Floor.none(entry.size)
+        else:
+            place = (x, self.martingale(stage, at), self.sums(stage, at))
             floor = Floor(entry, *exercise.floor(at, ahead, *place))
-        diffusion = self._diffusion[nodes[move]] * (slot == 1)
-        return Flow(0.0, moved - shifts, diffusion, shifts.astype(np.int64), floor)
+        return Flow(0.0, courant, diffusion, shifts, floor)

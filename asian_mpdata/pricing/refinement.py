@@ -27,6 +27,8 @@ MAX_CELLS = 8_000_000
 
 # The rounding error of a solve, as a share of the amounts exchanged.
 _ROUNDING = 2e-11
+# The first mesh's steps, and its cells for each step. They are tuned for time to `tol`.
+_EUROPEAN_MESH, _EARLY_MESH = (7, 1.2), (COARSEST_STEPS, 0.3)
 _STEPS_TO_RESOLVE_COLUMNS = 96
 
 
@@ -62,9 +64,10 @@ def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
     # Wide enough that the tails cut off are worth a small part of `tol`.
     at_stake = problem.size * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, 1e4))), 7.5)
+    coarsest, cells_per_step = _EARLY_MESH if problem.terms.early else _EUROPEAN_MESH
     for level in count():
-        steps = COARSEST_STEPS * 2**level
-        cells = steps * (0.3 if problem.terms.early else 1)
+        steps = coarsest * 2**level
+        cells = steps * cells_per_step
         if problem.terms.american:
             # Its error is of first order in the step, which √2 times the columns can match.
             cells *= min(math.sqrt(_STEPS_TO_RESOLVE_COLUMNS / steps), 1)

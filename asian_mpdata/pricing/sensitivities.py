@@ -23,7 +23,7 @@ from asian_mpdata.terms import Schedule, Terms, read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
 # A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
-_FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 3, 6
+_FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 4, 6
 
 
 def greeks(option: AsianOption, market: Market, *, tol: float | None = None) -> Greeks:

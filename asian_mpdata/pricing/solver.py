@@ -7,7 +7,8 @@ import numpy as np
 from PyMPDATA import Options
 
 from asian_mpdata._types import Floats
-from asian_mpdata.pricing.lattice import MARGIN, Lattice, Stage
+from asian_mpdata.pricing.lattice import Lattice, Stage
+from asian_mpdata.pricing.layout import MARGIN
 from asian_mpdata.transport import Boundary, Floor, make_engine
 from asian_mpdata.valuation import Grid
 
@@ -47,7 +48,7 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Gri
         engine = make_engine(scheme.engine, field, scheme.options, Boundary.LINEAR)
         stride = 1 if watch else min(_CELL_MOVES_PER_CALL // stage.cells + 1, _MOVES_PER_CALL)
         for node in range(stage.last, stage.first - 1, -stride):
-            flow = lattice.flow(stage, np.arange(node, max(node - stride, stage.first - 1), -1))
+            flow = lattice.flow(stage, node, max(node - stride + 1, stage.first))
             floor = flow.floor
             if floor.offset.size:
                 lifted = replace(floor, offset=1 + gain * floor.offset, scale=gain * floor.scale)

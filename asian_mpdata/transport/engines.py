@@ -83,8 +83,10 @@ _PYMPDATA_ONLY = {
 
 
 def make_engine(engine: str, field: Floats, options: "Options", boundary: Boundary) -> Engine:
-    """An engine holding a copy of `field`. Numba is loaded here, and no sooner."""
-    check_scheme(engine, options)
+    """An engine holding a copy of `field`, for a scheme that has passed `check_scheme`.
+
+    Numba is loaded here, and no sooner.
+    """
     if field.ndim != 2 or min(field.shape) < 3:
         raise InputError(f"field has shape {field.shape}; give at least 3 by 3 cells.")
     if engine == "fused":

@@ -38,5 +38,5 @@ class FusedEngine(Engine):
             self._scheme == (2, False, True)
             and self._linear
             and flow.courant_x == 0
-            and not flow.courant_y[flow.diffusion != 0].any()
+            and split.acts_along_one_axis(flow.courant_y, flow.diffusion)
         )

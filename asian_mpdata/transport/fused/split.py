@@ -20,6 +20,15 @@ from asian_mpdata.transport.problem import FloorArrays
 
 
 @jit
+def acts_along_one_axis(courant_y: Floats, diffusion: Floats) -> bool:
+    for step in range(diffusion.size):
+        for i in range(courant_y.shape[1] if diffusion[step] != 0 else 0):
+            if courant_y[step, i] != 0:
+                return False
+    return True
+
+
+@jit
 def _corrective_share(courant: float) -> float:
     """The antidiffusive flux for each unit of difference across a face."""
     return 0.5 * (abs(courant) - courant * courant)
