@@ -5,6 +5,7 @@ four times the steps, on a wider grid. The exit status is 1 if a sweep falls sho
 """
 
 import sys
+import time
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -41,39 +42,45 @@ def much_finer(problem, tol, used):
 
 
 def check(tol_share, trade):
-    """The true error and the reported one, as shares of tol. NaN if the trade was refused."""
+    """The true error and the reported one as shares of tol, and the seconds. NaN if refused."""
     option, market = trade
     tol, terms = tol_share * market.spot, read_terms(option, market)
     try:
+        start = time.perf_counter()
         valuation = price(option, market, tol=tol)
+        seconds = time.perf_counter() - start
         truth = (
             much_finer(Problem(terms, market), tol, len(valuation.grids))
             if terms.early
             else reference.exact(*trade).value
         )
     except AccuracyError:
-        return np.nan, np.nan
+        return np.nan, np.nan, np.nan
     # Where nothing is random, the two answers differ by rounding alone.
-    return abs(valuation.value - truth) / tol, (valuation.error + 1e-14 * market.spot) / tol
+    reported = valuation.error + 1e-14 * market.spot
+    return abs(valuation.value - truth) / tol, reported / tol, seconds
 
 
 def summary(results):
-    missed, reported = np.transpose(results)
+    missed, reported, _ = np.transpose(results)
     priced = np.isfinite(missed)
     return missed[priced].max(), np.mean(missed[priced] <= reported[priced]), np.sum(~priced)
 
 
 if __name__ == "__main__":
     failed = False
-    print("sweep             trades    σ√T    tol  worst/tol  within error  refused")
+    print(
+        "sweep             trades    σ√T    tol  worst/tol  within error  refused  median s  most s"
+    )
     for name in sys.argv[1:] or SWEEPS:
         draw, count, deviation, tol_share = SWEEPS[name]
-        results = loky.get_reusable_executor().map(
-            partial(check, tol_share), trades(draw, count, deviation)
-        )
-        worst, honest, refused = summary(list(results))
+        drawn = trades(draw, count, deviation)
+        results = list(loky.get_reusable_executor().map(partial(check, tol_share), drawn))
+        worst, honest, refused = summary(results)
+        median, most = np.nanquantile(np.transpose(results)[2], [0.5, 1])
         print(
-            f"{name:18}{count:6}{deviation:7}{tol_share:7.0e}{worst:11.2f}{honest:14.1%}{refused:9}",
+            f"{name:18}{count:6}{deviation:7}{tol_share:7.0e}{worst:11.2f}{honest:14.1%}"
+            f"{refused:9}{median:10.3f}{most:8.1f}",
             flush=True,
         )
         failed |= worst > 1 or honest < 0.95 or (refused > 0 and name != "beyond")

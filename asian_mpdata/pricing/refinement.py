@@ -12,6 +12,7 @@ from asian_mpdata.errors import AccuracyError
 from asian_mpdata.market import Market
 from asian_mpdata.pricing.claim import Mesh
 from asian_mpdata.pricing.early import COARSEST_STEPS
+from asian_mpdata.pricing.lattice import Lattice
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, Scheme
 from asian_mpdata.terms import read_terms
@@ -74,6 +75,11 @@ def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
         yield Mesh(steps, cells, reach)
 
 
+def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
+    cells = max(stage.cells for stage in lattice.stages)
+    return solves * lattice.work <= MAX_WORK[scheme.engine] and cells <= MAX_CELLS
+
+
 def refine(problem: Problem, tol: float, scheme: Scheme) -> Valuation:
     """The valuation has one grid for each of `meshes` that it took."""
     grids: list[Grid] = []
@@ -82,8 +88,7 @@ def refine(problem: Problem, tol: float, scheme: Scheme) -> Valuation:
         lattice = problem.lattice(mesh)
         if lattice is None:
             return _valuation(problem, problem.intrinsic, 0.0, [])
-        cells = max(stage.cells for stage in lattice.stages)
-        if lattice.work > MAX_WORK[scheme.engine] or cells > MAX_CELLS:
+        if not within_limits(lattice, scheme):
             break
         grids.append(problem.solve(lattice, scheme))
         value, error = _estimate(problem, [grid.value for grid in grids], scheme)

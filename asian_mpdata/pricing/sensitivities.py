@@ -17,13 +17,15 @@ from asian_mpdata.market import Curve, Market, discount, growth, knots, variance
 from asian_mpdata.pricing.claim import Mesh
 from asian_mpdata.pricing.early import EarlyClaim
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import meshes, refine, tolerance
+from asian_mpdata.pricing.refinement import meshes, refine, tolerance, within_limits
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 from asian_mpdata.terms import Schedule, Terms, read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
 # A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
 _FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 4, 6
+# The price, four bumps of the spot, and two each of the vol and the rate.
+_SOLVES_PER_MESH = 9
 
 
 def greeks(option: AsianOption, market: Market, *, tol: float | None = None) -> Greeks:
@@ -40,14 +42,24 @@ def price_with_greeks(
     problem = Problem(read_terms(option, market), market)
     tol = tolerance(problem, tol)
     valuation = refine(problem, tol, DEFAULT_SCHEME)
-    fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
-    count = max(len(valuation.grids), fewest)
-    bumps = _Bumps(problem, list(islice(meshes(problem, tol), count - 2, count)))
+    bumps = _Bumps(problem, _shared_meshes(problem, tol, len(valuation.grids)))
     delta, gamma = bumps.delta_and_gamma(problem.terms)
     sensitivities = (delta, gamma, bumps.vega(), bumps.rho(), _theta(problem, bumps, delta, gamma))
     if not all(map(math.isfinite, sensitivities)):
         raise AccuracyError("A Greek is not finite; check the size of the inputs.", valuation)
     return valuation, Greeks(*(float(value) + 0.0 for value in sensitivities))
+
+
+def _shared_meshes(problem: Problem, tol: float, used: int) -> list[Mesh]:
+    """The finest two that the price `used`; or finer ones, if all their solves fit the limits."""
+    fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
+    shared = list(islice(meshes(problem, tol), max(used, fewest)))
+    while len(shared) > max(used, 2):
+        lattice = problem.lattice(shared[-1])
+        if lattice is None or within_limits(lattice, DEFAULT_SCHEME, _SOLVES_PER_MESH):
+            break
+        shared.pop()
+    return shared[-2:]
 
 
 class _Bumps:

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from PyMPDATA import Options
 
-from asian_mpdata import AccuracyError, AsianOption, Market, price, reference
+from asian_mpdata import AccuracyError, American, AsianOption, Market, greeks, price, reference
 from asian_mpdata.pricing import refinement, solver
+from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.transport.fused import FusedEngine
 
 MARKET = Market(100, 0.08, 0.3, 0.02)
@@ -88,6 +89,22 @@ def test_an_unreachable_tol_ends_within_the_work_limit_with_the_best_value(monke
         price(option, MARKET, tol=tol)
     best = refusal.value.valuation
     assert abs(best.value - reference.exact(option, MARKET).value) <= best.error < 1e-3
+
+
+def test_greeks_keep_to_the_work_limit_too(monkeypatch):
+    option, limit = AsianOption("put", 100, 0.25, exercise=American()), 3 * 10**7
+    work, solve = [], Problem.solve
+    monkeypatch.setattr(
+        Problem,
+        "solve",
+        lambda self, lattice, scheme: work.append(lattice.work) or solve(self, lattice, scheme),
+    )
+    unlimited = greeks(option, MARKET, tol=0.1)
+    assert max(work) > limit
+    work.clear()
+    monkeypatch.setitem(refinement.MAX_WORK, "fused", limit)
+    assert greeks(option, MARKET, tol=0.1).delta == pytest.approx(unlimited.delta, abs=2e-3)
+    assert max(work) <= limit
 
 
 def test_an_absurd_variance_is_refused():
