@@ -72,6 +72,13 @@ class Terms:
     def early(self) -> bool:
         return self.american or self.exercise_dates.size > 0
 
+    @property
+    def first_exercise(self) -> float:
+        """Infinite if there is no exercise before expiry."""
+        if self.exercise_from is not None:
+            return self.exercise_from
+        return float(self.exercise_dates.min(initial=math.inf))
+
     def payoff(self, spot: ArrayLike, average: ArrayLike) -> Floats:
         gain = np.subtract(spot, average) if self.strike is None else np.add(average, -self.strike)
         return np.maximum(self.sign * gain, 0)

@@ -1,12 +1,14 @@
-"""`greeks` against plain differences of `reference.exact`, on seeded random trades."""
+"""`greeks` against differences of `reference.exact` or of QuantLib, on seeded random trades."""
 
 import math
 from dataclasses import astuple, replace
 
+import loky
 import numpy as np
+from plain_american import STRIKE, boundary_trade, quantlib_value
 from random_trades import traded_trade, trades
 
-from asian_mpdata import Continuous, Discrete, Greeks, greeks, reference
+from asian_mpdata import American, Continuous, Discrete, Greeks, greeks, reference
 
 
 def aged(option, spot, years):
@@ -34,6 +36,8 @@ def aged(option, spot, years):
 def exact_greeks(option, market):
     def value(option=option, **bumps):
         bumped = {name: getattr(market, name) + bump for name, bump in bumps.items()}
+        if isinstance(option.exercise, American):
+            return quantlib_value(option, replace(market, **bumped))
         return reference.exact(option, replace(market, **bumped)).value
 
     base, ds = value(), 0.003 * market.spot * market.vol * math.sqrt(option.expiry)
@@ -57,18 +61,29 @@ def at_the_money_sizes(option, market):
     return np.abs([astuple(exact_greeks(each, market)) for each in struck]).max(axis=0)
 
 
+def european_errors(trade):
+    return errors(*trade, at_the_money_sizes(*trade))
+
+
+def american_errors(trade):
+    option, market = trade
+    return errors(option, market, astuple(exact_greeks(option, replace(market, spot=STRIKE))))
+
+
+def errors(option, market, sizes):
+    missed = np.subtract(astuple(greeks(option, market)), astuple(exact_greeks(option, market)))
+    return np.abs(missed / [1, *sizes[1:]])
+
+
 if __name__ == "__main__":
     flat = [trade for trade in trades(traded_trade, 300, 1.5) if isinstance(trade[1].vol, float)]
-    errors = []
-    for option, market in flat:
-        missed = np.subtract(astuple(greeks(option, market)), astuple(exact_greeks(option, market)))
-        errors.append(np.abs(missed) / [1, *at_the_money_sizes(option, market)[1:]])
-    delta, *others = np.max(errors, axis=0)
-    print(f"Worst of {len(flat)} trades: delta {delta:.1e}; as a share of its at-the-money size:")
-    print(
-        *(
-            f"{name} {error:.3%}"
-            for name, error in zip(("gamma", "vega", "rho", "theta"), others, strict=True)
-        ),
-        sep=", ",
-    )
+    near = [trade for trade in trades(boundary_trade, 400, 0.7) if not trade[0].exercise.earliest]
+    print("Delta is absolute; gamma, vega, rho and theta are shares of their at-the-money size.")
+    for name, measure, drawn in (
+        ("European trades", european_errors, flat),
+        ("Americans near the boundary", american_errors, near),
+    ):
+        found = list(loky.get_reusable_executor().map(measure, drawn))
+        for share in (0.9, 1):
+            delta, *others = np.quantile(found, share, axis=0)
+            print(f"{share:.0%} of {len(drawn)} {name}: {delta:.1e}", *map("{:.3%}".format, others))

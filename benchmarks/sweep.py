@@ -1,7 +1,8 @@
 """Is `price` within `tol`, and is `error` honest? Seeded random trades against a better answer.
 
 European trades are checked against `reference.exact`, and early exercise against a solve with
-four times the steps, on a wider grid. The exit status is 1 if a sweep falls short.
+four times the steps, on a wider grid; or against QuantLib, if it has no fixing to come. The exit
+status is 1 if a sweep falls short.
 """
 
 import sys
@@ -12,6 +13,7 @@ from itertools import islice
 
 import loky
 import numpy as np
+from plain_american import boundary_trade, quantlib_value
 from random_trades import early_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, price, reference
@@ -28,6 +30,7 @@ SWEEPS = {
     "traded-tight": (traded_trade, 1000, 0.7, 1e-6),
     "beyond": (traded_trade, 200, 4.0, 1e-5),
     "early": (early_trade, 120, 0.7, 1e-4),
+    "boundary": (boundary_trade, 1000, 0.7, 1e-4),
 }
 # Cell-steps, about two minutes. The few trades that would need more get twice the steps.
 MOST_WORK = 1e11
@@ -49,11 +52,12 @@ def check(tol_share, trade):
         start = time.perf_counter()
         valuation = price(option, market, tol=tol)
         seconds = time.perf_counter() - start
-        truth = (
-            much_finer(Problem(terms, market), tol, len(valuation.grids))
-            if terms.early
-            else reference.exact(*trade).value
-        )
+        if not terms.early:
+            truth = reference.exact(*trade).value
+        elif terms.schedule.past_weight == 1:
+            truth = quantlib_value(*trade)
+        else:
+            truth = much_finer(Problem(terms, market), tol, len(valuation.grids))
     except AccuracyError:
         return np.nan, np.nan, np.nan
     # Where nothing is random, the two answers differ by rounding alone.

@@ -62,8 +62,8 @@ class Claim(ABC):
     #: By node: the variance of x, and the weight that y gains.
     variances: Floats
     weights: Floats
-    #: The spacing of the rows, and by node that of the columns.
-    dx: float
+    #: By node: the spacing of the rows, and of the columns.
+    dx: Floats
     dy: Floats
     #: The size of the values, by which the field is scaled.
     magnitude: float

@@ -7,45 +7,13 @@ import numpy as np
 from asian_mpdata._types import Flags, Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.forward import mean_growth
-from asian_mpdata.market import Market, discount, growth, knots, variance
-from asian_mpdata.pricing import nodes
+from asian_mpdata.market import Market, discount, growth, variance
+from asian_mpdata.pricing import early_nodes
 from asian_mpdata.pricing.claim import SMALLEST_SPACING, Claim, Mesh, row_spacing
 from asian_mpdata.pricing.smoothing import WIDTH_IN_CELLS, smooth_put
 from asian_mpdata.terms import Terms
 
-#: Every finer mesh cuts each step of this one evenly, so that errors keep their pattern.
-COARSEST_STEPS = 12
-# A window shorter than this share of the option's life is not resolved any further.
-_SHORTEST_SPAN = 0.01
 _MOST_ROUNDED = 32
-
-
-def _deciding_variance(terms: Terms, market: Market) -> float:
-    """The variance over which the spot and the average part, which is what exercise turns on."""
-    schedule = terms.schedule
-    last = schedule.window[1] if schedule.window else max(schedule.times, default=0.0)
-    ends = [schedule.begins, terms.expiry if terms.strike is None else last]
-    begun, ended = variance(market, ends)
-    return float(max(ended - begun, _SHORTEST_SPAN * ended) if ended > begun else ended)
-
-
-def _node_times(terms: Terms, market: Market, steps: int) -> Floats:
-    schedule = terms.schedule
-    first = [] if terms.exercise_from is None else [terms.exercise_from]
-    dates = [*knots(market, 0, terms.expiry), *schedule.times, *(schedule.window or ()), *first]
-    anchors = np.union1d(dates, terms.exercise_dates)
-    anchors = anchors[np.append(np.diff(anchors) > SAME_INSTANT, True)]
-    needed = np.diff(variance(market, anchors)) / min(_deciding_variance(terms, market) or 1, 1)
-    # Time must be resolved too, wherever the average drifts or exercise is continuous.
-    spans = [schedule.window] if schedule.window else []
-    if terms.american:
-        spans.append((schedule.begins, terms.expiry))
-    for start, end in spans:
-        needed = np.maximum(
-            needed, np.diff(anchors.clip(start, end)) / max(end - start, SAME_INSTANT)
-        )
-    counts = nodes.ceiling(needed * COARSEST_STEPS) * (steps // COARSEST_STEPS)
-    return nodes.subdivide(anchors, counts)
 
 
 class EarlyClaim(Claim):
@@ -55,7 +23,9 @@ class EarlyClaim(Claim):
 
     def __init__(self, terms: Terms, market: Market, mesh: Mesh) -> None:
         self._terms, self._spot, self.geometric = terms, market.spot, terms.geometric
-        self.times = times = mesh.keep("times", lambda: _node_times(terms, market, mesh.steps))
+        times, halvings = mesh.keep("nodes", lambda: early_nodes.place(terms, market, mesh.steps))
+        # By node: the spacing of the rows, as a share of the widest.
+        self.times, self._fineness = times, 0.5**halvings
         self.variances = np.maximum.accumulate(variance(market, times))
         self.forwards = np.exp(growth(market, times))
         self._discounts = discount(market, times)
@@ -68,7 +38,7 @@ class EarlyClaim(Claim):
         sizes = (math.exp(past) if self.geometric else past, (terms.strike or 0) / market.spot)
         largest = float(np.max(self._discounts * np.maximum(self.forwards, max(sizes))))
         self.magnitude = market.spot * max(largest, self._final_discount * max(sizes))
-        deciding = _deciding_variance(terms, market)
+        deciding = early_nodes.deciding_variance(terms, market)
         self._space_grid(deciding, mesh)
         self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding))
 
@@ -102,7 +72,8 @@ class EarlyClaim(Claim):
             fixes = (self._own > 0) & (terms.schedule.window is None)
             # A holder who sees a bad fixing coming takes the old average in the instant before.
             self.at_node, self.ahead_of_node = allowed, was_allowed & fixes
-        self.at_node[-1] = False
+        # Today's choice is made after extrapolation, as it would hide the error of holding on.
+        self.at_node[[0, -1]] = False
 
     def _isolated_dates(self, deciding: float) -> Flags:
         """Dates whose corner in the value is rounded off: those well apart from the one before.
@@ -111,20 +82,22 @@ class EarlyClaim(Claim):
         """
         dated = self.ahead_of_node if self._terms.american else self.at_node
         isolated = dated.copy()
-        isolated[dated] = np.diff(self.variances[dated], prepend=0) > deciding / _MOST_ROUNDED
+        gaps = np.diff(self.variances[dated], prepend=0) / self._fineness[dated] ** 2
+        isolated[dated] = gaps > deciding / _MOST_ROUNDED
         return isolated
 
     def _space_grid(self, deciding: float, mesh: Mesh) -> None:
-        steps = np.diff(self.variances)
+        steps, fineness = np.diff(self.variances), self._fineness
         # Each shift adds an error of the fourth power of the cell.
-        cells = mesh.cells * max(np.count_nonzero(self.weights) / mesh.steps, 1) ** 0.25
-        self.dx = row_spacing(steps, np.ones(steps.size))
+        shifts = np.sum(fineness[self.weights != 0] ** 4)
+        cells = mesh.cells * max(shifts / mesh.steps, 1) ** 0.25
+        self.dx = fineness * row_spacing(steps / fineness[:-1] ** 2, np.sqrt(fineness[:-1]))
         # Cells keep their size in terms of the running average, so they narrow towards its start.
         shifted = np.cumsum(self.weights)
         known = self._terms.schedule.past_weight
         started = shifted[shifted > 0]
         scale = np.maximum(shifted, started[0] if started.size else 1)
-        scale = np.minimum(scale + known * scale[-1], scale[-1])
+        scale = np.minimum(scale + known * scale[-1], scale[-1]) * fineness
         spread = min(math.sqrt(deciding / 3), 0.5)
         skew = 1 if self.geometric else math.exp(-self.variances[-1] / 2)
         self.dy = scale * max(spread * skew / cells, SMALLEST_SPACING)
@@ -135,7 +108,7 @@ class EarlyClaim(Claim):
         if self._terms.strike is not None and (remaining * steps).any():
             share = remaining / shifted[-1]
             exposure = math.sqrt((share**4 @ steps) / (share**2 @ steps))
-        self._width = WIDTH_IN_CELLS * max(self.dx * exposure, spread / cells)
+        self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure, spread / cells)
         if self.geometric and self._terms.strike is not None:
             self._width *= max(shifted[-1], SMALLEST_SPACING)
 

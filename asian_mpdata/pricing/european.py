@@ -113,12 +113,12 @@ class EuropeanClaim(Claim):
         of_terms = np.asarray if put.geometric else np.expm1
         exposure, self.weights = nodes.lump(of_terms(clock), remaining, of_terms(self.variances))
         steps = self.variances[1:] - self.variances[:-1]
-        self.dx = row_spacing(steps, exposure / remaining[0])
+        dx = row_spacing(steps, exposure / remaining[0])
 
         # From here on, spreads and widths are those of the logarithm of the sum.
         total = 1.0 if put.geometric else float(remaining[0])
         spread = math.sqrt(exposure**2 @ steps) / total
-        self._width = WIDTH_IN_CELLS * self.dx * spread / math.sqrt(effective)
+        self._width = WIDTH_IN_CELLS * dx * spread / math.sqrt(effective)
         cell = max(min(spread, 0.5) / mesh.cells, SMALLEST_SPACING)
         self._width = max(self._width, WIDTH_IN_CELLS * cell)
         self.ceiling = math.log(put.strike) + TAIL_IN_WIDTHS * self._width
@@ -126,7 +126,7 @@ class EuropeanClaim(Claim):
             self.ceiling = math.exp(self.ceiling)
             # A lognormal sum has its finest detail at small values.
             cell *= min(put.strike, total * math.exp(-(spread**2)))
-        self.dy = np.full(self.variances.size, cell)
+        self.dx, self.dy = np.full(self.variances.size, dx), np.full(self.variances.size, cell)
 
     def payoff(self, martingale: Floats, sums: Floats) -> Floats:
         average = np.exp(sums) if self.geometric else sums

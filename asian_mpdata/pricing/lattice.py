@@ -5,6 +5,8 @@ can be reached from today. Working back, the solver makes one move for each node
 node after it, then shift every row in y by what the node adds to the sum.
 """
 
+import math
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +44,7 @@ class Stage:
 class Lattice:
     def __init__(self, claim: Claim, mesh: Mesh) -> None:
         self.claim, variances = claim, claim.variances
+        self._anchor = self._stagger = 0.0
         self._diffusion, self._scales = layout.diffusion_and_drift(variances, claim.dx)
         self._lowest_gain, self._base, spans = layout.reachable_sums(
             variances, claim.weights, mesh.reach, claim.geometric, claim.ceiling
@@ -52,16 +55,30 @@ class Lattice:
             lambda: [Stage(*fields) for fields in layout.plan_stages(*region)],
         )
 
+    def with_rows_at(self, anchor: float, stagger: float) -> "Lattice":
+        """A copy in which every stage has a row `stagger` cells above x = `anchor`."""
+        moved = copy(self)
+        moved._anchor, moved._stagger = anchor, stagger
+        return moved
+
+    def row_offset(self, stage: Stage) -> float:
+        """In cells: the x of the row nearest to zero."""
+        return math.remainder(self._anchor / self.dx(stage) + self._stagger, 1)
+
     @property
     def work(self) -> int:
         """Cell-steps, at two steps a move."""
         return sum(2 * stage.cells * stage.moves for stage in self.stages)
 
+    def dx(self, stage: Stage) -> float:
+        return float(self.claim.dx[stage.last])
+
     def dy(self, stage: Stage) -> float:
         return float(self.claim.dy[stage.last])
 
     def x(self, stage: Stage) -> Floats:
-        return np.arange(-stage.rows_below, stage.rows_above + 1, dtype=float) * self.claim.dx
+        rows = np.arange(-stage.rows_below, stage.rows_above + 1) + self.row_offset(stage)
+        return rows * self.dx(stage)
 
     def martingale(self, stage: Stage, nodes: Integers | int) -> Floats:
         """exp(x − variance/2), by node and row."""

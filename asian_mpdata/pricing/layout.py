@@ -15,18 +15,18 @@ _COST_OF_A_STAGE = 100_000
 
 
 @jit
-def diffusion_and_drift(variances: Floats, dx: float) -> tuple[Floats, Floats]:
+def diffusion_and_drift(variances: Floats, dx: Floats) -> tuple[Floats, Floats]:
     """By node: the diffusion number of the step after it, and 1 / the grid's own mean of exp(x).
 
     Scaling exp(x) by the second makes every forward exact.
     """
     diffusion, scales = np.zeros(variances.size), np.empty(variances.size)
-    growth, convexity = 4 * math.sinh(dx / 2) ** 2, 0.0
+    convexity = 0.0
     for node in range(variances.size):
         scales[node] = math.exp(-convexity)
         if node + 1 < variances.size:
-            diffusion[node] = (variances[node + 1] - variances[node]) / (2 * dx**2)
-            convexity += math.log1p(growth * diffusion[node])
+            diffusion[node] = (variances[node + 1] - variances[node]) / (2 * dx[node] ** 2)
+            convexity += math.log1p(4 * math.sinh(dx[node] / 2) ** 2 * diffusion[node])
     return diffusion, scales
 
 
@@ -59,21 +59,21 @@ def reachable_sums(
 
 @jit
 def plan_stages(
-    variances: Floats, spans: Floats, dx: float, dy: Floats, reach: float, unbounded: bool
+    variances: Floats, spans: Floats, dx: Floats, dy: Floats, reach: float, unbounded: bool
 ) -> list[tuple[int, int, int, int, int]]:
-    """The fields of each `Stage`. One starts where cropping pays, or where the columns refine."""
+    """The fields of each `Stage`. One starts where cropping pays, or where the cells refine."""
     stages = []
     last, kept = variances.size - 1, (0, 0, 0)
     for node in range(last, -1, -1):
         variance = variances[min(node + 1, variances.size - 1)]
         extent = reach * math.sqrt(variance)
-        below = math.ceil(extent / dx) + _ROW_MARGIN
-        above = math.ceil((extent + variance * unbounded) / dx) + _ROW_MARGIN
+        below = math.ceil(extent / dx[node]) + _ROW_MARGIN
+        above = math.ceil((extent + variance * unbounded) / dx[node]) + _ROW_MARGIN
         # Whole vectors of eight leave the kernel no scalar remainder.
         columns = 8 * math.ceil(min(spans[node] / dy[node] + 2 * MARGIN + 1, 1e9) / 8)
         cells, held = (below + above + 1.0) * columns, (kept[0] + kept[1] + 1.0) * kept[2]
         pays = cells <= 0.6 * held and 2 * (held - cells) * (node + 1) > _COST_OF_A_STAGE
-        if pays or dy[node] <= dy[last] / 2:
+        if pays or dx[node] < dx[last] or dy[node] <= dy[last] / 2:
             stages.append((last, node + 1, kept[0], kept[1], kept[2]))
             last = node
         if node == last:

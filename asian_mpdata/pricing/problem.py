@@ -3,8 +3,7 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
+from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.forward import forward_average, forward_gain
 from asian_mpdata.market import Market, discount, variance
@@ -50,9 +49,14 @@ class Problem:
         put = as_put(self.terms, self.market, mesh)
         return None if put.settled else Lattice(EuropeanClaim(put, mesh), mesh)
 
-    def solve(self, lattice: Lattice, scheme: Scheme) -> Grid:
-        grid = solve(lattice, scheme)
-        return replace(grid, value=grid.value + self._parity)
+    def solve(self, lattice: Lattice, scheme: Scheme, anchor: float = 0.0) -> Grid:
+        """The value if not exercised today. An American's rows are laid from x = `anchor`."""
+        if not self.terms.american:
+            grid = solve(lattice, scheme)
+            return replace(grid, value=grid.value + self._parity)
+        # The error swings with the boundary's place between two rows, and this evens it out.
+        grid, between = (solve(lattice.with_rows_at(anchor, cells), scheme) for cells in (0, 0.5))
+        return replace(grid, value=(grid.value + between.value) / 2)
 
     def order(self, scheme: Scheme) -> int:
         """The power of the step to which the error is proportional."""
@@ -79,6 +83,6 @@ class Problem:
 
     def immediate_exercise(self) -> float:
         """What exercise pays today, or zero where it is not allowed."""
-        if self.terms.exercise_from == 0 or np.any(self.terms.exercise_dates == 0):
+        if self.terms.first_exercise <= SAME_INSTANT:
             return float(self.terms.payoff(self.market.spot, self.average_so_far()))
         return 0.0

@@ -11,7 +11,7 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.market import Market
 from asian_mpdata.pricing.claim import Mesh
-from asian_mpdata.pricing.early import COARSEST_STEPS
+from asian_mpdata.pricing.early_nodes import COARSEST_STEPS
 from asian_mpdata.pricing.lattice import Lattice
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, Scheme
@@ -110,10 +110,14 @@ def _estimate(problem: Problem, values: list[float], scheme: Scheme) -> tuple[fl
         return values[0], math.inf
     limits = [problem.extrapolate(*pair, scheme) for pair in pairwise(values)]
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
+    changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
     error = max(2 * drifts[-1], drifts[-2]) if len(drifts) > 1 else math.inf
+    if problem.terms.american:
+        # Some swing is left in its error, so it takes a third agreement.
+        error = max(error, drifts[-3] / 4 if len(drifts) > 2 else 3 * changes[-1])
     # Exercise leaves corners in the value, so two meshes can be close while both are off.
     if drifts and not problem.terms.early:
-        *_, earlier, last = (abs(fine - coarse) for coarse, fine in pairwise(values))
+        *_, earlier, last = changes
         # This bound holds even where extrapolation gains nothing.
         bound = max(1.25 * last, 1.25 * earlier / 2 ** problem.order(scheme), drifts[-1])
         error = min(error, bound)

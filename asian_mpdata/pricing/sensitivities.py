@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import islice
 
 import numpy as np
@@ -25,7 +25,7 @@ from asian_mpdata.valuation import Greeks, Valuation
 # A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
 _FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 4, 6
 # The price, four bumps of the spot, and two each of the vol and the rate.
-_SOLVES_PER_MESH = 9
+_VALUES_PER_MESH = 9
 
 
 def greeks(option: AsianOption, market: Market, *, tol: float | None = None) -> Greeks:
@@ -43,8 +43,12 @@ def price_with_greeks(
     tol = tolerance(problem, tol)
     valuation = refine(problem, tol, DEFAULT_SCHEME)
     bumps = _Bumps(problem, _shared_meshes(problem, tol, len(valuation.grids)))
-    delta, gamma = bumps.delta_and_gamma(problem.terms)
-    sensitivities = (delta, gamma, bumps.vega(), bumps.rho(), _theta(problem, bumps, delta, gamma))
+    if bumps.exercised_today:
+        sensitivities = astuple(_greeks_of_exercise(problem))
+    else:
+        delta, gamma = bumps.delta_and_gamma(problem.terms)
+        theta = _theta(problem, bumps, delta, gamma)
+        sensitivities = (delta, gamma, bumps.vega(), bumps.rho(), theta)
     if not all(map(math.isfinite, sensitivities)):
         raise AccuracyError("A Greek is not finite; check the size of the inputs.", valuation)
     return valuation, Greeks(*(float(value) + 0.0 for value in sensitivities))
@@ -53,32 +57,35 @@ def price_with_greeks(
 def _shared_meshes(problem: Problem, tol: float, used: int) -> list[Mesh]:
     """The finest two that the price `used`; or finer ones, if all their solves fit the limits."""
     fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
+    solves = _VALUES_PER_MESH * (2 if problem.terms.american else 1)
     shared = list(islice(meshes(problem, tol), max(used, fewest)))
     while len(shared) > max(used, 2):
         lattice = problem.lattice(shared[-1])
-        if lattice is None or within_limits(lattice, DEFAULT_SCHEME, _SOLVES_PER_MESH):
+        if lattice is None or within_limits(lattice, DEFAULT_SCHEME, solves):
             break
         shared.pop()
     return shared[-2:]
 
 
 class _Bumps:
-    """Values come in pairs, from the coarser mesh and the finer, and each Greek is extrapolated."""
+    """Values of holding on, in pairs from the coarser mesh and the finer, to be extrapolated."""
 
     def __init__(self, problem: Problem, shared: list[Mesh]) -> None:
         self._problem, self._meshes = problem, shared
         self._terms, self._market = problem.terms, problem.market
         self._base = self._values(self._terms, [self._market] * 2)
         self.value = self._limit(self._base)
+        self.exercised_today = problem.immediate_exercise() > max(self._base[-1], 0)
 
     def _values(self, terms: Terms, markets: Iterable[Market]) -> Floats:
         values = []
         for market, mesh in zip(markets, self._meshes, strict=True):
             problem = Problem(terms, market)
             lattice = problem.lattice(mesh)
-            values.append(
-                problem.solve(lattice, DEFAULT_SCHEME).value if lattice else problem.intrinsic
-            )
+            # The rows stay where they were as the spot moves, and so does their error.
+            anchor = math.log(self._market.spot / market.spot)
+            grid = lattice and problem.solve(lattice, DEFAULT_SCHEME, anchor)
+            values.append(grid.value if grid else problem.intrinsic)
         return np.array(values)
 
     def _limit(self, pair: Floats) -> float:
@@ -104,27 +111,27 @@ class _Bumps:
         step = min(max(spread * share, 1e-6), 0.05) if spread else 1e-4
         if not terms.american:
             return np.full(2, step)
-        # The error swings as the exercise boundary crosses a row, so move by whole rows.
-        rows = np.array([EarlyClaim(terms, self._market, mesh).dx for mesh in self._meshes])
-        return rows * np.maximum(np.floor(step / rows), 1)
+        # Gamma jumps at the exercise boundary, so stay as close as today's rows allow.
+        rows = np.array([EarlyClaim(terms, self._market, mesh).dx[0] for mesh in self._meshes])
+        return rows * np.maximum(np.floor(step / 4 / rows), 1)
 
     def vega(self) -> float:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
         market, expiry = self._market, self._terms.expiry
         vol = math.sqrt(variance(market, expiry) / expiry) if expiry else 0
-        if self._terms.american and vol and _is_valid(_shifted(market, "vol", -0.1 * vol)):
-            return self._wide_slope("vol", 0.1 * vol)
+        if self._terms.american and vol and _is_valid(_shifted(market, "vol", -0.02 * vol)):
+            return self._central_slope("vol", 0.02 * vol)
         return self._slope_upwards("vol", 0.01 * vol or 1e-4)
 
     def rho(self) -> float:
         expiry = max(self._terms.expiry, 1e-3)
         scale = min(max(self._problem.deviation, 1e-3), 0.2)
         if self._terms.american:
-            return self._wide_slope("rate", 0.1 * scale / expiry)
+            return self._central_slope("rate", 0.02 * scale / expiry)
         return self._slope_upwards("rate", 0.01 * scale / max(expiry, expiry**0.5))
 
-    def _wide_slope(self, quote: str, step: float) -> float:
-        """Moves the exercise boundary by about a row each way, to even out the error's swing."""
+    def _central_slope(self, quote: str, step: float) -> float:
+        """A one-sided difference would magnify the swing that is left in an American's error."""
         return self._limit(self._bumped(quote, step) - self._bumped(quote, -step)) / (2 * step)
 
     def _slope_upwards(self, quote: str, step: float) -> float:
@@ -158,9 +165,6 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
     terms, market, schedule = problem.terms, problem.market, problem.terms.schedule
     if terms.payment == 0:
         return 0.0
-    exercised = problem.immediate_exercise()
-    if terms.exercise_from == 0 and exercised > 0 and bumps.value < exercised * (1 + 1e-8):
-        return _theta_of_exercise(problem)
     today = schedule.times <= SAME_INSTANT
     if today.any():
         # From the next instant on, today's fixing no longer moves with the spot.
@@ -182,12 +186,19 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
     return float(rate * bumps.value - carry * spot * delta - variance_rate * spot**2 * gamma / 2)
 
 
-def _theta_of_exercise(problem: Problem) -> float:
-    """Where exercise is best, the value is the payoff, and only the average moves."""
+def _greeks_of_exercise(problem: Problem) -> Greeks:
+    """Where exercise today is best, the value is the payoff, whatever the vol and the rate."""
     terms, schedule, spot = problem.terms, problem.terms.schedule, problem.market.spot
-    if schedule.window is None or schedule.past_weight == 0:
-        return 0.0
-    average = problem.average_so_far()
-    elapsed = schedule.window[1] * schedule.past_weight / (1 - schedule.past_weight)
-    pull = average * math.log(spot / average) if terms.geometric else spot - average
-    return terms.sign * (-1 if terms.strike is None else 1) * pull / elapsed
+    average, fixed = problem.average_so_far(), float(schedule.weight_by(0))
+    # The spot's share of the average, by a fixing today.
+    share = 1 - schedule.past_weight / fixed if fixed else 1.0
+    slope = share * average / spot if terms.geometric else share
+    bend = slope * (share - 1) / spot if terms.geometric else 0.0
+    drift = 0.0
+    if schedule.window and schedule.past_weight:
+        elapsed = schedule.window[1] * schedule.past_weight / (1 - schedule.past_weight)
+        pull = average * math.log(spot / average) if terms.geometric else spot - average
+        drift = pull / elapsed
+    if terms.strike is None:
+        slope, bend, drift = 1 - slope, -bend, -drift
+    return Greeks(terms.sign * slope, terms.sign * bend, 0.0, 0.0, terms.sign * drift)

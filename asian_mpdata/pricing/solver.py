@@ -44,7 +44,7 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Gri
     field = np.broadcast_to(1 + gain * lattice.payoff(), (largest.rows, largest.columns))
     steps = 0
     for stage in lattice.stages:
-        field = _regrid(field, previous, stage, lattice.dy(stage) / lattice.dy(previous))
+        field = _regrid(field, lattice, previous, stage)
         engine = make_engine(scheme.engine, field, scheme.options, Boundary.LINEAR)
         stride = 1 if watch else min(_CELL_MOVES_PER_CALL // stage.cells + 1, _MOVES_PER_CALL)
         for node in range(stage.last, stage.first - 1, -stride):
@@ -58,17 +58,25 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Gri
             if watch:
                 watch(stage, node, (engine.field - 1) / gain, floor)
         field, previous = engine.field, stage
-    value = (float(field[previous.rows_below, MARGIN]) - 1) / gain
-    return Grid(largest.rows, largest.columns, steps, value)
+    today, row, offset = field[:, MARGIN], previous.rows_below, lattice.row_offset(previous)
+    at_spot = _interpolate(today, np.array(row - offset), 0) if offset else today[row]
+    return Grid(largest.rows, largest.columns, steps, (float(at_spot) - 1) / gain)
 
 
-def _regrid(field: Floats, old: Stage, new: Stage, ratio: float) -> Floats:
-    """Crop to the new stage, and interpolate if its columns are `ratio` < 1 times as wide."""
-    start = old.rows_below - new.rows_below
-    field = field[start : start + new.rows]
+def _regrid(field: Floats, lattice: Lattice, old: Stage, new: Stage) -> Floats:
+    """Crop to the new stage, and interpolate along an axis whose cells are narrower."""
+    ratio = lattice.dy(new) / lattice.dy(old)
     if ratio == 1 and new.columns <= old.columns:
-        return field[:, : new.columns]
+        field = field[:, : new.columns]
+    else:
+        field = _interpolate(field, MARGIN + ratio * np.arange(-MARGIN, new.columns - MARGIN), 1)
+    if lattice.dx(new) == lattice.dx(old):
+        start = old.rows_below - new.rows_below
+        return field[start : start + new.rows]
+    return _interpolate(field, (lattice.x(new) - lattice.x(old)[0]) / lattice.dx(old), 0)
+
+
+def _interpolate(field: Floats, places: Floats, axis: int) -> Floats:
     from scipy.interpolate import CubicSpline  # Slow to import, and only early exercise gets here.
 
-    columns = MARGIN + ratio * np.arange(-MARGIN, new.columns - MARGIN)
-    return CubicSpline(np.arange(old.columns), field, axis=1, bc_type="natural")(columns)
+    return CubicSpline(np.arange(field.shape[axis]), field, axis=axis, bc_type="natural")(places)

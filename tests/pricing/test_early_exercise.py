@@ -4,8 +4,7 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
-import QuantLib as ql
-import quantlib_peers as peers
+from plain_american import plain_american, quantlib_value
 from scipy.stats import norm
 
 from asian_mpdata import (
@@ -85,16 +84,26 @@ def test_two_dates_match_direct_quadrature(kind):
         assert price(option, MARKET, tol=tol).value == pytest.approx(expected, abs=tol)
 
 
-def test_a_fixed_floating_strike_is_quantlibs_plain_american():
-    plain = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Put, 105),
-        ql.AmericanExercise(peers.TODAY, peers.TODAY + 360),
-    )
-    plain.setPricingEngine(ql.QdFpAmericanEngine(peers.process_of(MARKET)))
-    option = AsianOption(
-        "put", "floating", 1, averaging=Discrete([], past=[105]), exercise=American()
-    )
-    assert price(option, MARKET, tol=2e-3).value == pytest.approx(plain.NPV(), abs=2e-3)
+@pytest.mark.parametrize("spot", [70, 74, 75, 75.5, 78.5, 100])
+@pytest.mark.parametrize("earliest", [0, pytest.param(1 / 8760, marks=pytest.mark.slow)])
+def test_a_plain_american_is_quantlibs_on_both_sides_of_the_boundary(spot, earliest):
+    """The boundary is at 73.8. Coarse meshes place it higher, and agree with each other."""
+    option, market = plain_american("put", 1, earliest), Market(spot, 0.08, 0.3)
+    valuation = price(option, market)
+    assert valuation.value == pytest.approx(quantlib_value(option, market), abs=5e-5 * spot)
+
+
+@pytest.mark.parametrize("spot", [83.5, 84.3, 85.9])
+@pytest.mark.parametrize("days", [0, 1 / 24, 1])
+def test_a_close_decision_on_a_date_soon_after_today(spot, days):
+    soon, z = days / 365, np.linspace(-8, 8, 20_001)
+    then = spot * np.exp(0.035 * soon + 0.3 * math.sqrt(soon) * z)
+    d1 = (np.log(then / 100) + 0.08) / 0.3 + 0.15
+    hold = 100 * math.exp(-0.08) * norm.cdf(0.3 - d1) - then * norm.cdf(-d1)
+    best = np.average(np.maximum(hold, 100 - then), weights=norm.pdf(z))
+    option = replace(plain_american("put", 1 + soon), exercise=Bermudan([soon]))
+    valuation = price(option, Market(spot, 0.08, 0.3))
+    assert valuation.value == pytest.approx(best * math.exp(-0.08 * soon), abs=valuation.error)
 
 
 @pytest.mark.parametrize(

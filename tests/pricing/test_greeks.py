@@ -1,14 +1,16 @@
 import math
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 from exact_greeks import exact_greeks
+from plain_american import plain_american
 
 from asian_mpdata import (
     AccuracyError,
     American,
     AsianOption,
+    Bermudan,
     Continuous,
     Curve,
     Discrete,
@@ -102,6 +104,31 @@ def test_american_greeks_match_differences_of_prices(spot):
     assert found.vega == pytest.approx(slope("vol", 0.3, 0.02), abs=0.1)
     assert found.rho == pytest.approx(slope("rate", 0.05, 0.02), abs=0.1)
     assert found.theta == pytest.approx(slope("later", 0, 0.01), rel=0.02)
+
+
+@pytest.mark.parametrize("spot", [73, 75, 77, 100])
+def test_american_greeks_match_quantlibs_on_both_sides_of_the_boundary(spot):
+    """The boundary is at 73.8."""
+    trade = plain_american("put", 1), Market(spot, 0.08, 0.3)
+    missed = np.subtract(astuple(greeks(*trade)), astuple(exact_greeks(*trade)))
+    assert np.all(np.abs(missed) < [1e-3, 1e-3, 0.2, 0.2, 0.15])
+
+
+@pytest.mark.parametrize("mean", ["arithmetic", "geometric"])
+@pytest.mark.parametrize(("kind", "strike"), [("put", 150), ("call", "floating")])
+def test_greeks_are_the_payoffs_where_exercise_today_is_best(kind, strike, mean):
+    """Today's fixing makes a quarter of the average, and the one to come would spoil it."""
+    fixings = Discrete([0, 0.1], past=[60, 60, 60])
+    option = AsianOption(kind, strike, 0.1, averaging=fixings, mean=mean, exercise=Bermudan([0]))
+
+    def payoff(spot):
+        average = 45 + spot / 4 if mean == "arithmetic" else 60**0.75 * spot**0.25
+        return (spot if strike == "floating" else strike) - average
+
+    down, here, up = (payoff(spot) for spot in (99.99, 100, 100.01))
+    assert price(option, MARKET).value == pytest.approx(here)
+    expected = ((up - down) / 0.02, (up + down - 2 * here) / 1e-4, 0, 0, 0)
+    assert astuple(greeks(option, MARKET)) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("option", AT_THE_MONEY)

@@ -97,7 +97,7 @@ def test_greeks_keep_to_the_work_limit_too(monkeypatch):
     monkeypatch.setattr(
         Problem,
         "solve",
-        lambda self, lattice, scheme: work.append(lattice.work) or solve(self, lattice, scheme),
+        lambda self, lattice, *rest: work.append(2 * lattice.work) or solve(self, lattice, *rest),
     )
     unlimited = greeks(option, MARKET, tol=0.1)
     assert max(work) > limit
