@@ -7,6 +7,7 @@ from dataclasses import astuple, replace
 from itertools import islice
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit
 
 from asian_mpdata._checks import store
 from asian_mpdata._types import Floats
@@ -26,6 +27,8 @@ from asian_mpdata.valuation import Greeks, Valuation
 _FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 4, 6
 # The price, four bumps of the spot, and two each of the vol and the rate.
 _VALUES_PER_MESH = 9
+# Steps away from a boundary close by. The grid's error is roughest next to it.
+_ONE_SIDED = (1, 3, 5, 7)
 
 
 def greeks(option: AsianOption, market: Market, *, tol: float | None = None) -> Greeks:
@@ -55,7 +58,7 @@ def price_with_greeks(
 
 
 def _shared_meshes(problem: Problem, tol: float, used: int) -> list[Mesh]:
-    """The finest two that the price `used`; or finer ones, if all their solves fit the limits."""
+    """The finest two that the price `used`; or finer ones, if they are well within the limits."""
     fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
     solves = _VALUES_PER_MESH * (2 if problem.terms.american else 1)
     shared = list(islice(meshes(problem, tol), max(used, fewest)))
@@ -75,7 +78,7 @@ class _Bumps:
         self._terms, self._market = problem.terms, problem.market
         self._base = self._values(self._terms, [self._market] * 2)
         self.value = self._limit(self._base)
-        self.exercised_today = problem.immediate_exercise() > max(self._base[-1], 0)
+        self.exercised_today = _exercised(problem, self._base[-1])
 
     def _values(self, terms: Terms, markets: Iterable[Market]) -> Floats:
         values = []
@@ -92,15 +95,22 @@ class _Bumps:
         return self._problem.extrapolate(pair[0], pair[1], DEFAULT_SCHEME)
 
     def delta_and_gamma(self, terms: Terms) -> tuple[float, float]:
-        """By five points in ln S."""
-        market, steps = self._market, self._spot_steps(terms)
-        far_down, down, up, far_up = (
-            self._values(terms, [with_spot(market, market.spot * math.exp(k * h)) for h in steps])
-            for k in (-2, -1, 1, 2)
-        )
-        slope = self._limit((8 * (up - down) - (far_up - far_down)) / (12 * steps))
-        bend = (16 * (up + down) - (far_up + far_down) - 30 * self._base) / (12 * steps**2)
-        return slope / market.spot, (self._limit(bend) - slope) / market.spot**2
+        """From a polynomial in ln S, through points on this side of an American's exercise boundary."""
+        spot, steps = self._market.spot, self._spot_steps(terms)
+
+        def markets(k: int) -> list[Market]:
+            return [with_spot(self._market, spot * math.exp(k * step)) for step in steps]
+
+        values = {k: self._values(terms, markets(k)) if k else self._base for k in range(-2, 3)}
+        if terms.american:
+            taken = [k for k in (-2, 2) if _exercised(Problem(terms, markets(k)[0]), values[k][0])]
+            if len(taken) == 1:
+                away = (-taken[0] * k // 2 for k in _ONE_SIDED)
+                values = {k: self._values(terms, markets(k)) for k in away}
+        changes = [value - self._base for value in values.values()]
+        _, slope, bend, *_ = polyfit(list(values), changes, len(values) - 1)
+        delta = self._limit(slope / steps) / spot
+        return delta, (self._limit(2 * bend / steps**2) / spot - delta) / spot
 
     def _spot_steps(self, terms: Terms) -> Floats:
         """A small share of the spread that the spot has to cross."""
@@ -140,6 +150,10 @@ class _Bumps:
 
     def _bumped(self, quote: str, shift: float) -> Floats:
         return self._values(self._terms, [_shifted(self._market, quote, shift)] * 2)
+
+
+def _exercised(problem: Problem, value_held: float) -> bool:
+    return problem.immediate_exercise() > max(value_held, 0)
 
 
 def _shifted(market: Market, name: str, shift: float) -> Market:

@@ -106,7 +106,7 @@ def test_american_greeks_match_differences_of_prices(spot):
     assert found.theta == pytest.approx(slope("later", 0, 0.01), rel=0.02)
 
 
-@pytest.mark.parametrize("spot", [73, 75, 77, 100])
+@pytest.mark.parametrize("spot", [73, 74.2, 75, 100])
 def test_american_greeks_match_quantlibs_on_both_sides_of_the_boundary(spot):
     """The boundary is at 73.8."""
     trade = plain_american("put", 1), Market(spot, 0.08, 0.3)
