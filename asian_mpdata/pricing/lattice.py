@@ -77,8 +77,8 @@ class Lattice:
         return float(self.claim.dy[stage.last])
 
     def x(self, stage: Stage) -> Floats:
-        rows = np.arange(-stage.rows_below, stage.rows_above + 1) + self.row_offset(stage)
-        return rows * self.dx(stage)
+        rows = np.arange(-stage.rows_below, stage.rows_above + 1, dtype=float)
+        return (rows + self.row_offset(stage)) * self.dx(stage)
 
     def martingale(self, stage: Stage, nodes: Integers | int) -> Floats:
         """exp(x − variance/2), by node and row."""

@@ -95,7 +95,7 @@ class _Bumps:
         return self._problem.extrapolate(pair[0], pair[1], DEFAULT_SCHEME)
 
     def delta_and_gamma(self, terms: Terms) -> tuple[float, float]:
-        """From a polynomial in ln S, through points on this side of an American's exercise boundary."""
+        """From a polynomial in ln S, through points on this side of any exercise boundary."""
         spot, steps = self._market.spot, self._spot_steps(terms)
 
         def markets(k: int) -> list[Market]:
