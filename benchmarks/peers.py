@@ -117,7 +117,7 @@ def compare(name):
         )
     # A quick job runs several times in a turn, so that it too is timed with a warm cache.
     turns = [job for method, job in jobs.items() for _ in range(5 if method not in trails else 1)]
-    timed = list(zip(turns, best_times(*turns, rounds=4), strict=True))
+    timed = list(zip(turns, best_times(*turns, rounds=25), strict=True))
     seconds = {method: min(t for turn, t in timed if turn is job) for method, job in jobs.items()}
     trails["price()"] = [
         measure(lambda tol=tol: price(option, market, tol=tol).value, exact, rounds=10)
