@@ -111,7 +111,7 @@ def test_an_unusable_folder_is_refused_before_any_solve(run, tmp_path):
         (["-m", "asian_mpdata", "--help"], ["numba", "scipy", "matplotlib"]),
         (
             ["-c", "from asian_mpdata import *"],
-            ["matplotlib", "openpyxl", "holidays", "asian_mpdata.book.formats"],
+            ["matplotlib", "openpyxl", "holidays", "asian_mpdata.tables.formats"],
         ),
     ],
 )

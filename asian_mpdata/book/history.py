@@ -4,10 +4,10 @@ import datetime as dt
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from asian_mpdata.book.cells import text_of
 from asian_mpdata.book.columns import HISTORY
-from asian_mpdata.book.sheets import read_sheet
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import text_of
+from asian_mpdata.tables.sheets import read_sheet
 
 
 @dataclass(frozen=True)

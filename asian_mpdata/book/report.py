@@ -10,15 +10,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-from asian_mpdata.book.cells import text_of
 from asian_mpdata.book.columns import BOOK
-from asian_mpdata.book.formats import Cells
 from asian_mpdata.book.history import History
 from asian_mpdata.book.running import Trade, run_in_order, value_trade, value_trade_with_greeks
-from asian_mpdata.book.sheets import Sheet
 from asian_mpdata.book.trades import read_trade
-from asian_mpdata.book.writing import as_typed
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import text_of
+from asian_mpdata.tables.formats import Cells
+from asian_mpdata.tables.sheets import Sheet
+from asian_mpdata.tables.writing import as_typed
 from asian_mpdata.valuation import Greeks
 
 

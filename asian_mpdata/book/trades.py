@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from asian_mpdata.book.calendars import fixing_dates
 from asian_mpdata.book.history import History
-from asian_mpdata.book.rows import Row
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
 from asian_mpdata.errors import InputError
 from asian_mpdata.market import Curve, Market
+from asian_mpdata.tables.rows import Row
 
 _DAYS_A_YEAR = 365
 _KINDS = {"call": "c", "put": "p"}

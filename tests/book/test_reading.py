@@ -5,7 +5,7 @@ import pytest
 from openpyxl import Workbook
 
 from asian_mpdata import AsianOption, Market, price
-from asian_mpdata.book import formats
+from asian_mpdata.tables import formats
 
 CLEAN = """id,kind,strike,expiry,spot,rate,vol
 Zürich €,call,1250.5,2027-09-03,1300,0.045,0.2

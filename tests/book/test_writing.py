@@ -4,7 +4,7 @@ import pytest
 from openpyxl import load_workbook
 
 from asian_mpdata import AsianOption, Market, greeks, price
-from asian_mpdata.book.writing import write_file
+from asian_mpdata.tables.writing import write_file
 
 BOOK = """id,kind,strike,expiry,spot,rate,vol,quantity,=note,value
 007,call,100,1,100,-0.01,0.2,-5,=1+1,old

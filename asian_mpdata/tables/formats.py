@@ -12,8 +12,8 @@ from typing import Any
 
 from charset_normalizer import from_bytes
 
-from asian_mpdata.book.cells import Cell, Percent
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Percent
 
 MAX_BYTES = 100 * 2**20
 MAX_UNPACKED_BYTES = 500 * 2**20

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from asian_mpdata.book.cells import Cell, Conventions, text_of
-from asian_mpdata.book.columns import Layout
-from asian_mpdata.book.formats import HEADER_ROWS, Cells, read_cells
-from asian_mpdata.book.rows import Row
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Conventions, text_of
+from asian_mpdata.tables.formats import HEADER_ROWS, Cells, read_cells
+from asian_mpdata.tables.headers import Layout
+from asian_mpdata.tables.rows import Row
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from asian_mpdata._checks import MAX_YEARS
-from asian_mpdata.book.cells import Cell, Conventions, Percent, readings, text_of
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Conventions, Percent, readings, text_of
 
 Value = TypeVar("Value")
 

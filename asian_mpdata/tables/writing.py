@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TextIO
 
 from asian_mpdata._files import replacing
-from asian_mpdata.book.cells import Cell, Percent, readings
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Percent, readings
 
 Table = Iterable[Sequence[Cell]]
 
