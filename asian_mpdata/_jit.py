@@ -2,10 +2,14 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+
+from asian_mpdata._sources import kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,12 +19,38 @@ _FAST_MATH = {"contract", "nsz"}
 _CACHED = ("asian_mpdata.transport.fused", "asian_mpdata.pricing", "asian_mpdata.reference")
 
 
+class _KernelCache(caching.FunctionCache):
+    """Numba's own cache looks at a function's file alone, although its callees are compiled in."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # In the name too, so that an index can never lead to another version's code.
+        name, digest = self._impl.filename_base, kernel_digest()
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, f"{name}-{digest}", digest)
+        self._all_versions = f"{name.partition('-')[0]}-*.{name.rpartition('.')[2]}[-.]*nb[ic]"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged file raises whatever its bytes happen to spell.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # As on a full disk. The next run compiles again.
+            for path in Path(self.cache_path).glob(self._all_versions):
+                if kernel_digest() not in path.name:
+                    path.unlink()
+            super().save_overload(signature, compiled)
+
+
 def jit(function: Function) -> Function:
-    flags = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
-    try:
-        return cast(Function, numba.njit(cache=True, **flags)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-        return cast(Function, numba.njit(**flags)(function))
+    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
+    if not numba.config.DISABLE_JIT:
+        with suppress(RuntimeError):  # Neither the package's folder nor the user's is writable.
+            kernel._cache = _KernelCache(function)
+    return cast(Function, kernel)
 
 
 class _CompileNotice(event.Listener):
