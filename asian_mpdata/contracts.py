@@ -37,7 +37,7 @@ class Continuous:
                 "start", start, "means that averaging has begun; give average_so_far as well"
             )
         if so_far is not None:
-            so_far = check.positive("average_so_far", so_far)
+            so_far = check.number("average_so_far", so_far)
             if start >= 0:
                 raise check.refusal(
                     "average_so_far",
@@ -72,11 +72,6 @@ class Discrete:
         check.store(self, times=times, past=past)
         if self.weights is not None:
             check.store(self, weights=self._checked_weights())
-        past_weights = (self.weights or (1.0,) * len(past))[: len(past)]
-        total = sum(weight * price for weight, price in zip(past_weights, past, strict=True))
-        # One price may be negative, as oil's has been.
-        if any(past_weights) and total <= 0:
-            raise check.refusal("past", past, "has no positive mean; check the prices")
 
     def _checked_weights(self) -> tuple[float, ...]:
         weights = check.sequence("weights", self.weights)
@@ -165,6 +160,9 @@ class AsianOption:
         past = self.averaging.past if isinstance(self.averaging, Discrete) else ()
         if self.mean == "geometric" and past and min(past) <= 0:
             raise InputError(f"past holds {min(past)}; a geometric mean needs positive prices.")
+        so_far = self.averaging.average_so_far if isinstance(self.averaging, Continuous) else None
+        if self.mean == "geometric" and so_far is not None:
+            check.positive("average_so_far", so_far)
 
     def _last_events(self) -> dict[str, float]:
         if isinstance(self.averaging, Discrete):

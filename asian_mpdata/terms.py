@@ -73,6 +73,11 @@ class Terms:
         return self.american or self.exercise_dates.size > 0
 
     @property
+    def past_deficit(self) -> float:
+        """How far below zero the past can leave the average. Oil has settled below zero."""
+        return 0.0 if self.geometric else max(-self.schedule.past_sum, 0.0)
+
+    @property
     def first_exercise(self) -> float:
         """Infinite if there is no exercise before expiry."""
         if self.exercise_from is not None:

@@ -35,7 +35,7 @@ class EarlyClaim(Claim):
         self.exercise = self
 
         past = self._known[0] / terms.schedule.past_weight if terms.schedule.past_weight else 0
-        sizes = (math.exp(past) if self.geometric else past, (terms.strike or 0) / market.spot)
+        sizes = (math.exp(past) if self.geometric else abs(past), (terms.strike or 0) / market.spot)
         largest = float(np.max(self._discounts * np.maximum(self.forwards, max(sizes))))
         self.magnitude = market.spot * max(largest, self._final_discount * max(sizes))
         deciding = early_nodes.deciding_variance(terms, market)

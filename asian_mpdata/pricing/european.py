@@ -49,7 +49,7 @@ def as_put(terms: Terms, market: Market, mesh: Mesh) -> Put:
     """The fixed-strike put or the floating-strike call on the contract's average."""
     weights, logs, variances = _fixings(terms, market, mesh)
     schedule, unit = terms.schedule, market.spot * float(discount(market, terms.payment))
-    if schedule.past_weight > 0:
+    if schedule.past_weight > 0 and (terms.geometric or schedule.past_sum > 0):
         # The past acts as one fixing today, at its own mean.
         mean = schedule.past_sum / schedule.past_weight
         past = (mean if terms.geometric else math.log(mean)) - math.log(market.spot)
@@ -61,7 +61,7 @@ def as_put(terms: Terms, market: Market, mesh: Mesh) -> Put:
         weights, logs = weights[::-1], logs[::-1] - final
         variances = variance(market, terms.expiry) - variances[::-1]
     else:
-        strike = terms.strike / market.spot
+        strike = (terms.strike + terms.past_deficit) / market.spot
     variances = np.maximum.accumulate(variances)
     random = variances > _NO_VARIANCE
     if terms.geometric:

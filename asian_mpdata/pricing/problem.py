@@ -33,10 +33,12 @@ class Problem:
         gain = self.discount_factor * forward_gain(terms, market, self.forward_average)
         #: The value if nothing were random, and a lower bound in any case.
         self.intrinsic = max(terms.sign * gain, 0.0) + 0.0
-        solved_directly = terms.early or (terms.sign > 0) == (terms.strike is None)
+        #: Whether the contract is solved as it stands. The reduction to a put needs positive terms.
+        self.as_it_stands = terms.early or (terms.strike is None and terms.past_deficit > 0)
+        solved_directly = self.as_it_stands or (terms.sign > 0) == (terms.strike is None)
         self._parity = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
-        receives = self.discount_factor * self.forward_average
+        receives = self.discount_factor * (self.forward_average + terms.past_deficit)
         receives_average = (terms.sign > 0) != (terms.strike is None)
         self._most = receives if receives_average else receives + terms.sign * gain
         #: The size of the amounts exchanged, to which truncation and rounding are proportional.
@@ -44,7 +46,7 @@ class Problem:
 
     def lattice(self, mesh: Mesh) -> Lattice | None:
         """None if nothing random is left, and the value is `intrinsic`."""
-        if self.terms.early:
+        if self.as_it_stands:
             return Lattice(EarlyClaim(self.terms, self.market, mesh), mesh)
         put = as_put(self.terms, self.market, mesh)
         return None if put.settled else Lattice(EuropeanClaim(put, mesh), mesh)

@@ -65,7 +65,7 @@ def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
     # Wide enough that the tails cut off are worth a small part of `tol`.
     at_stake = problem.size * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, 1e4))), 7.5)
-    coarsest, cells_per_step = _EARLY_MESH if problem.terms.early else _EUROPEAN_MESH
+    coarsest, cells_per_step = _EARLY_MESH if problem.as_it_stands else _EUROPEAN_MESH
     for level in count():
         steps = coarsest * 2**level
         cells = steps * cells_per_step

@@ -14,7 +14,7 @@ import numpy as np
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.errors import AccuracyError
+from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.forward import forward_average, forward_gain, valuation_of
 from asian_mpdata.market import Market, discount, growth, knots, variance
 from asian_mpdata.reference.closed_forms import european_terms, geometric_value
@@ -35,6 +35,11 @@ def exact(option: AsianOption, market: Market) -> Valuation:
     terms = european_terms("exact", option, market)
     if terms.geometric:
         return valuation_of(terms, market, geometric_value(terms, market), 0.0)
+    if terms.strike is None and terms.past_deficit:
+        raise InputError(
+            "reference.exact does not cover a floating strike whose past has a negative mean; "
+            "use price or reference.monte_carlo."
+        )
     factor = float(discount(market, terms.payment))
     aim, schedule = _AIM * market.spot / factor, terms.schedule
     if schedule.window is None:

@@ -58,13 +58,15 @@ class Simulator:
         spots, sums, log_sums = out
         schedule, fixed = self._terms.schedule, self._fixed
         past = schedule.past_sum / schedule.past_weight if schedule.past_weight else 1.0
-        # The past enters the mean that the contract does not use as one fixing at its own mean.
+        # The past enters the mean that the contract does not use as one fixing at its own mean,
+        # or at the spot if that has no logarithm.
         past = np.exp(past) if self._terms.geometric else past
         past /= self._spot
         return Paths(
             self._spot * spots,
             self._spot * (schedule.past_weight * past + sums) / fixed,
-            self._spot * np.exp((schedule.past_weight * np.log(past) + log_sums) / fixed),
+            self._spot
+            * np.exp((schedule.past_weight * np.log(past if past > 0 else 1) + log_sums) / fixed),
         )
 
     def map_blocks(

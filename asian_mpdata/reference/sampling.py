@@ -56,7 +56,9 @@ def monte_carlo(
     value, spread = means[0], covariance[0, 0]
     if control_variate and covariance[1, 1] > (1e-12 * means[1]) ** 2:
         slope = covariance[0, 1] / covariance[1, 1]
-        value -= slope * (means[1] - geometric_value(_control(terms, simulator), market))
+        value -= slope * (
+            means[1] - geometric_value(_control(terms, market.spot, simulator), market)
+        )
         spread -= slope * covariance[0, 1]
     return valuation_of(terms, market, max(value, 0), np.sqrt(max(spread, 0) / paths))
 
@@ -77,11 +79,11 @@ def strike_ladder(
     return [valuation_of(t, market, *pair) for t, *pair in zip(ladder, means, errors, strict=True)]
 
 
-def _control(terms: Terms, simulator: Simulator) -> Terms:
+def _control(terms: Terms, spot: float, simulator: Simulator) -> Terms:
     """The geometric option on exactly the fixings that are simulated, so that it adds no bias."""
     past_weight, past_sum = terms.schedule.past_weight, terms.schedule.past_sum
     if past_weight and not terms.geometric:
-        past_sum = past_weight * np.log(past_sum / past_weight)
+        past_sum = past_weight * np.log(past_sum / past_weight if past_sum > 0 else spot)
     weights = simulator.on_end + np.append(simulator.on_start[1:], 0)
     schedule = Schedule(past_weight, past_sum, simulator.times, weights)
     return replace(terms, geometric=True, schedule=schedule)
