@@ -7,12 +7,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+_drafts: set[Path] = set()
+
+
+def discard_drafts() -> None:
+    """For a process that must end without unwinding."""
+    for draft in list(_drafts):
+        draft.unlink(missing_ok=True)
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path beside `path`, which takes its place if the block succeeds."""
     path = path.resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    _drafts.add(draft)
     try:
         yield draft
         with draft.open("rb+") as written:
@@ -22,6 +31,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,54 +1,139 @@
 """Business days, and the fixing dates that fall on them."""
 
 import datetime as dt
+import re
 from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from itertools import count, takewhile
+from typing import Any
 
 from dateutil.relativedelta import relativedelta
 
 _DAY = dt.timedelta(1)
+_WEEKENDS_ONLY = ("", "WEEKENDS", "NONE")
+
+# The package's CME lists full closures only, but on a short holiday session nothing settles.
+# Settlements keep the NYSE's holidays, apart from these days when stocks alone were shut.
+_US_FUTURES = {
+    "CME": "the Chicago Mercantile Exchange",
+    "XCME": "the Chicago Mercantile Exchange",
+    "CBOT": "the Chicago Board of Trade",
+    "COMEX": "the Commodity Exchange of New York",
+    "NYMEX": "the New York Mercantile Exchange",
+}
+_SETTLED_WITHOUT_STOCKS = frozenset(
+    map(
+        dt.date.fromisoformat,
+        ("2007-01-02", "2012-10-29", "2012-10-30", "2018-12-05", "2025-01-09"),
+    )
+)
+_LONDON = ("GB-ENG", "London, with the bank holidays of England")
+#: Our own codes: the package's code for each, and its name.
+_OTHER_CODES = {
+    **{code: ("NYSE", f"the settlement days of {name}") for code, name in _US_FUTURES.items()},
+    **dict.fromkeys(("UK", "GB", "GBR", "LONDON"), _LONDON),
+    "LME": ("GB-ENG", "the London Metal Exchange, with the bank holidays of England"),
+    "ICE": ("IFEU", "the settlement days of ICE Futures Europe, as for Brent"),
+    **dict.fromkeys(("TARGET", "TARGET2"), ("ECB", "the TARGET days of the European Central Bank")),
+}
 
 
-@lru_cache(maxsize=1024)
-def _business_days(code: str, year: int) -> list[dt.date]:
-    first = dt.date(year, 1, 1)
-    days = [first + k * _DAY for k in range((dt.date(year + 1, 1, 1) - first).days)]
-    if code in ("", "WEEKENDS", "NONE"):
-        return [day for day in days if day.weekday() < 5]
+def _parts(code: str) -> list[str]:
+    return [part.strip() for part in code.upper().split("+")]
+
+
+def _holidays(code: str, year: int | None = None) -> Any:
     import holidays  # Slow to import, and not every book names a calendar.
 
-    name, _, region = code.partition("-")
+    name, _, region = _OTHER_CODES.get(code, (code,))[0].partition("-")
     is_exchange = name in holidays.list_supported_financial()
     lookup = holidays.financial_holidays if is_exchange else holidays.country_holidays
     try:
         calendar = lookup(name, subdiv=region or None, years=year)
     except (NotImplementedError, TypeError, AttributeError):
         raise ValueError(
-            "is no known calendar; give an exchange such as NYSE, or a country such as US or GB-ENG"
+            "is no known calendar; give an exchange such as NYMEX, or a country such as US or CH-ZH"
         ) from None
-    if not calendar.start_year <= year <= calendar.end_year:
+    if year is not None and not calendar.start_year <= year <= calendar.end_year:
         raise ValueError(f"does not cover {year}; give another calendar")
-    return [day for day in days if calendar.is_working_day(day)]
+    return calendar
+
+
+@lru_cache(maxsize=256)
+def describe(code: str) -> str:
+    """The calendar's full name. Raises `ValueError` if there is no such calendar."""
+    if len(parts := _parts(code)) > 1:
+        return "open when all of these are: " + "; ".join(map(describe, parts))
+    if (code := parts[0]) in _WEEKENDS_ONLY:
+        return "Monday to Friday, with no holidays"
+    if code in _OTHER_CODES:
+        return _OTHER_CODES[code][1]
+    calendar = _holidays(code)
+    titles = (kind.__name__ for kind in type(calendar).__mro__)
+    title = next(title for title in titles if not title.isupper() or len(title) > 4)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
+    if calendar.subdiv:
+        regions = {short: long for long, short in reversed(calendar.subdivisions_aliases.items())}
+        name += f", with the holidays of {regions.get(calendar.subdiv, calendar.subdiv)}"
+    elif calendar.subdivisions:
+        name += (
+            ", with its national holidays only; others differ by region, so add one if it "
+            f"matters, as in {code}-{calendar.subdivisions[-1]}"
+        )
+    if set(calendar.weekend) != {5, 6}:
+        days = (f"{dt.date(2024, 1, 1 + day):%A}" for day in sorted(calendar.weekend))
+        name += f" (its weekend is {' and '.join(days)})"
+    return name
+
+
+@lru_cache(maxsize=1024)
+def _business_days(code: str, year: int) -> list[dt.date]:
+    if len(parts := _parts(code)) > 1:
+        return sorted(set.intersection(*(set(_business_days(part, year)) for part in parts)))
+    first, code = dt.date(year, 1, 1), parts[0]
+    days = [first + k * _DAY for k in range((dt.date(year + 1, 1, 1) - first).days)]
+    if code in _WEEKENDS_ONLY:
+        return [day for day in days if day.weekday() < 5]
+    calendar = _holidays(code, year)
+    reopened = _SETTLED_WITHOUT_STOCKS if code in _US_FUTURES else ()
+    # A weekend day that is worked to make up for a holiday has no market.
+    closed = {day for day in calendar.weekend_workdays if day.weekday() > 4}
+    return [
+        day
+        for day in days
+        if day in reopened or (calendar.is_working_day(day) and day not in closed)
+    ]
+
+
+def business_days(start: dt.date, end: dt.date, code: str) -> list[dt.date]:
+    """From `start` to `end`, both included."""
+    days = [day for year in range(start.year, end.year + 1) for day in _business_days(code, year)]
+    return days[bisect_left(days, start) : bisect_right(days, end)]
+
+
+def planned_dates(frequency: str, start: dt.date, end: dt.date) -> list[dt.date]:
+    """The days on which an average would fix if all were open.
+
+    Weekly and monthly ones count back from `end`, and keep to month ends if it is one.
+    """
+    month_end = {"day": 31} if (end + _DAY).day == 1 else {}
+
+    def back(steps: int) -> dt.date:
+        if frequency == "monthly":
+            return end + relativedelta(months=-steps, **month_end)  # type: ignore[arg-type]
+        return end - (7 if frequency == "weekly" else 1) * steps * _DAY
+
+    return list(takewhile(lambda day: day >= start, map(back, count())))[::-1]
 
 
 def fixing_dates(frequency: str, start: dt.date, end: dt.date, code: str) -> list[dt.date]:
     """The fixings from `start` to `end`, both included.
 
-    Weekly and monthly ones count back from `end`, and keep to month ends if it is one. One that
-    is no business day moves to the business day before, or to the first in the window.
+    A weekly or monthly one that is no business day moves to the business day before, or to the
+    first in the window.
     """
-    years = range(start.year, end.year + 1)
-    days = [day for year in years for day in _business_days(code.upper(), year)]
-    days = days[bisect_left(days, start) : bisect_right(days, end)]
+    days = business_days(start, end, code)
     if frequency == "daily" or not days:
         return days
-    month_end = {"day": 31} if (end + _DAY).day == 1 else {}
-
-    def back(steps: int) -> dt.date:
-        if frequency == "weekly":
-            return end - 7 * steps * _DAY
-        return end + relativedelta(months=-steps, **month_end)  # type: ignore[arg-type]
-
-    planned = takewhile(lambda day: day >= start, map(back, count()))
+    planned = planned_dates(frequency, start, end)
     return sorted({days[max(bisect_right(days, day) - 1, 0)] for day in planned})

@@ -1,57 +1,186 @@
-"""Past fixings, by underlying and date."""
+"""Past fixings, by underlying and date. A fault in one stops only the trades that need it."""
 
 import datetime as dt
+import statistics
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
+from itertools import pairwise
 
-from asian_mpdata.book.columns import HISTORY
-from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import text_of
-from asian_mpdata.tables.sheets import read_sheet
+from asian_mpdata.tables.headers import key_of
+
+# A 0 is judged by this many prices on either side. It is real within so many of their usual moves.
+_NEIGHBOURS, _MOVES_FROM_ZERO = 5, 3
+# A header of one word no longer than this, such as Brent, is a name and not a description.
+_LONGEST_PLAIN_NAME = 7
+_NAMES_SHOWN = 8
 
 
 @dataclass(frozen=True)
+class Gap:
+    """A row that says that there was no price."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """A row that may hold a price, but does not settle it."""
+
+    reason: str
+
+
+Entry = float | Gap | Unusable
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One file's prices of one thing. `entries` gives each row's date, entry and place."""
+
+    names: tuple[str, ...]
+    column: str
+    entries: Callable[[], Iterable[tuple[dt.date, Entry, str]]]
+    #: Whether it is all that its file holds, with no name but what a header may give.
+    alone: bool = False
+    doubt: str = ""
+    #: Of the rows in its file that were not read.
+    unread: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.names[0] if self.names else "an unnamed series"
+
+    def goes_by(self, name: str) -> bool:
+        return any(
+            text_of(name) == text_of(own) or _same_in_header(name, own, self) for own in self.names
+        )
+
+    def may_be(self, name: str) -> bool:
+        """Whether it can serve a book whose one underlying is this."""
+        plain = [n for n in self.names if n.isalpha() and len(n) <= _LONGEST_PLAIN_NAME]
+        return self.alone and (
+            not name or not plain or any(key_of(name) in key_of(n) for n in plain)
+        )
+
+
+def _same_in_header(name: str, own: str, series: Series) -> bool:
+    """A name taken from a longer header has lost its punctuation."""
+    return len(series.names) > 1 and bool(key_of(name)) and key_of(name) == key_of(own)
+
+
+@dataclass
+class Prices:
+    """All that the files say of one underlying."""
+
+    entries: dict[dt.date, Entry]
+    doubts: list[str]
+    unread: list[str]
+    #: The dates that have a price, in order.
+    dates: list[dt.date]
+
+    @staticmethod
+    def of(found: list[Series], doubts: list[str]) -> "Prices":
+        entries: dict[dt.date, Entry] = {}
+        places = {}
+        for date, entry, place in (each for series in found for each in series.entries()):
+            before = entries.get(date)
+            if (
+                before is None
+                or isinstance(before, Gap)
+                or (before == 0 and not isinstance(entry, Gap))
+            ):
+                entries[date], places[date] = entry, place
+            elif isinstance(entry, Unusable):
+                entries[date] = entry
+            elif (
+                isinstance(before, float) and isinstance(entry, float) and entry not in (before, 0)
+            ):
+                entries[date] = Unusable(f"{place} gives it a second price; keep one.")
+        known = {
+            d: price for d, price in sorted(entries.items()) if isinstance(price, float) and price
+        }
+        dates, values = list(known), list(known.values())
+        for date in [date for date, entry in entries.items() if entry == 0]:
+            at = bisect_left(dates, date)
+            if not _is_near_zero(values[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]):
+                entries[date] = Gap(f"{places[date]} has a 0 among prices far from 0")
+        dates = sorted(date for date, entry in entries.items() if isinstance(entry, float))
+        doubts = [*doubts, *(series.doubt for series in found if series.doubt)]
+        return Prices(entries, doubts, [s.unread for s in found if s.unread], dates)
+
+
+def _is_near_zero(prices: list[float]) -> bool:
+    moves = [abs(later - earlier) for earlier, later in pairwise(prices)]
+    return bool(moves) and abs(statistics.median(prices)) <= _MOVES_FROM_ZERO * statistics.median(
+        moves
+    )
+
+
+@dataclass
 class History:
-    """A price that cannot be used is kept as its reason, and stops only the trades that need it."""
+    """`underlyings` are those of the book, on which the use of an unnamed series depends."""
 
-    prices: dict[tuple[str, dt.date], float | str] = field(default_factory=dict)
+    underlyings: Collection[str] = ()
+    _files: list[tuple[str, list[Series]]] = field(default_factory=list)
+    _prices: dict[str, Prices | None] = field(default_factory=dict)
 
-    def find(self, underlying: str, date: dt.date) -> float | None:
-        price = self.prices.get((text_of(underlying), date))
-        if isinstance(price, str):
-            raise InputError(f"The fixing of {underlying} on {date} cannot be used. {price}")
-        return price
+    def add(self, remarks: str, series: list[Series]) -> None:
+        self._files.append((remarks, series))
 
-    def require(self, underlying: str, dates: list[dt.date]) -> list[float]:
-        key = text_of(underlying)
-        prices = [self.prices.get((key, date)) for date in dates]
-        for date, price in zip(dates, prices, strict=True):
-            if not isinstance(price, float) and self.find(underlying, date) is None:
-                others = prices.count(None) - 1
-                raise InputError(
-                    f"There is no fixing of {underlying} on {date}"
-                    + (f", nor on {others} later dates" if others else "")
-                    + "; add it to the --history file, or give a calendar in which it is a holiday."
+    @property
+    def _series(self) -> list[Series]:
+        return [series for _, found in self._files for series in found]
+
+    def _serving(self, name: str) -> list[Series]:
+        named = [series for series in self._series if name and series.goes_by(name)]
+        if named or len(self.underlyings) > 1:
+            return named
+        return [series for series in self._series if series.may_be(name)]
+
+    def prices(self, name: str) -> Prices | None:
+        """None if no file has this underlying."""
+        key = text_of(name)
+        if key not in self._prices:
+            found = self._serving(name)
+            doubts = [
+                f"Past fixings are from the column {series.column}, which is taken to be {name}; "
+                f"confirm it with --history {name}=FILE."
+                for series in found
+                if name and series.names and not series.goes_by(name)
+            ]
+            self._prices[key] = Prices.of(found, doubts) if found else None
+        return self._prices[key]
+
+    def why_absent(self, name: str) -> str:
+        """The remedy where `prices` gives None."""
+        if not self._series:
+            return "give a --history file that has it"
+        labels = list(dict.fromkeys(series.label for series in self._series))
+        more = ", and others" if len(labels) > _NAMES_SHOWN else ""
+        return (
+            f"the history has {', '.join(labels[:_NAMES_SHOWN])}{more}, so use one of its names, "
+            f"or name a file's one series with --history {name or 'NAME'}=FILE"
+        )
+
+    def summary(self) -> list[str]:
+        """Each file, and the series in it. Those that the book does not use are only named."""
+        used = {series: name for name in self.underlyings for series in self._serving(name)}
+        lines = []
+        for remarks, found in self._files:
+            lines.append(remarks)
+            others = [s.label for s in found if s not in used] if len(found) > 1 else []
+            for series in (s for s in found if s in used or len(found) == 1):
+                dates = Prices.of([series], []).dates
+                span = f" from {dates[0]} to {dates[-1]}" if dates else ""
+                role = "" if series in used else ", which no trade names"
+                if used.get(series) and not series.goes_by(used[series]):
+                    role = f", taken for {used[series]}"
+                prices = f"{len(dates)} prices{span}, in column {series.column}"
+                lines.append(
+                    f"  {series.names[0] if series.names else 'One series'}{role}: {prices}."
                 )
-        return [price for price in prices if isinstance(price, float)]
-
-
-def read_history(path: Path | None) -> History:
-    if path is None:
-        return History()
-    sheet, history = read_sheet(path, HISTORY), History()
-    for number in sheet.body:
-        try:
-            row = sheet.row(number)
-            key = (row.text("underlying"), row.date("date"))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        if not row.has("price"):
-            continue
-        try:
-            price: float | str = row.amount("price")
-        except InputError as error:
-            price = f"{path}: {error}"
-        if history.prices.setdefault(key, price) != price:
-            history.prices[key] = f"{path}: Row {number} gives it a second price; keep one."
-    return history
+            if others:
+                more = f" and {len(others) - _NAMES_SHOWN} more" * (len(others) > _NAMES_SHOWN)
+                lines.append(f"  No trade names {', '.join(others[:_NAMES_SHOWN])}{more}.")
+        return lines

@@ -2,8 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -11,18 +10,18 @@ from typing import Any, TypeVar
 import loky
 
 from asian_mpdata import _checks as check
+from asian_mpdata.book.workers import Workers, WorkersError, local_workers
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.errors import InputError
 from asian_mpdata.market import Market
 from asian_mpdata.valuation import Greeks, Valuation
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 Trade = tuple[AsianOption, Market]
 
-# Below this many trades, starting processes costs more than sharing the GIL does.
-_WORTH_PROCESSES = 300
 _LARGEST_BATCH = 25
 _BATCHES_AHEAD = 8  # For each worker.
+_TRIES_ALONE = 2
 
 
 def price_book(
@@ -42,13 +41,13 @@ def price_book(
             raise check.refusal(f"trades[{at}]", pair, "is not a pair; give (option, market)")
     job, cores = partial(value_trade, tol=tol), loky.cpu_count()
     if executor is None:
-        with local_executor(cores, len(pairs)) as local:
-            return list(run_in_order(job, pairs, len(pairs), local, cores))
+        with local_workers(cores, len(pairs)) as local:
+            return list(run_in_order(job, pairs, len(pairs), local))
     if not hasattr(executor, "submit"):
         raise check.refusal(
             "executor", executor, "cannot submit; give a concurrent.futures.Executor"
         )
-    return list(run_in_order(job, pairs, len(pairs), executor, workers=None))
+    return list(run_in_order(job, pairs, len(pairs), Workers(executor)))
 
 
 # The solver is imported where it runs, so that a process which only hands out work stays light.
@@ -65,7 +64,7 @@ def value_trade_with_greeks(trade: Trade, tol: float | None) -> tuple[Valuation,
 
 
 def _run_batch(
-    job: Callable[[Trade], Result], batch: list[Trade | Exception]
+    job: Callable[[Task], Result], batch: list[Task | Exception]
 ) -> list[Result | Exception]:
     results: list[Result | Exception] = []
     for trade in batch:
@@ -77,74 +76,60 @@ def _run_batch(
 
 
 def run_in_order(
-    job: Callable[[Trade], Result],
-    trades: Iterable[Trade | Exception],
-    total: int,
-    executor: Executor,
-    workers: int | None,
+    job: Callable[[Task], Result], tasks: Iterable[Task | Exception], total: int, workers: Workers
 ) -> Iterator[Result | Exception]:
-    """Each trade's result or exception. An exception among the trades keeps its place.
+    """Each task's result or exception. An exception among the tasks keeps its place.
 
-    Trades are drawn only as fast as `workers` need them, or all at once if their count is unknown.
+    Tasks are drawn only as fast as the workers need them, or all at once if their count is unknown.
     """
-    size = min(total // (8 * (workers or 16)) + 1, _LARGEST_BATCH)
-    remaining = iter(trades)
-    pending: deque[tuple[int, Future[Any]]] = deque()
+    size = min(total // (8 * (workers.count or 16)) + 1, _LARGEST_BATCH)
+    remaining = iter(tasks)
+    pending: deque[tuple[list[Task | Exception], Future[Any]]] = deque()
     try:
         while True:
-            while (workers is None or len(pending) < _BATCHES_AHEAD * workers) and (
+            while (workers.count is None or len(pending) < _BATCHES_AHEAD * workers.count) and (
                 batch := list(islice(remaining, size))
             ):
-                pending.append((len(batch), executor.submit(_run_batch, job, batch)))
+                pending.append((batch, workers.submit(_run_batch, job, batch)))
             if not pending:
                 return
-            count, future = pending.popleft()
-            failure = future.exception()
-            yield from (
-                [RuntimeError(f"A worker failed: {failure!r}")] * count
-                if failure
-                else future.result()
-            )
+            batch, future = pending.popleft()
+            if (failure := workers.finish(future)) is None:
+                yield from future.result()
+            elif workers.restart(failure):
+                # With nothing else running, a task that kills its worker takes no other with it.
+                yield from [_run_alone(job, task, workers) for task in batch]
+                for at, (later, lost) in enumerate(list(pending)):
+                    if not lost.done() or workers.finish(lost):
+                        pending[at] = later, workers.submit(_run_batch, job, later)
+            else:
+                yield from (
+                    task if isinstance(task, Exception) else _blame(failure) for task in batch
+                )
     finally:
-        for _, future in pending:
+        # A process pool that is shutting down fails on futures that were cancelled under it.
+        for _, future in pending if workers.count is None else ():
             future.cancel()
 
 
-@contextmanager
-def local_executor(jobs: int, trades: int) -> Iterator[Executor]:
-    if jobs == 1 or trades < _WORTH_PROCESSES:
-        threads = ThreadPoolExecutor(jobs)
-        try:
-            yield threads
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-    else:
-        # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in a user's script.
-        processes = loky.ProcessPoolExecutor(jobs)
-        try:
-            yield processes
-        finally:
-            processes.shutdown(kill_workers=True)
+def _run_alone(
+    job: Callable[[Task], Result], task: Task | Exception, workers: Workers
+) -> Result | Exception:
+    for _ in range(_TRIES_ALONE):
+        future = workers.submit(_run_batch, job, [task])
+        if (failure := workers.finish(future)) is None:
+            return future.result()[0]
+        if not workers.restart(failure):
+            return _blame(failure)
+    return RuntimeError(
+        "Its worker was killed each time, as happens when memory runs out; give a larger tol, "
+        "or use fewer cores."
+    )
 
 
-@contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    """Dask itself sends a lost worker's trades to another."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; install it with pip install ".[cluster]".'
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address} cannot be reached ({error}); start it, and check the address."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(f"--scheduler {address} has no workers; start one.") from None
-        yield client.get_executor(pure=False)
+def _blame(failure: BaseException) -> Exception:
+    return (
+        failure
+        if isinstance(failure, WorkersError)
+        else RuntimeError(f"A worker failed: {failure!r}")
+    )

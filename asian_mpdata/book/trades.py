@@ -6,26 +6,50 @@ The `price` command has flags for some terms that a book has no column for. They
 import datetime as dt
 import math
 import statistics
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from asian_mpdata.book.calendars import fixing_dates
-from asian_mpdata.book.history import History
+from asian_mpdata.book import slips
+from asian_mpdata.book.calendars import business_days, describe, fixing_dates, planned_dates
+from asian_mpdata.book.columns import DOUBTFUL_FRACTION, EXERCISES, FIXINGS, KINDS, MEANS
+from asian_mpdata.book.fixings import Fixed, past_fixings, price_on
+from asian_mpdata.book.history import History, Prices
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
 from asian_mpdata.errors import InputError
 from asian_mpdata.market import Curve, Market
 from asian_mpdata.tables.rows import Row
 
 _DAYS_A_YEAR = 365
-_KINDS = {"call": "c", "put": "p"}
-_MEANS = {"arithmetic": "a arith", "geometric": "g geo geom"}
-_EXERCISES = {"european": "e eu euro", "american": "a am amer", "bermudan": "b berm"}
-_FIXINGS = {"continuous": "cont", "daily": "d", "weekly": "w", "monthly": "m"}
 
 
-def read_trade(row: Row, today: dt.date, history: History) -> tuple[AsianOption, Market]:
-    trade = _Trade(row, today, history)
+@dataclass(frozen=True)
+class Context:
+    """What all the trades of a run share. `missing` is "refuse", "skip" or "previous"."""
+
+    today: dt.date
+    history: History = field(default_factory=History)
+    missing: str = "refuse"
+
+
+@dataclass(frozen=True)
+class Trade:
+    option: AsianOption
+    market: Market
+    notes: list[str]
+
+    @property
+    def fixings(self) -> tuple[int, int] | tuple[None, None]:
+        """How many are past, and how many left. A continuous average has no count."""
+        averaging = self.option.averaging
+        if isinstance(averaging, Discrete):
+            return len(averaging.past), len(averaging.times)
+        return None, None
+
+
+def read_trade(row: Row, context: Context) -> Trade:
+    trade = _Trade(row, context)
     try:
-        return trade.option(), trade.market()
+        market = trade.market()
+        return Trade(trade.option(market.spot), market, list(dict.fromkeys(trade.notes)))
     except InputError as error:
         if row.number is None or str(error).startswith("Row "):
             raise
@@ -33,8 +57,9 @@ def read_trade(row: Row, today: dt.date, history: History) -> tuple[AsianOption,
 
 
 class _Trade:
-    def __init__(self, row: Row, today: dt.date, history: History) -> None:
-        self.row, self.today, self.history = row, today, history
+    def __init__(self, row: Row, context: Context) -> None:
+        self.row, self.today, self.context = row, context.today, context
+        self.notes = list(slips.of_dates(row, self.today))
 
     def market(self) -> Market:
         row = self.row
@@ -43,17 +68,18 @@ class _Trade:
         quotes = (self._quote("rate"), self._quote("vol"), dividend_yield)
         return Market(row.amount("spot"), *quotes, forwards=forwards)
 
-    def option(self) -> AsianOption:
-        row = self.row
+    def option(self, spot: float) -> AsianOption:
+        row, self.spot = self.row, spot
         strike = "floating" if row.text("strike") in ("floating", "float") else row.amount("strike")
-        expiry, mean = self._years(row, "expiry"), row.word("mean", _MEANS, "arithmetic")
+        expiry, mean = self._years(row, "expiry"), row.word("mean", MEANS, "arithmetic")
         payment = self._years(row, "payment") if row.has("payment") else expiry
         # Past expiry, a fixed strike's payoff is known and still has a value until it is paid.
         if expiry < 0 and (payment < 0 or strike == "floating"):
             raise row.refusal("expiry", f"is before {self.today}, so the trade has expired")
+        self.notes += [*slips.of_strike(strike, spot), *slips.of_payment(expiry, payment)]
         averaging = self._averaging(expiry, mean)
         return AsianOption(
-            row.word("kind", _KINDS),
+            row.word("kind", KINDS),
             strike,
             max(expiry, 0),
             averaging=averaging,
@@ -73,7 +99,7 @@ class _Trade:
 
     def _quote(self, name: str) -> float | Curve:
         is_curve = self.row.number is None and ":" in self.row.text(name)
-        return self._curve(name) if is_curve else self.row.fraction(name)
+        return self._curve(name) if is_curve else self.row.fraction(name, DOUBTFUL_FRACTION[name])
 
     def _curve(self, name: str) -> Curve:
         times, values = [], []
@@ -83,12 +109,16 @@ class _Trade:
                 raise self.row.refusal(name, "is not a curve; write TIME:VALUE,TIME:VALUE")
             times.append(self._years(replace(point, cells={name: when}), name))
             level = replace(point, cells={name: value})
-            values.append(level.amount(name) if name == "forwards" else level.fraction(name))
+            values.append(
+                level.amount(name)
+                if name == "forwards"
+                else level.fraction(name, DOUBTFUL_FRACTION[name])
+            )
         return Curve(times, values)
 
     def _exercise(self, averaging: Continuous | Discrete) -> European | American | Bermudan:
         row = self.row
-        style = row.word("exercise", _EXERCISES, "european")
+        style = row.word("exercise", EXERCISES, "european")
         for name, needs in (("earliest_exercise", "american"), ("exercise_times", "bermudan")):
             if row.has(name) and style != needs:
                 raise row.refusal(name, f"needs --exercise {needs}; add that, or leave this out")
@@ -123,19 +153,21 @@ class _Trade:
             raise row.refusal(
                 "average_so_far", f"covers no dates; give a past {earlier}, or clear it"
             )
-        frequency = row.word("fixings", _FIXINGS, "continuous")
+        frequency = row.word("fixings", FIXINGS, "continuous")
         if frequency == "continuous":
             return self._continuous(start, end, mean)
         dates = self._dates(frequency, start, end)
         if not dates:
             raise row.refusal("fixings", "has no business day between the dates; check them")
-        past = self._past([date for date in dates if date < self.today])
+        past = self._past(frequency, start, end)
         coming = [date for date in dates if date >= self.today]
-        if coming[:1] == [self.today] and row.has("underlying"):
-            fixed = self.history.find(self._underlying(), self.today)
+        if coming[:1] == [self.today] and (prices := self._prices()):
+            fixed = price_on(prices, self._underlying(), self.today)
             if fixed is not None:
-                past, coming = [*past, fixed], coming[1:]
-        return Discrete([(date - self.today).days / _DAYS_A_YEAR for date in coming], past=past)
+                past, coming = [*past, Fixed(self.today, fixed)], coming[1:]
+                self.notes += [*prices.doubts, *slips.of_fixings(past[-1:], self.spot)]
+        times = [(date - self.today).days / _DAYS_A_YEAR for date in coming]
+        return Discrete(times, past=[fixed.price for fixed in past])
 
     def _listed_fixings(self) -> Discrete:
         for name in ("fixings", "averaging_start", "averaging_end", "average_so_far", "calendar"):
@@ -143,9 +175,11 @@ class _Trade:
                 raise self.row.refusal(
                     name, "clashes with --fixing-times and --past; give only one"
                 )
+        past = [item.amount("past") for item in self._items("past")]
+        self.notes += slips.of_listed_past(past, self.spot)
         return Discrete(
             [self._years(item, "fixing_times") for item in self._items("fixing_times")],
-            past=[item.amount("past") for item in self._items("past")],
+            past=past,
             weights=[item.amount("weights") for item in self._items("weights")] or None,
         )
 
@@ -153,36 +187,66 @@ class _Trade:
         if start >= 0:
             return Continuous(start, end)
         if self.row.has("average_so_far"):
-            return Continuous(start, end, average_so_far=self.row.amount("average_so_far"))
+            return Continuous(start, end, average_so_far=self._mean_so_far(None))
         # The daily fixings stand in for the path so far; the spot, if there has been none yet.
-        past = self._past([date for date in self._dates("daily", start, end) if date < self.today])
-        past = past or [self.row.amount("spot")]
+        past = [fixed.price for fixed in self._past("daily", start, end)] or [self.spot]
         if mean == "geometric" and min(past) <= 0:
             raise self.row.refusal("mean", f"needs positive prices, and one was {min(past)}")
         average = statistics.geometric_mean if mean == "geometric" else statistics.fmean
         return Continuous(start, end, average_so_far=average(past))
 
-    def _dates(self, frequency: str, start: float, end: float) -> list[dt.date]:
+    def _window(self, start: float, end: float) -> tuple[dt.date, dt.date]:
         first = self.today + dt.timedelta(math.ceil(start * _DAYS_A_YEAR - 1e-8))
-        last = self.today + dt.timedelta(math.floor(end * _DAYS_A_YEAR + 1e-8))
+        return first, self.today + dt.timedelta(math.floor(end * _DAYS_A_YEAR + 1e-8))
+
+    def _dates(self, frequency: str, start: float, end: float) -> list[dt.date]:
         try:
-            return fixing_dates(frequency, first, last, self.row.text("calendar"))
+            describe(self.row.text("calendar"))
+            return fixing_dates(frequency, *self._window(start, end), self.row.text("calendar"))
         except ValueError as error:
             raise self.row.refusal("calendar", str(error)) from None
 
     def _underlying(self) -> str:
-        return str(self.row.cells["underlying"]).strip()
+        return str(self.row.cells["underlying"]).strip() if self.row.has("underlying") else ""
 
-    def _past(self, dates: list[dt.date]) -> list[float]:
-        row = self.row
+    def _prices(self) -> Prices | None:
+        return self.context.history.prices(self._underlying())
+
+    def _mean_so_far(self, count: int | None) -> float:
+        mean = self.row.amount("average_so_far")
+        if mean == 0:
+            raise self.row.refusal(
+                "average_so_far", "is how a spreadsheet shows no mean; give the mean, or clear it"
+            )
+        self.notes += slips.of_mean_so_far(mean, count, self.spot)
+        return mean
+
+    def _past(self, frequency: str, start: float, end: float) -> list[Fixed]:
+        """The fixings before the valuation date."""
+        row, name = self.row, self._underlying() or "the underlying"
+        dates = [date for date in self._dates(frequency, start, end) if date < self.today]
         if not dates:
             return []
         if row.has("average_so_far"):
-            return [row.amount("average_so_far")] * len(dates)
-        if not row.has("underlying"):
+            mean = self._mean_so_far(len(dates))
+            return [Fixed(date, mean, "average_so_far") for date in dates]
+        if (prices := self._prices()) is None and not row.has("underlying"):
             raise row.refusal(
                 "averaging_start",
                 f"is past; give {row.label('average_so_far')}, or {row.label('underlying')} "
                 "and a --history file",
             )
-        return self.history.require(self._underlying(), dates)
+        if prices is None:
+            remedy = self.context.history.why_absent(name)
+            raise InputError(
+                f"There is no fixing of {name} on {dates[0]} or any other day; {remedy}."
+            )
+        past = past_fixings(prices, name, dates, self.context.missing, self.notes)
+        first, last = self._window(start, end)
+        last = min(last, self.today - dt.timedelta(1)) if frequency == "daily" else last
+        is_open = set(business_days(first, last, row.text("calendar")))
+        closed = (day for day in planned_dates(frequency, first, last) if day not in is_open)
+        skipped = [d for d in closed if d < self.today and isinstance(prices.entries.get(d), float)]
+        self.notes += [*prices.doubts, *slips.of_fixings(past, self.spot)]
+        self.notes += slips.of_skipped_prices(name, skipped, row.text("calendar"))
+        return past

@@ -1,12 +1,16 @@
 """The commands: arguments and printing only. Each imports what it needs, to keep `--help` quick."""
 
+import errno
+import os
 import sys
+from contextlib import suppress
 from typing import Any
 
 import click
 
 from asian_mpdata.cli import book, paper, price
 from asian_mpdata.cli.options import NOT_PRICED, UNUSABLE_INPUT
+from asian_mpdata.cli.signals import stopping_on_signals
 from asian_mpdata.errors import AccuracyError, InputError
 
 
@@ -15,17 +19,37 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with stopping_on_signals():
+                return super().invoke(ctx)
         except (InputError, AccuracyError) as error:
             message = str(error)
             status = UNUSABLE_INPUT if isinstance(error, InputError) else NOT_PRICED
         except BrokenPipeError:
             raise
+        except MemoryError:
+            message = "There is not enough memory; split the file, or give a larger --tol."
+            status = UNUSABLE_INPUT
         except OSError as error:
             message = f"{error}; check the path, its permissions and the free space."
+            if _standard_output_is_stuck(error):
+                message = (
+                    f"The output cannot be written ({error.strerror}); "
+                    "free some space, or send it elsewhere."
+                )
             status = UNUSABLE_INPUT
         click.echo(f"Error: {message}", err=True)
         ctx.exit(status)
+
+
+def _standard_output_is_stuck(error: OSError) -> bool:
+    """If so, what is left in it is dropped, or Python would fail on it again at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return True
+    return error.errno == errno.ENOSPC
 
 
 @click.group(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from asian_mpdata.cli.options import engine_option, format_option
+from asian_mpdata.cli import options
 
 _out_folder = click.option(
     "--out",
@@ -23,7 +23,7 @@ def _prepare(folder: Path) -> None:
 
 @click.command()
 @_out_folder
-@engine_option("pympdata")
+@options.engine("pympdata")
 def paper(out: Path, engine: str) -> None:
     """Write the paper's Figs 1 and 2 and Table 1, and print the table."""
     from asian_mpdata.paper import output, results, tables
@@ -38,8 +38,8 @@ def paper(out: Path, engine: str) -> None:
 
 
 @click.command()
-@format_option("text", "csv", "md", "tex")
-@engine_option("pympdata")
+@options.style("text", "csv", "md", "tex")
+@options.engine("pympdata")
 def table(style: str, engine: str) -> None:
     """Print the paper's Table 1."""
     from asian_mpdata.paper import results, tables
@@ -49,7 +49,7 @@ def table(style: str, engine: str) -> None:
 
 @click.command()
 @_out_folder
-@engine_option("pympdata")
+@options.engine("pympdata")
 def convergence(out: Path, engine: str) -> None:
     """Plot each scheme's error against resolution and time, and print the fitted orders."""
     from asian_mpdata.paper import convergence as case

@@ -2,19 +2,10 @@
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 
 import click
 
-from asian_mpdata.cli.options import (
-    date_option,
-    engine_option,
-    format_option,
-    greeks_option,
-    history_option,
-    tol_option,
-    valuation_date,
-)
+from asian_mpdata.cli import options
 
 
 @click.command()
@@ -42,15 +33,19 @@ from asian_mpdata.cli.options import (
 @click.option("--exercise", metavar="european|american|bermudan")
 @click.option("--earliest-exercise", metavar="TIME", help="Of an American option.")
 @click.option("--exercise-times", metavar="TIME,...", help="Of a Bermudan.  [default: the fixings]")
-@date_option
-@history_option
-@tol_option
-@greeks_option
-@format_option("text", "json")
-@engine_option("fused")
+@options.date
+@options.history
+@options.missing
+@options.column
+@options.tol
+@options.greeks
+@options.style("text", "json")
+@options.engine("fused")
 def price(
     date: str | None,
-    history: Path | None,
+    history: tuple[str, ...],
+    missing: str,
+    column: tuple[str, ...],
     tol: float | None,
     greeks: bool,
     style: str,
@@ -61,19 +56,31 @@ def price(
 
     TIME is a date or a number of years. QUOTE is 0.2, 20%, or a curve such as 0.5:20%,1:25%.
     """
-    from asian_mpdata.book.history import read_history
-    from asian_mpdata.book.trades import read_trade
+    from asian_mpdata.book.history_files import read_history
+    from asian_mpdata.book.report import calendar_lines
+    from asian_mpdata.book.trades import Context, read_trade
     from asian_mpdata.tables.rows import Row
 
-    today = valuation_date(date)
-    trade = read_trade(Row(terms), today, read_history(history))
+    today, renames = options.valuation_date(date), options.renames(column)
+    fixings = read_history(history, renames)
+    fixings.underlyings = [(terms["underlying"] or "").strip()]
+    options.tell(
+        *calendar_lines([terms["calendar"]] if terms["calendar"] else []), *fixings.summary()
+    )
+    options.tell_unused(renames)
+    trade = read_trade(Row(terms), Context(today, fixings, missing))
     import asian_mpdata
 
-    valuation = asian_mpdata.price(*trade, tol=tol, engine=engine)
-    risks = asian_mpdata.greeks(*trade, tol=tol) if greeks else None
+    valuation = asian_mpdata.price(trade.option, trade.market, tol=tol, engine=engine)
+    risks = asian_mpdata.greeks(trade.option, trade.market, tol=tol) if greeks else None
+    past, left = trade.fixings
     if style == "json":
         result = asdict(valuation) | (asdict(risks) if risks else {})
-        click.echo(json.dumps(result | {"valuation_date": today.isoformat()}, indent=2))
+        result |= {"valuation_date": today.isoformat(), "fixings_past": past, "fixings_left": left}
+        click.echo(json.dumps(result | {"note": " ".join(trade.notes)}, indent=2))
     else:
         click.echo("\n".join(str(part) for part in (valuation, risks) if part))
         click.echo(f"valuation date   {today}")
+        if past is not None:
+            click.echo(f"fixings past     {past}\nfixings left     {left}")
+    options.tell(*(f"Note: {note}" for note in trade.notes))

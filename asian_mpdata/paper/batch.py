@@ -10,6 +10,7 @@ import loky
 from PyMPDATA import Options
 from tqdm import tqdm
 
+from asian_mpdata._stopping import tied_to_this_process
 from asian_mpdata.transport.engines import COMPILE_NOTICE, check_scheme
 
 Result = TypeVar("Result")
@@ -35,13 +36,15 @@ def run_jobs(
         # One process more than cores spreads three schemes evenly over two.
         count = len(schemes) if len(schemes) <= loky.cpu_count() + 1 else loky.cpu_count()
         pools = [
-            loky.ProcessPoolExecutor(1, initializer=logging.disable, env=_KEEP_WORKERS)
+            loky.ProcessPoolExecutor(1, env=_KEEP_WORKERS, **tied_to_this_process(quiet=True))
             for _ in range(count)
         ]
     pool_of = dict(zip(schemes, cycle(pools)))
     try:
         futures = [pool_of[options].submit(job) for options, job in jobs]
-        for future in tqdm(as_completed(futures), "Solving", len(futures), disable=not progress):
+        for future in tqdm(
+            as_completed(futures), "Solving", len(futures), disable=None if progress else True
+        ):
             future.result()
         return [future.result() for future in futures]
     finally:

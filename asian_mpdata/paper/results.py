@@ -88,7 +88,7 @@ def _table(prices: list[float], progress: bool) -> list[Row]:
         return settings.vol, settings.expiry
 
     groups = [list(group) for _, group in groupby(sorted(TABLE_1, key=dynamics), dynamics)]
-    for group in tqdm(groups, "Monte Carlo", disable=not progress):
+    for group in tqdm(groups, "Monte Carlo", disable=None if progress else True):
         options, market = [s.option() for s in group], group[0].market(SPOT)
         for paths in published.PATHS:
             ladder = strike_ladder(options, market, paths, loky.cpu_count())

@@ -9,6 +9,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
 
 from dateutil.parser import parserinfo
 
@@ -18,6 +20,25 @@ Cell = str | float | int | bool | dt.datetime | dt.date | dt.time | dt.timedelta
 class Percent(float):
     """A fraction that was shown with a percent sign, so that its size is beyond doubt."""
 
+    @staticmethod
+    def of_hundredths(shown: float) -> "Percent":
+        return Percent(Decimal(str(shown)).scaleb(-2))
+
+
+class Month(dt.date):
+    """A date that a workbook shows without its day."""
+
+
+class Uncalculated(str):
+    """The text of a formula whose result the workbook does not hold."""
+
+    address: str
+
+    def __new__(cls, formula: str, address: str = "") -> "Uncalculated":
+        made = super().__new__(cls, formula)
+        made.address = address
+        return made
+
 
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d+)?")
 # By decimal mark: digits, in groups of three if grouped at all.
@@ -25,21 +46,46 @@ _FORMS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*)(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ])\d{3}(\2\d{3})*)(,\d*)?"),
 }
-_TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?(am|pm|z|[+-]00:?00)?$")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|((?:19|20|21)\d\d)(\d\d)(\d\d)")
+# The date is taken as written, which is the publisher's own, whatever the zone.
+_TIME_OF_DAY = re.compile(
+    r"(t|,? )\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?[a-z]{1,4})?( ?[+-]\d\d?(:?\d\d)?)?$"
+)
+_NO_VALUE = frozenset(
+    ". .. - -- --- — n/a na n.a. n.a nd n/d null none nan nil #n/a #na <na> #nv #n/d".split()
+)
+_YEAR_FIRST = re.compile(
+    r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})[.日]?|((?:19|20|21)\d\d)(\d\d)(\d\d)"
+)
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _ENGLISH = parserinfo()
 
 
 def text_of(cell: Cell) -> str:
     """Lower case, with one kind of space, minus and apostrophe, and no space at the ends."""
-    text = unicodedata.normalize("NFKC", "" if cell is None else str(cell))
-    return " ".join(text.translate(_PLAIN).casefold().split())
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return " ".join(text.casefold().split())
 
 
 _PLAIN = str.maketrans("−–’", "--'", "\u200b\ufeff")
 
 
+def is_no_value(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds one of the signs by which publishers show a gap."""
+    text = text_of(cell).removeprefix("'")
+    return not text or text in _NO_VALUE or text.startswith("#n/a ")
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether the cell has the shape of a date, even if it does not settle one."""
+    try:
+        return Conventions().date(cell) is not None
+    except ValueError:
+        return True
+
+
+@lru_cache(maxsize=4096, typed=True)
 def readings(cell: Cell) -> dict[str, float]:
     """The number under each decimal mark with which the cell is one."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
@@ -62,6 +108,7 @@ def readings(cell: Cell) -> dict[str, float]:
     return found
 
 
+@lru_cache(maxsize=4096, typed=True)
 def _day_and_month(cell: Cell) -> tuple[int, int, int] | None:
     match = _YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text_of(cell)))
     return None if match is None else (int(match[1]), int(match[3]), _full_year(match[4]))
@@ -77,15 +124,31 @@ class Conventions:
 
     decimal: str | None = "."
     day_first: bool | None = None
+    #: Whether the decimal mark rests on the delimiter alone.
+    decimal_assumed: bool = False
 
     @staticmethod
-    def infer(numbers: Iterable[Cell], dates: Iterable[Cell], usual: str | None) -> "Conventions":
-        """`usual` is the decimal mark that the file's format implies."""
-        marks = {mark for found in map(readings, set(numbers)) if len(found) == 1 for mark in found}
-        pairs = [parts[:2] for parts in map(_day_and_month, set(dates)) if parts]
+    def infer(
+        numbers: Iterable[Cell], dates: Iterable[Cell], delimiter: str | None
+    ) -> "Conventions":
+        marked = (cell for cell in numbers if isinstance(cell, str) and not cell.isdigit())
+        marks = {mark for found in map(readings, marked) if len(found) == 1 for mark in found}
+        pairs = (parts[:2] for parts in map(_day_and_month, dates) if parts)
         orders = {first > 12 for first, second in pairs if (first > 12) != (second > 12)}
-        decimal = usual if not marks else marks.pop() if len(marks) == 1 else None
-        return Conventions(decimal, orders.pop() if len(orders) == 1 else None)
+        # Where the decimal mark is a comma, programs put something else between cells.
+        assumed = not marks and delimiter == ","
+        decimal = "." if assumed else marks.pop() if len(marks) == 1 else None
+        return Conventions(decimal, orders.pop() if len(orders) == 1 else None, assumed)
+
+    def remarks(self) -> list[str]:
+        marks = {".": "decimal point", ",": "decimal comma", None: "no decimal mark assumed"}
+        orders = {True: "dates day first", False: "dates month first"}
+        order = (
+            "no order of day and month assumed"
+            if self.day_first is None
+            else orders[self.day_first]
+        )
+        return [marks[self.decimal], order]
 
     def number(self, cell: Cell) -> float:
         found = readings(cell)

@@ -1,146 +1,93 @@
-"""From a CSV, TSV or xlsx file to rows of cells."""
+"""From a file to its grids of cells. The content decides the format, not the name."""
 
-import csv
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-from charset_normalizer import from_bytes
 
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Percent
+from asian_mpdata.tables.decoding import decode
+from asian_mpdata.tables.delimited import read_delimited
+from asian_mpdata.tables.grid import HEADER_ROWS, Grid, Score
 
 MAX_BYTES = 100 * 2**20
-MAX_UNPACKED_BYTES = 500 * 2**20
-MAX_ROWS = 1_000_000
-MAX_COLUMNS = 1000
-#: How far down the header may be.
-HEADER_ROWS = 50
-
-Cells = list[Cell]
-#: How much a row looks like the header.
-Score = Callable[[Sequence[Cell]], int]
+#: The memory that reading takes at most, in sizes of a text file or of a workbook.
+_MEMORY_FOR_TEXT, _MEMORY_FOR_WORKBOOK = 5, 30
+#: The lowest score of something that is a table at all.
+LEAST_SCORE = 2
 
 
-def read_cells(path: Path, score: Score) -> tuple[list[Cells], str | None]:
-    """Every row, and the delimiter, which a workbook lacks. The content decides the format."""
-    with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise InputError(f"it is over the limit of {MAX_BYTES >> 20} MiB; split it.")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an old or encrypted workbook; save it as plain xlsx or as CSV.")
-    if data.startswith(b"PK\x03\x04"):
-        return _read_workbook(data, score), None
-    return _read_delimited(_decode(data), score)
-
-
-def _decode(data: bytes) -> str:
-    if b"\0" not in data:
-        for encoding in ("utf-8-sig", "cp1252"):
-            try:
-                return data.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-    match = from_bytes(data).best()
-    if match is None or "\0" in str(match):
-        raise InputError("it is not text in a known encoding; save it as UTF-8 CSV or as xlsx.")
-    return str(match)
-
-
-def _too_many_rows() -> InputError:
-    return InputError(f"it has over the limit of {MAX_ROWS:,} rows; split it.")
-
-
-def _within_limits(rows: Iterator[Cells]) -> list[Cells]:
-    kept: list[Cells] = []
-    for row in rows:
-        if len(row) > MAX_COLUMNS:
-            raise InputError(f"it has over the limit of {MAX_COLUMNS} columns; remove some.")
-        if len(kept) == MAX_ROWS:
-            raise _too_many_rows()
-        kept.append(row)
-    return kept
-
-
-def _read_delimited(text: str, score: Score) -> tuple[list[Cells], str]:
-    if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
-        raise _too_many_rows()
-    # A closing quote may be followed by stray spaces, which the strict reader would refuse.
-    text = re.sub(r'" +(?=[,;\t|\r\n]|$)', '"', text.rstrip("\x1a"))
-
-    def reader(source: str, delimiter: str, strict: bool) -> Any:
-        lines = io.StringIO(source, newline="")
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-    def fit(delimiter: str) -> int:
-        top = islice(reader(text[:100_000], delimiter, strict=False), HEADER_ROWS)
-        return max(map(score, top), default=0)
-
-    delimiter = max(",;\t|", key=fit)
-    rows = reader(text, delimiter, strict=True)
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before whatever goes wrong in reading it."""
     try:
-        return _within_limits(rows), delimiter
-    except csv.Error as error:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the name.") from None
+    except MemoryError:
+        times = _MEMORY_FOR_WORKBOOK if path.suffix.lower() == ".xlsx" else _MEMORY_FOR_TEXT
         raise InputError(
-            f"it cannot be read at or before line {rows.line_num} ({error}); "
-            "look for a quotation mark without its pair."
+            f"{path}: there is not enough memory to read it. It needs up to "
+            f"{(times * path.stat().st_size >> 20) + 1} MiB; split it, or free that much."
         ) from None
 
 
-def _read_workbook(data: bytes, score: Score) -> list[Cells]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(part.file_size for part in archive.infolist())
-        if unpacked > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"it unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it."
-            )
-        with warnings.catch_warnings(action="ignore"):  # They are about styles, which go unused.
-            return _read_best_sheet(data, score)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
-        raise InputError(f"it is not a readable xlsx workbook ({error}); save it again.") from error
+def read_grid(path: Path, score: Score, mend_quotes: bool = False) -> Grid:
+    """The text's grid, or that of the visible sheet which scores best."""
+    return read_grids(path, score, mend_quotes, only_best=True)[0]
 
 
-def _read_best_sheet(data: bytes, score: Score) -> list[Cells]:
-    from openpyxl import load_workbook  # Slow to import, and most books are CSV.
-
-    results, formulas = (
-        load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
-    )
-
-    def rows(title: str) -> Iterator[Cells]:
-        sheets: Any = results[title], formulas[title]
-        for sheet in sheets:
-            sheet.reset_dimensions()  # Some programs store a wrong size, which would drop rows.
-        for pair in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
-            row = [_value(*cells) for cells in zip(*pair, strict=True)]
-            while row and row[-1] is None:
-                row.pop()
-            yield row
-
-    fits = {
-        sheet.title: max(map(score, islice(rows(sheet.title), HEADER_ROWS)), default=0)
-        for sheet in results.worksheets
-    }
-    best = [title for title, fit in fits.items() if fit == max(fits.values())]
-    if len(best) > 1 and fits[best[0]] > 1:
-        raise InputError(f"the sheets {best} all have a header; keep one in each file.")
-    return _within_limits(rows(best[0]))
+def read_grids(
+    path: Path, score: Score, mend_quotes: bool = False, only_best: bool = False
+) -> list[Grid]:
+    """The text's grid, or that of each visible sheet."""
+    if path.stat().st_size > MAX_BYTES:
+        raise _too_large()
+    with path.open("rb") as file:
+        # A pipe has no size, and asking for the limit at once would reserve that much.
+        data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise _too_large()
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or encrypted workbook; save it as plain xlsx or as CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        return _sheets(data, score, only_best)
+    text, encoding = decode(data)
+    del data
+    if text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
+        raise InputError("it is a web page or XML; open it, and save it as xlsx or as CSV.")
+    return [read_delimited(text, encoding, score, mend_quotes)]
 
 
-def _value(result: Any, formula: Any) -> Cell:
-    # A formula that was never calculated must not pass for an empty cell.
-    if result.value is None and formula.data_type == "f" and result.data_type == "n":
-        return str(formula.value)
-    is_number = result.data_type == "n" and result.value is not None
-    if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", result.number_format or ""):
-        return Percent(result.value)
-    return result.value
+def _too_large() -> InputError:
+    return InputError(f"it is over the limit of {MAX_BYTES >> 20} MiB; split it.")
+
+
+def _sheets(data: bytes, score: Score, only_best: bool) -> list[Grid]:
+    from asian_mpdata.tables.workbook import Workbook  # Slow to import, and most books are CSV.
+
+    book = Workbook(data)
+    fits = {title: score(book.top(title, HEADER_ROWS)) for title in book.visible}
+    best = max(fits.values(), default=0)
+    if best < LEAST_SCORE and book.hidden:
+        raise InputError(
+            f"no visible sheet has a header, and the hidden {_listed(book.hidden)} go unread; "
+            "unhide the one to read."
+        )
+    chosen = [title for title, fit in fits.items() if fit == best or not only_best]
+    if not chosen:
+        raise InputError("it has no worksheet; save the table as one.")
+    if only_best and len(chosen) > 1 and best >= LEAST_SCORE:
+        raise InputError(f"the sheets {chosen} all have a header; keep one in each file.")
+    chosen = chosen[:1] if only_best else chosen
+    grids = [book.grid(title) for title in chosen]
+    if others := [title for title in book.visible if title not in chosen]:
+        grids[0].remarks.append(f"other sheets not read: {_listed(others)}")
+    if book.hidden:
+        grids[0].remarks.append(f"hidden sheets not read: {_listed(book.hidden)}")
+    return grids
+
+
+def _listed(titles: list[str]) -> str:
+    return ", ".join(map(repr, titles))

@@ -1,18 +1,16 @@
-"""One trade's or one fixing's cells, read by column name. Errors say where they are."""
+"""One row's cells, read by column name. Errors say where they are."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from asian_mpdata._checks import MAX_YEARS
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Conventions, Percent, readings, text_of
+from asian_mpdata.tables.cells import Cell, Conventions, Percent, Uncalculated, readings, text_of
 
 Value = TypeVar("Value")
-
-# From here up, a bare number is as likely a percentage as a fraction.
-_DOUBTFUL = {"vol": 2.0, "rate": 0.5, "dividend_yield": 0.5}
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,12 @@ class Row:
     def _read(self, name: str, parse: Callable[[Cell], Value]) -> Value:
         if not self.has(name):
             raise self.refusal(name, "is empty; fill it in")
+        if isinstance(cell := self.cells[name], Uncalculated):
+            raise self.refusal(
+                name,
+                f"is a formula in cell {cell.address} that was never calculated; open the "
+                "workbook in a spreadsheet program, recalculate it and save it",
+            )
         try:
             return parse(self.cells[name])
         except ValueError as error:
@@ -63,12 +67,12 @@ class Row:
             raise self.refusal(name, "is a percentage; write the amount itself")
         return float(value)
 
-    def fraction(self, name: str) -> float:
-        """A rate or a vol, as 0.2 or as 20%."""
+    def fraction(self, name: str, doubtful: float) -> float:
+        """As 0.2 or as 20%. From `doubtful` up, a bare number is as likely a percentage."""
         value = self._read(name, self.conventions.number)
         if isinstance(value, Percent) or value == 0:
             return float(value)
-        large = abs(value) >= _DOUBTFUL[name]
+        large = abs(value) >= doubtful
         if large != (name in self.in_percent):
             raise self.refusal(
                 name,
@@ -82,6 +86,10 @@ class Row:
             return date
         if not readings(self.cells[name]):
             raise self.refusal(name, "is neither a date nor a number; write a date as YYYY-MM-DD")
+        if month := re.fullmatch(r"(0\d)[.,]((?:19|20|21)\d\d)", self.text(name)):
+            raise self.refusal(
+                name, f"looks like a month; write its day too, as {month[2]}-{month[1]}-DD"
+            )
         years = self.amount(name)
         if abs(years) > MAX_YEARS:
             remedy = "write a date as YYYY-MM-DD"

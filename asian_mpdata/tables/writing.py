@@ -1,39 +1,87 @@
 """Results as CSV, TSV or xlsx, in which text can never turn into a formula."""
 
+import codecs
 import csv
 import datetime as dt
-import os
+import io
 import re
-from collections.abc import Iterable, Sequence
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice, zip_longest
 from pathlib import Path
-from typing import TextIO
+from typing import IO, Any
 
 from asian_mpdata._files import replacing
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Percent, readings
+from asian_mpdata.tables.cells import Cell, Month, Percent, readings
 
 Table = Iterable[Sequence[Cell]]
 
-_SUFFIXES = (".csv", ".tsv", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 # No leading zeros and no more digits than a workbook keeps, so that an identifier stays as it is.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_IN_MEMORY = 2**23
+# Widths are set before the first row is written, so only the first rows can decide them.
+_ROWS_MEASURED = 1000
+_NARROWEST, _NUMBER_WIDTH, _WIDEST = 8, 13, 80
 
 
-def check_destination(out: Path, inputs: Iterable[Path]) -> None:
+def check_destination(
+    out: Path, inputs: Iterable[Path], suffixes: Sequence[str] = TABLE_SUFFIXES, flag: str = "--out"
+) -> None:
     """Refuse now what would otherwise fail after all the pricing."""
     if out.exists() and any(source.exists() and out.samefile(source) for source in inputs):
-        raise InputError(f"--out {out} is an input, which is never overwritten; give another name.")
-    if out.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"--out {out} has no known format; end it with {' or '.join(_SUFFIXES)}.")
-    if out.is_dir() or not os.access(out.resolve().parent, os.W_OK):
         raise InputError(
-            f"--out {out} cannot be written; give a file in a folder that exists and is yours."
+            f"{flag} {out} is an input, which is never overwritten; give another name."
         )
+    if out.suffix.lower() not in suffixes:
+        raise InputError(f"{flag} {out} has no known format; end it with {' or '.join(suffixes)}.")
+    folder = out.resolve().parent
+    try:
+        # The mode is looked at as well, since it would not stop an administrator.
+        for path in (folder, out) if out.exists() else (folder,):
+            if not path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH):
+                raise PermissionError(
+                    0, "it is read-only" if path == out else "its folder is read-only"
+                )
+        tempfile.TemporaryFile(dir=folder).close()
+        if out.exists():
+            out.open("r+b").close()
+    except OSError as error:
+        raise InputError(
+            f"{flag} {out} cannot be written ({error.strerror}); give a file that is not "
+            "read-only or open, in a folder that exists and is yours."
+        ) from None
 
 
-def write_delimited(table: Table, stream: TextIO, delimiter: str = ",") -> None:
-    writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
-    writer.writerows([_as_text(cell) for cell in row] for row in table)
+@contextmanager
+def _spooled(table: Table, delimiter: str) -> Iterator[tuple[IO[str], bool]]:
+    """The whole text, so that none is sent before the last row; and whether it is plain ASCII."""
+    line, plain = io.StringIO(), True
+    # With this line end the writer quotes a cell that holds either character.
+    writer = csv.writer(line, delimiter=delimiter, lineterminator="\r\n")
+    with tempfile.SpooledTemporaryFile(
+        _IN_MEMORY, "w+", encoding="utf-8", newline="", errors="replace"
+    ) as spool:
+        for row in table:
+            line.seek(0)
+            line.truncate()
+            writer.writerow([_as_text(cell) for cell in row])
+            text = line.getvalue()
+            spool.write(text[:-2] + "\n")
+            plain &= text.isascii()
+        spool.seek(0)
+        yield spool, plain
+
+
+def write_delimited(table: Table, stream: IO[str], delimiter: str = ",") -> None:
+    with _spooled(table, delimiter) as (text, _):
+        shutil.copyfileobj(text, stream)
+    stream.flush()
 
 
 def _as_text(cell: Cell) -> Cell:
@@ -41,23 +89,25 @@ def _as_text(cell: Cell) -> Cell:
         return cell.date()
     if isinstance(cell, Percent):
         return f"{100 * cell:.15g}%"
-    if not isinstance(cell, str):
-        return cell
-    cell = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return (
-        f"'{cell}"
-        if cell.lstrip().startswith(("=", "+", "-", "@")) and not readings(cell)
-        else cell
-    )
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula and not readings(cell) else cell
 
 
-def write_file(table: Table, out: Path) -> None:
+def write_file(
+    table: Table, out: Path, title: str = "book", more_sheets: Mapping[str, Table] | None = None
+) -> None:
+    """Only a workbook holds `more_sheets`. They are drawn on after the last row of `table`."""
     with replacing(out) as draft:
         if out.suffix.lower() == ".xlsx":
-            _write_workbook(table, draft)
+            _write_workbook({title: table, **(more_sheets or {})}, draft)
             return
-        with draft.open("w", encoding="utf-8", newline="") as stream:
-            write_delimited(table, stream, "\t" if out.suffix.lower() == ".tsv" else ",")
+        with (
+            _spooled(table, "\t" if out.suffix.lower() == ".tsv" else ",") as (text, plain),
+            draft.open("w", encoding="utf-8", newline="") as stream,
+        ):
+            # Without the mark, Excel takes UTF-8 for the local code page.
+            stream.write("" if plain else codecs.BOM_UTF8.decode())
+            shutil.copyfileobj(text, stream)
 
 
 def as_typed(cell: Cell, decimal: str | None) -> Cell:
@@ -70,28 +120,47 @@ def as_typed(cell: Cell, decimal: str | None) -> Cell:
     return cell
 
 
-def _write_workbook(table: Table, path: Path) -> None:
+def _write_workbook(tables: Mapping[str, Table], path: Path) -> None:
     from openpyxl import Workbook  # Slow to import, and most books are CSV.
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
 
     workbook = Workbook(write_only=True)
-    sheet = workbook.create_sheet("book")
-    sheet.freeze_panes = "A2"
-
-    def styled(value: Cell) -> object:
-        if isinstance(value, Percent):
-            cell = WriteOnlyCell(sheet, float(value))
-            cell.number_format = "0.00%"
-        elif isinstance(value, str) and value:
-            cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-            cell.data_type = "s"
-        else:
-            return None if value == "" else value
-        return cell
-
     try:
-        for row in table:
-            sheet.append([styled(value) for value in row])
-    finally:
-        workbook.save(path)  # Only saving removes openpyxl's temporary file.
+        for title, table in tables.items():
+            sheet, rows = workbook.create_sheet(title), iter(table)
+            sheet.freeze_panes = "A2"
+            top = list(islice(rows, _ROWS_MEASURED))
+            for at, column in enumerate(zip_longest(*top), 1):
+                widest = max(_NARROWEST, *map(_width, column))
+                sheet.column_dimensions[get_column_letter(at)].width = min(widest + 2, _WIDEST)
+            for row in chain(top, rows):
+                sheet.append([_styled(sheet, value) for value in row])
+    except BaseException:
+        # Closing is quick where saving is not. openpyxl removes its temporary files at exit.
+        for sheet in workbook.worksheets:
+            sheet.close()
+        raise
+    workbook.save(path)
+
+
+def _width(cell: Cell) -> int:
+    if isinstance(cell, float):
+        return max(min(len(str(cell)), _NUMBER_WIDTH), len(f"{cell:.2f}"))
+    return 0 if cell is None else len(str(cell))
+
+
+def _styled(sheet: Any, value: Cell) -> object:
+    from openpyxl.cell import WriteOnlyCell
+
+    if isinstance(value, Percent):
+        cell = WriteOnlyCell(sheet, float(value))
+        cell.number_format = "0.00%"
+    elif isinstance(value, Month):
+        cell = WriteOnlyCell(sheet, dt.datetime(value.year, value.month, value.day))
+        cell.number_format = "mmm-yy"
+    elif isinstance(value, str) and value:
+        cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
+        cell.data_type = "s"
+    else:
+        return None if value == "" else _as_text(value)
+    return cell

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asian_mpdata import _checks as check
+from asian_mpdata import _stopping
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.transport.problem import Boundary, Flow
@@ -41,6 +42,7 @@ class Engine(ABC):
                 f"courant_y has shape {flow.courant_y.shape}; give one value for each of "
                 f"{flow.steps} steps and {self.field.shape[0]} rows."
             )
+        _stopping.check()
         self._advance(flow, repeats)
         if not np.isfinite(self.field.sum()):
             raise AccuracyError(

@@ -1,0 +1,62 @@
+"""Rows of cells as a file holds them, before anything is known of a header."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell
+
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1000
+#: How far down the header may be.
+HEADER_ROWS = 50
+
+Cells = list[Cell]
+#: How much the first rows of a file look like the table that is wanted.
+Score = Callable[[Sequence[Cells]], int]
+
+# Decoded text never holds this. Joined by it, a row takes a tenth of the memory of a list.
+_JOINT = "\0"
+
+
+def too_many_rows() -> InputError:
+    return InputError(f"it has over the limit of {MAX_ROWS:,} rows; split it.")
+
+
+@dataclass
+class Grid:
+    """Rows are numbered from 1, as a spreadsheet shows them. A workbook has no `delimiter`."""
+
+    delimiter: str | None
+    #: What was found or assumed in reading, for the user.
+    remarks: list[str] = field(default_factory=list)
+    #: By row and place: the cells that were filled from a merged one, and where that one is.
+    merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    _rows: dict[int, Cells | str] = field(default_factory=dict)
+
+    def put(self, number: int, cells: Cells) -> None:
+        """Keep a row, unless it is empty."""
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(f"it has over the limit of {MAX_COLUMNS} columns; remove some.")
+        if any(cell is not None and str(cell).strip().strip("\u200b\ufeff") for cell in cells):
+            if len(self._rows) == MAX_ROWS:
+                raise too_many_rows()
+            self._rows[number] = _JOINT.join(cells) if self.delimiter else cells  # type: ignore[arg-type]
+
+    def __getitem__(self, number: int) -> Cells:
+        row = self._rows.get(number, [])
+        return list(row.split(_JOINT)) if isinstance(row, str) else row
+
+    def __iter__(self) -> Iterator[int]:
+        """The numbers of the rows that are not empty."""
+        return iter(self._rows)
+
+
+def cell_at(cells: Sequence[Cell], place: int) -> Cell:
+    return cells[place] if place < len(cells) else None
+
+
+def column_letter(place: int) -> str:
+    """A, B, … AA, for places from zero."""
+    return (column_letter(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
