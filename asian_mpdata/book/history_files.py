@@ -235,7 +235,7 @@ def _spans_the_table(grid: Grid, number: int, width: int) -> bool:
     """Whether a row above the prices heads their columns, as a title does not."""
     cells = grid[number]
     own = [at for at, cell in enumerate(cells) if text_of(cell) and (number, at) not in grid.merged]
-    if own == [0] or _is_dated(cells):
+    if own == [0] or _is_dated(cells) or grid.delimiter == " ":
         return False
     return len(own) * 2 > width - 1 or own[:1] != [0] or len(cells) >= width
 

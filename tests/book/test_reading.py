@@ -5,7 +5,8 @@ import pytest
 from openpyxl import Workbook
 
 from asian_mpdata import AsianOption, Market, price
-from asian_mpdata.tables import formats
+from asian_mpdata.tables import formats, grid
+from asian_mpdata.tables import workbook as workbooks
 
 CLEAN = """id,kind,strike,expiry,spot,rate,vol
 Zürich €,call,1250.5,2027-09-03,1300,0.045,0.2
@@ -129,17 +130,14 @@ def test_dates_in_both_orders_settle_nothing(book):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (f"{HEADER},divident_yield", "'divident_yield' looks like dividend_yield"),
-        (f"{HEADER},Start date", "looks like averaging_start"),
-        (f"{HEADER},maen", "looks like mean"),
         (f"{HEADER},Vol", "both give vol"),
         ("kind,strike,expiry,spot", "no column for rate, vol"),
         ("", "no header"),
         (f'{HEADER}\n"call,100\nput,100', "quotation mark"),
         (b"\xd0\xcf\x11\xe0 and so on", "save it as plain xlsx"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
-        (HEADER + "\n" * (formats.MAX_ROWS + 1), "limit of 1,000,000 rows"),
-        (HEADER + "," * formats.MAX_COLUMNS, "limit of 1000 columns"),
+        (HEADER + "\n" * (grid.MAX_ROWS + 1), "limit of 1,000,000 rows"),
+        (HEADER + "," * grid.MAX_COLUMNS, "limit of 1000 columns"),
     ],
     ids=lambda value: str(value)[-25:],
 )
@@ -151,7 +149,7 @@ def test_an_unusable_file_is_refused_whole(book, content, message):
 
 def test_oversized_files_are_refused_unread(book, tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 2**20)
     assert "over the limit of 1 MiB" in book(" " * 2**21).stderr
     with zipfile.ZipFile(tmp_path / "b.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2**21)

@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 from random_trades import traded_trade, trades
 
 from asian_mpdata import AccuracyError, AsianOption, InputError, Market, price, price_book
-from asian_mpdata.book import running
+from asian_mpdata.book import workers
 
 BOOK = "kind,strike,expiry,spot,rate,vol,fixings\n" + "".join(
     f"put,{80 + k},{0.1 + k / 20},100,0.05,{20 if k == 7 else 0.3},weekly\n" for k in range(40)
@@ -31,7 +31,7 @@ def test_results_are_identical_for_any_jobs(book, monkeypatch):
     alone = book(BOOK, "--jobs 1")
     assert alone.values.count(None) == 1
     assert book(BOOK, "--jobs 3").stdout == alone.stdout
-    monkeypatch.setattr(running, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(workers, "_WORTH_PROCESSES", 0)
     assert book(BOOK, "--jobs 2").stdout == alone.stdout
 
 

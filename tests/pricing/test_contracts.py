@@ -160,3 +160,12 @@ def test_against_quantlib(kind, past):
     theirs = peers.value(geometric, ql.AnalyticDiscreteGeometricAveragePriceAsianEngine(process))
     assert price(geometric, MARKET).value == pytest.approx(theirs, abs=1e-3)
     assert reference.geometric(option, MARKET).value == pytest.approx(theirs, abs=1e-10)
+
+
+@pytest.mark.parametrize("strike", [2, "floating"])
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_a_negative_mean_of_the_past_agrees_with_monte_carlo(kind, strike):
+    averaging = Discrete([0.1, 0.2, 0.3], past=[-50 if strike == 2 else -5])
+    option, market = AsianOption(kind, strike, 0.5, averaging=averaging), Market(20, 0.04, 0.9)
+    simulated = reference.monte_carlo(option, market, paths=400_000)
+    assert price(option, market).value == pytest.approx(simulated.value, abs=4 * simulated.error)
