@@ -16,7 +16,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, so that a failed solve can be detected afterwards.
 _FAST_MATH = {"contract", "nsz"}
 # Not the hooks for PyMPDATA, which has a notice of its own.
-_CACHED = ("asian_mpdata.transport.fused", "asian_mpdata.pricing", "asian_mpdata.reference")
+_CACHED = (
+    "asian_mpdata.transport.fused",
+    "asian_mpdata.models",
+    "asian_mpdata.pricing",
+    "asian_mpdata.reference",
+)
 
 
 class _KernelCache(caching.FunctionCache):

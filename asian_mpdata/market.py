@@ -1,7 +1,7 @@
 """The market, and what its curves say about any time."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -137,16 +137,16 @@ def growth(market: Market, times: ArrayLike) -> Floats:
     return np.interp(np.asarray(times, dtype=float), knots, np.append(0, logs))
 
 
+def mean_growth(market: Market, edges: Floats) -> Floats:
+    """The mean of forward / spot between successive edges, which must include the knots."""
+    logs = growth(market, edges)
+    rise = logs[1:] - logs[:-1]
+    level = np.abs(rise) < 1e-15
+    return np.exp(logs[:-1]) * np.where(level, 1, np.expm1(rise) / np.where(level, 1, rise))
+
+
 def knots(market: Market, start: float, end: float) -> Floats:
     """`start`, `end` and the curves' points between: growth and variance are linear from each."""
     quotes = (market.rate, market.vol, market.dividend_yield, market.forwards)
     points = {time for quote in quotes if isinstance(quote, Curve) for time in quote.times}
     return np.array([start, *sorted(time for time in points if start < time < end), end])
-
-
-def with_spot(market: Market, spot: float) -> Market:
-    """The market at another spot, its forwards scaled in proportion."""
-    forwards = market.forwards
-    if forwards is not None:
-        forwards = replace(forwards, values=[f * spot / market.spot for f in forwards.values])
-    return replace(market, spot=spot, forwards=forwards)

@@ -5,7 +5,7 @@ from timing import best_times, print_machine
 
 from asian_mpdata import AsianOption, Market
 from asian_mpdata.paper import Simulation, published
-from asian_mpdata.pricing.claim import Mesh
+from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS
 from asian_mpdata.terms import read_terms

@@ -11,7 +11,8 @@ from PyMPDATA import Options
 from tqdm import tqdm
 
 from asian_mpdata._stopping import tied_to_this_process
-from asian_mpdata.transport.engines import COMPILE_NOTICE, check_scheme
+from asian_mpdata.transport.engines import check_scheme
+from asian_mpdata.transport.stepping import COMPILE_NOTICE
 
 Result = TypeVar("Result")
 

@@ -12,7 +12,7 @@ from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.transport import Boundary, Flow, make_engine
 from asian_mpdata.transport.engines import check_scheme
-from asian_mpdata.transport.problem import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
 
 # Bounds one call of an engine, for prompt Ctrl-C.
 _CELL_STEPS_PER_CALL = 30_000_000

@@ -9,9 +9,9 @@ from asian_mpdata._types import Flags, Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import InputError
 from asian_mpdata.market import Market
-from asian_mpdata.pricing.early import EarlyClaim
-from asian_mpdata.pricing.lattice import Lattice, Stage
-from asian_mpdata.pricing.layout import MARGIN
+from asian_mpdata.pricing.grid.dated_plan import DatedPlan
+from asian_mpdata.pricing.grid.lattice import Lattice, Stage
+from asian_mpdata.pricing.grid.stages import MARGIN
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import meshes, refine, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME, solve
@@ -50,26 +50,25 @@ def exercise_boundary(
         )
     tol = tolerance(problem, tol)
     *_, mesh = islice(meshes(problem, tol), len(refine(problem, tol, DEFAULT_SCHEME).grids))
-    claim = EarlyClaim(terms, market, mesh)
-    lattice = Lattice(claim, mesh)
-    centres = np.log(market.spot * claim.forwards) - claim.variances / 2
-    reach = _REACH * np.sqrt(claim.variances)
+    plan = DatedPlan(terms, problem.payoff, problem.rule, problem.model, mesh)
+    lattice = Lattice(plan, mesh)
+    centres = np.log(market.spot * plan.forwards) - plan.variances / 2
+    reach = _REACH * np.sqrt(plan.variances)
     spots = np.geomspace(np.exp(np.min(centres - reach)), np.exp(np.max(centres + reach)), _SPOTS)
-    above = (terms.sign > 0) != (terms.strike is None)
+    above = problem.payoff.receives_average
     found: dict[float, Floats] = {}
 
     def watch(stage: Stage, node: int, values: Floats, floor: Floor) -> None:
-        if not claim.at_node[node]:
+        if not plan.at_node[node]:
             return
         at, x = np.array([node]), lattice.x(stage)
-        martingale = lattice.martingale(stage, at)
-        averages = claim.average(at, np.array([False]), x, martingale, lattice.sums(stage, at))
+        prices, *averages = plan.average(at, np.array([False]), x, lattice.sums(stage, at))
         payoffs = _on_grid(floor.offset, floor.scale, floor.profile)
-        taken = (payoffs > 0) & (values <= payoffs + 1e-9 * claim.magnitude)
+        taken = (payoffs > 0) & (values <= payoffs + 1e-9 * plan.magnitude)
         edges = _edges(taken, market.spot * _on_grid(*averages), above)
         near = np.abs(x) <= reach[node]
-        row_spots = market.spot * claim.forwards[node] * martingale[0]
-        found[claim.times[node]] = np.interp(spots, row_spots[near], edges[near], np.nan, np.nan)
+        row_spots = market.spot * prices[0]
+        found[plan.times[node]] = np.interp(spots, row_spots[near], edges[near], np.nan, np.nan)
 
     solve(lattice, DEFAULT_SCHEME, watch)
     times = sorted(found)

@@ -1,68 +1,86 @@
-"""A contract in a market, ready to be solved on any mesh."""
+"""A contract in a model, ready to be solved on any mesh."""
 
 import math
 from dataclasses import replace
 
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
-from asian_mpdata.forward import forward_average, forward_gain
-from asian_mpdata.market import Market, discount, variance
-from asian_mpdata.pricing.claim import Mesh
-from asian_mpdata.pricing.early import EarlyClaim
-from asian_mpdata.pricing.european import EuropeanClaim, as_put
-from asian_mpdata.pricing.lattice import Lattice
+from asian_mpdata.market import Market
+from asian_mpdata.models.averages import forward_average, forward_gain
+from asian_mpdata.models.base import Model
+from asian_mpdata.models.choice import model_of
+from asian_mpdata.pricing.claims.exercise import rule_of
+from asian_mpdata.pricing.claims.payoffs import payoff_of
+from asian_mpdata.pricing.claims.reduction import as_put, reduces
+from asian_mpdata.pricing.grid.dated_plan import DatedPlan
+from asian_mpdata.pricing.grid.dated_steps import COARSEST_STEPS
+from asian_mpdata.pricing.grid.fixings import fixings_on
+from asian_mpdata.pricing.grid.lattice import Lattice
+from asian_mpdata.pricing.grid.plan import Mesh, Plan
+from asian_mpdata.pricing.grid.put_plan import PutPlan
 from asian_mpdata.pricing.solver import Scheme, solve
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Grid
 
 #: Of σ√T. Beyond it no grid within the work limit is fine enough.
 MAX_DEVIATION = 5
+# The first mesh's steps, and its cells for each step. They are tuned for time to `tol`.
+_LUMPED_MESH, _DATED_MESH = (7, 1.2), (COARSEST_STEPS, 0.3)
 
 
 class Problem:
-    def __init__(self, terms: Terms, market: Market) -> None:
-        self.terms, self.market = terms, market
-        self.deviation = math.sqrt(variance(market, terms.expiry))
+    def __init__(self, terms: Terms, market: Market | Model) -> None:
+        self.terms, self.model = terms, (model := model_of(market))
+        self.payoff, self.rule = payoff_of(terms, model.spot), rule_of(terms)
+        self.deviation = math.sqrt(model.variance(terms.expiry))
         if self.deviation > MAX_DEVIATION:
             raise AccuracyError(
                 f"vol × √expiry is {self.deviation:.3g}, and the solver stops at {MAX_DEVIATION}; "
                 "check vol and expiry, or try reference.exact."
             )
-        self.discount_factor = float(discount(market, terms.payment))
-        self.forward_average = forward_average(terms, market)
-        gain = self.discount_factor * forward_gain(terms, market, self.forward_average)
+        self.discount_factor = float(model.discount(terms.payment))
+        self.forward_average = forward_average(terms, model)
+        gain = self.discount_factor * forward_gain(terms, model, self.forward_average)
         #: The value if nothing were random, and a lower bound in any case.
         self.intrinsic = max(terms.sign * gain, 0.0) + 0.0
-        #: Whether the contract is solved as it stands. The reduction to a put needs positive terms.
-        self.as_it_stands = terms.early or (terms.strike is None and terms.past_deficit > 0)
-        solved_directly = self.as_it_stands or (terms.sign > 0) == (terms.strike is None)
+        self._reduces = reduces(terms, model)
+        self.first_mesh = _LUMPED_MESH if self._reduces else _DATED_MESH
+        solved_directly = not self._reduces or not self.payoff.receives_average
         self._parity = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
         receives = self.discount_factor * (self.forward_average + terms.past_deficit)
-        receives_average = (terms.sign > 0) != (terms.strike is None)
-        self._most = receives if receives_average else receives + terms.sign * gain
+        self._most = receives if self.payoff.receives_average else receives + terms.sign * gain
         #: The size of the amounts exchanged, to which truncation and rounding are proportional.
         self.size = max(self._most, receives) if terms.early else receives + abs(gain)
 
-    def lattice(self, mesh: Mesh) -> Lattice | None:
+    def plan(self, mesh: Mesh) -> Plan | None:
         """None if nothing random is left, and the value is `intrinsic`."""
-        if self.as_it_stands:
-            return Lattice(EarlyClaim(self.terms, self.market, mesh), mesh)
-        put = as_put(self.terms, self.market, mesh)
-        return None if put.settled else Lattice(EuropeanClaim(put, mesh), mesh)
+        terms, model = self.terms, self.model
+        if not self._reduces:
+            return DatedPlan(terms, self.payoff, self.rule, model, mesh)
+        put = as_put(terms, model, fixings_on(terms, model, mesh))
+        return None if put.settled else PutPlan(put, mesh)
+
+    def lattice(self, mesh: Mesh) -> Lattice | None:
+        plan = self.plan(mesh)
+        return None if plan is None else Lattice(plan, mesh)
 
     def solve(self, lattice: Lattice, scheme: Scheme, anchor: float = 0.0) -> Grid:
-        """The value if not exercised today. An American's rows are laid from x = `anchor`."""
-        if not self.terms.american:
-            grid = solve(lattice, scheme)
-            return replace(grid, value=grid.value + self._parity)
-        # The error swings with the boundary's place between two rows, and this evens it out.
-        grid, between = (solve(lattice.with_rows_at(anchor, cells), scheme) for cells in (0, 0.5))
-        return replace(grid, value=(grid.value + between.value) / 2)
+        """The value if not exercised today. Staggered rows are laid from x = `anchor`."""
+        staggers = self.rule.staggers
+        laid = (
+            [lattice.with_rows_at(anchor, cells) for cells in staggers]
+            if staggers[1:]
+            else [lattice]
+        )
+        grids = [solve(each, scheme) for each in laid]
+        return replace(
+            grids[0], value=sum(grid.value for grid in grids) / len(grids) + self._parity
+        )
 
     def order(self, scheme: Scheme) -> int:
         """The power of the step to which the error is proportional."""
-        return 1 if self.terms.american or scheme.options.n_iters == 1 else 2
+        return 1 if scheme.options.n_iters == 1 else self.rule.order
 
     def extrapolate(self, coarse: float, fine: float, scheme: Scheme) -> float:
         """Richardson's estimate, from values on two meshes a factor of two apart."""
@@ -75,7 +93,7 @@ class Problem:
 
     def average_so_far(self) -> float:
         """Today's average; the spot, if averaging starts in this instant."""
-        schedule, spot = self.terms.schedule, self.market.spot
+        schedule, spot = self.terms.schedule, self.model.spot
         fixed = float(schedule.weight_by(0))
         if fixed == 0:
             return spot
@@ -86,5 +104,5 @@ class Problem:
     def immediate_exercise(self) -> float:
         """What exercise pays today, or zero where it is not allowed."""
         if self.terms.first_exercise <= SAME_INSTANT:
-            return float(self.terms.payoff(self.market.spot, self.average_so_far()))
+            return float(self.terms.payoff(self.model.spot, self.average_so_far()))
         return 0.0

@@ -10,27 +10,22 @@ from asian_mpdata import _checks as check
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.market import Market
-from asian_mpdata.pricing.claim import Mesh
-from asian_mpdata.pricing.early_nodes import COARSEST_STEPS
-from asian_mpdata.pricing.lattice import Lattice
+from asian_mpdata.pricing.grid.lattice import Lattice
+from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, Scheme
 from asian_mpdata.terms import read_terms
 from asian_mpdata.transport.engines import check_scheme
 from asian_mpdata.valuation import Grid, Valuation
 
-#: Default tolerances, as shares of the spot.
-EUROPEAN_TOL = 1e-5
-EARLY_TOL = 1e-4
 #: Limits on one solve. The work is in cell-steps.
 MAX_WORK = {"fused": 4 * 10**10, "pympdata": 10**9}
 MAX_CELLS = 8_000_000
 
 # The rounding error of a solve, as a share of the amounts exchanged.
 _ROUNDING = 2e-11
-# The first mesh's steps, and its cells for each step. They are tuned for time to `tol`.
-_EUROPEAN_MESH, _EARLY_MESH = (7, 1.2), (COARSEST_STEPS, 0.3)
-_STEPS_TO_RESOLVE_COLUMNS = 96
+# The grid leaves out one path in this many at most, and ends where rounding would hide the rest.
+_LEAST_ODDS, _WIDEST_REACH = 1e4, 7.5
 
 
 def price(
@@ -56,7 +51,7 @@ def price(
 
 def tolerance(problem: Problem, tol: float | None) -> float:
     if tol is None:
-        return problem.market.spot * (EARLY_TOL if problem.terms.early else EUROPEAN_TOL)
+        return problem.model.spot * problem.rule.tolerance
     return check.positive("tol", tol)
 
 
@@ -64,15 +59,11 @@ def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
     """Each has twice the steps of the one before, and √2 times the rows."""
     # Wide enough that the tails cut off are worth a small part of `tol`.
     at_stake = problem.size * min(problem.deviation, 1)
-    reach = min(math.sqrt(2 * math.log(max(at_stake / tol, 1e4))), 7.5)
-    coarsest, cells_per_step = _EARLY_MESH if problem.as_it_stands else _EUROPEAN_MESH
+    reach = min(math.sqrt(2 * math.log(max(at_stake / tol, _LEAST_ODDS))), _WIDEST_REACH)
+    coarsest, cells_per_step = problem.first_mesh
     for level in count():
         steps = coarsest * 2**level
-        cells = steps * cells_per_step
-        if problem.terms.american:
-            # Its error is of first order in the step, which √2 times the columns can match.
-            cells *= min(math.sqrt(_STEPS_TO_RESOLVE_COLUMNS / steps), 1)
-        yield Mesh(steps, cells, reach)
+        yield Mesh(steps, steps * cells_per_step * problem.rule.share_of_columns(steps), reach)
 
 
 def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
@@ -105,23 +96,13 @@ def refine(problem: Problem, tol: float, scheme: Scheme) -> Valuation:
 
 
 def _estimate(problem: Problem, values: list[float], scheme: Scheme) -> tuple[float, float]:
-    """The extrapolated value and its error. One close pair may be luck, so it takes two."""
+    """The extrapolated value and its error."""
     if len(values) < 2:
         return values[0], math.inf
     limits = [problem.extrapolate(*pair, scheme) for pair in pairwise(values)]
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
     changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
-    error = max(2 * drifts[-1], drifts[-2]) if len(drifts) > 1 else math.inf
-    if problem.terms.american:
-        # Some swing is left in its error, so it takes a third agreement.
-        error = max(error, drifts[-3] / 4 if len(drifts) > 2 else 3 * changes[-1])
-    # Exercise leaves corners in the value, so two meshes can be close while both are off.
-    if drifts and not problem.terms.early:
-        *_, earlier, last = changes
-        # This bound holds even where extrapolation gains nothing.
-        bound = max(1.25 * last, 1.25 * earlier / 2 ** problem.order(scheme), drifts[-1])
-        error = min(error, bound)
-    return limits[-1], error
+    return limits[-1], problem.rule.error(changes, drifts, problem.order(scheme))
 
 
 def _unseen_error(problem: Problem, mesh: Mesh, scheme: Scheme) -> float:

@@ -13,18 +13,17 @@ from asian_mpdata._checks import store
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.forward import log_average_variance
-from asian_mpdata.market import Curve, Market, discount, growth, knots, variance, with_spot
-from asian_mpdata.pricing.claim import Mesh
-from asian_mpdata.pricing.early import EarlyClaim
+from asian_mpdata.market import Curve, Market
+from asian_mpdata.models.averages import log_average_variance
+from asian_mpdata.models.base import Model
+from asian_mpdata.pricing.grid.dated_plan import DatedPlan
+from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import meshes, refine, tolerance, within_limits
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 from asian_mpdata.terms import Schedule, Terms, read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
-# A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
-_FEWEST_MESHES, _FEWEST_AMERICAN_MESHES = 4, 6
 # The price, four bumps of the spot, and two each of the vol and the rate.
 _VALUES_PER_MESH = 9
 # Steps away from a boundary close by. The grid's error is roughest next to it.
@@ -59,8 +58,8 @@ def price_with_greeks(
 
 def _shared_meshes(problem: Problem, tol: float, used: int) -> list[Mesh]:
     """The finest two that the price `used`; or finer ones, if they are well within the limits."""
-    fewest = _FEWEST_AMERICAN_MESHES if problem.terms.american else _FEWEST_MESHES
-    solves = _VALUES_PER_MESH * (2 if problem.terms.american else 1)
+    fewest = problem.rule.fewest_meshes_for_greeks
+    solves = _VALUES_PER_MESH * len(problem.rule.staggers)
     shared = list(islice(meshes(problem, tol), max(used, fewest)))
     while len(shared) > max(used, 2):
         lattice = problem.lattice(shared[-1])
@@ -75,18 +74,18 @@ class _Bumps:
 
     def __init__(self, problem: Problem, shared: list[Mesh]) -> None:
         self._problem, self._meshes = problem, shared
-        self._terms, self._market = problem.terms, problem.market
-        self._base = self._values(self._terms, [self._market] * 2)
+        self._terms, self._model, self._rule = problem.terms, problem.model, problem.rule
+        self._base = self._values(self._terms, [self._model] * 2)
         self.value = self._limit(self._base)
         self.exercised_today = _exercised(problem, self._base[-1])
 
-    def _values(self, terms: Terms, markets: Iterable[Market]) -> Floats:
+    def _values(self, terms: Terms, markets: Iterable[Market | Model]) -> Floats:
         values = []
         for market, mesh in zip(markets, self._meshes, strict=True):
             problem = Problem(terms, market)
             lattice = problem.lattice(mesh)
             # The rows stay where they were as the spot moves, and so does their error.
-            anchor = math.log(self._market.spot / market.spot)
+            anchor = math.log(self._model.spot / market.spot)
             grid = lattice and problem.solve(lattice, DEFAULT_SCHEME, anchor)
             values.append(grid.value if grid else problem.intrinsic)
         return np.array(values)
@@ -96,13 +95,13 @@ class _Bumps:
 
     def delta_and_gamma(self, terms: Terms) -> tuple[float, float]:
         """From a polynomial in ln S, through points on this side of any exercise boundary."""
-        spot, steps = self._market.spot, self._spot_steps(terms)
+        spot, steps = self._model.spot, self._spot_steps(terms)
 
-        def markets(k: int) -> list[Market]:
-            return [with_spot(self._market, spot * math.exp(k * step)) for step in steps]
+        def markets(k: int) -> list[Model]:
+            return [self._model.with_spot(spot * math.exp(k * step)) for step in steps]
 
         values = {k: self._values(terms, markets(k)) if k else self._base for k in range(-2, 3)}
-        if terms.american:
+        if self._rule.continuous:
             taken = [k for k in (-2, 2) if _exercised(Problem(terms, markets(k)[0]), values[k][0])]
             if len(taken) == 1:
                 away = (-taken[0] * k // 2 for k in _ONE_SIDED)
@@ -114,29 +113,33 @@ class _Bumps:
 
     def _spot_steps(self, terms: Terms) -> Floats:
         """A small share of the spread that the spot has to cross."""
-        spread = math.sqrt(log_average_variance(terms, self._market, float(terms.strike is None)))
+        spread = math.sqrt(log_average_variance(terms, self._model, float(terms.strike is None)))
         if terms.strike is not None:
             spread /= max(1 - terms.schedule.past_weight, 1e-12)
-        share = 0.2 if terms.early else 0.1
-        step = min(max(spread * share, 1e-6), 0.05) if spread else 1e-4
-        if not terms.american:
+        step = min(max(spread * self._rule.spot_bump, 1e-6), 0.05) if spread else 1e-4
+        if not self._rule.continuous:
             return np.full(2, step)
         # Gamma jumps at the exercise boundary, so stay as close as today's rows allow.
-        rows = np.array([EarlyClaim(terms, self._market, mesh).dx[0] for mesh in self._meshes])
+        rows = np.array(
+            [
+                DatedPlan(terms, self._problem.payoff, self._rule, self._model, mesh).dx[0]
+                for mesh in self._meshes
+            ]
+        )
         return rows * np.maximum(np.floor(step / 4 / rows), 1)
 
     def vega(self) -> float:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
-        market, expiry = self._market, self._terms.expiry
-        vol = math.sqrt(variance(market, expiry) / expiry) if expiry else 0
-        if self._terms.american and vol and _is_valid(_shifted(market, "vol", -0.02 * vol)):
+        market, expiry = self._model.market, self._terms.expiry
+        vol = math.sqrt(self._model.variance(expiry) / expiry) if expiry else 0
+        if self._rule.continuous and vol and _is_valid(_shifted(market, "vol", -0.02 * vol)):
             return self._central_slope("vol", 0.02 * vol)
         return self._slope_upwards("vol", 0.01 * vol or 1e-4)
 
     def rho(self) -> float:
         expiry = max(self._terms.expiry, 1e-3)
         scale = min(max(self._problem.deviation, 1e-3), 0.2)
-        if self._terms.american:
+        if self._rule.continuous:
             return self._central_slope("rate", 0.02 * scale / expiry)
         return self._slope_upwards("rate", 0.01 * scale / max(expiry, expiry**0.5))
 
@@ -149,7 +152,7 @@ class _Bumps:
         return self._limit(4 * near - far - 3 * self._base) / (2 * step)
 
     def _bumped(self, quote: str, shift: float) -> Floats:
-        return self._values(self._terms, [_shifted(self._market, quote, shift)] * 2)
+        return self._values(self._terms, [_shifted(self._model.market, quote, shift)] * 2)
 
 
 def _exercised(problem: Problem, value_held: float) -> bool:
@@ -176,7 +179,7 @@ def _is_valid(market: Market) -> bool:
 
 def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float:
     """From the pricing equation, while the average gathers prices at the unchanged spot."""
-    terms, market, schedule = problem.terms, problem.market, problem.terms.schedule
+    terms, market, schedule = problem.terms, problem.model, problem.terms.schedule
     if terms.payment == 0:
         return 0.0
     today = schedule.times <= SAME_INSTANT
@@ -191,18 +194,18 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
             schedule.weights[~today],
         )
         delta, gamma = bumps.delta_and_gamma(replace(terms, schedule=fixed))
-    soon = knots(market, 0, 1)[1]
-    rate = -math.log(discount(market, soon)) / soon
+    soon = market.knots(0, 1)[1]
+    rate = -math.log(market.discount(soon)) / soon
     if terms.expiry == 0:
         return rate * bumps.value
-    carry, variance_rate = growth(market, soon) / soon, variance(market, soon) / soon
+    carry, variance_rate = market.growth(soon) / soon, market.variance(soon) / soon
     spot = market.spot
     return float(rate * bumps.value - carry * spot * delta - variance_rate * spot**2 * gamma / 2)
 
 
 def _greeks_of_exercise(problem: Problem) -> Greeks:
     """Where exercise today is best, the value is the payoff, whatever the vol and the rate."""
-    terms, schedule, spot = problem.terms, problem.terms.schedule, problem.market.spot
+    terms, schedule, spot = problem.terms, problem.terms.schedule, problem.model.spot
     average, fixed = problem.average_so_far(), float(schedule.weight_by(0))
     # The spot's share of the average, by a fixing today.
     share = 1 - schedule.past_weight / fixed if fixed else 1.0

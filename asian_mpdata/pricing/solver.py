@@ -7,8 +7,8 @@ import numpy as np
 from PyMPDATA import Options
 
 from asian_mpdata._types import Floats
-from asian_mpdata.pricing.lattice import Lattice, Stage
-from asian_mpdata.pricing.layout import MARGIN
+from asian_mpdata.pricing.grid.lattice import Lattice, Stage
+from asian_mpdata.pricing.grid.stages import MARGIN
 from asian_mpdata.transport import Boundary, Floor, make_engine
 from asian_mpdata.valuation import Grid
 
@@ -39,7 +39,7 @@ DEFAULT_SCHEME = Scheme("fused", DEFAULT_OPTIONS)
 
 
 def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Grid:
-    gain = scheme.amplitude / lattice.claim.magnitude
+    gain = scheme.amplitude / lattice.plan.magnitude
     largest = previous = lattice.stages[0]
     field = np.broadcast_to(1 + gain * lattice.payoff(), (largest.rows, largest.columns))
     steps = 0

@@ -7,8 +7,15 @@ from scipy.special import ndtr
 
 from asian_mpdata.contracts import AsianOption, Discrete
 from asian_mpdata.errors import InputError
-from asian_mpdata.forward import forward_average, forward_gain, log_average_variance, valuation_of
-from asian_mpdata.market import Market, discount
+from asian_mpdata.market import Market
+from asian_mpdata.models.averages import (
+    forward_average,
+    forward_gain,
+    log_average_variance,
+    valuation_of,
+)
+from asian_mpdata.models.base import Model
+from asian_mpdata.models.choice import model_of
 from asian_mpdata.terms import Terms, read_terms
 from asian_mpdata.valuation import Valuation
 
@@ -38,20 +45,20 @@ def geometric(option: AsianOption, market: Market) -> Valuation:
     That mean is lognormal, and so is its ratio to the final price.
     """
     european_terms("geometric", option, market)
-    terms = read_terms(replace(option, mean="geometric"), market)
-    return valuation_of(terms, market, geometric_value(terms, market), 0.0)
+    terms, model = read_terms(replace(option, mean="geometric"), market), model_of(market)
+    return valuation_of(terms, model, geometric_value(terms, model), 0.0)
 
 
-def geometric_value(terms: Terms, market: Market) -> float:
-    average = forward_average(terms, market)
+def geometric_value(terms: Terms, model: Model) -> float:
+    average = forward_average(terms, model)
     if terms.strike is None:
-        received, paid = average + forward_gain(terms, market, average), average
+        received, paid = average + forward_gain(terms, model, average), average
     else:
         received, paid = average, terms.strike
     if terms.sign < 0:
         received, paid = paid, received
-    deviation = math.sqrt(log_average_variance(terms, market, float(terms.strike is None)))
-    return float(discount(market, terms.payment)) * _exchange(received, paid, deviation)
+    deviation = math.sqrt(log_average_variance(terms, model, float(terms.strike is None)))
+    return float(model.discount(terms.payment)) * _exchange(received, paid, deviation)
 
 
 def _exchange(received: float, paid: float, deviation: float) -> float:

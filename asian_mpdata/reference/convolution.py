@@ -15,8 +15,10 @@ from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.forward import forward_average, forward_gain, valuation_of
-from asian_mpdata.market import Market, discount, growth, knots, variance
+from asian_mpdata.market import Market
+from asian_mpdata.models.averages import forward_average, forward_gain, valuation_of
+from asian_mpdata.models.base import Model
+from asian_mpdata.models.choice import model_of
 from asian_mpdata.reference.closed_forms import european_terms, geometric_value
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Valuation
@@ -32,25 +34,25 @@ _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range
 
 def exact(option: AsianOption, market: Market) -> Valuation:
     """Any European contract, to 1e-8 of the spot or better."""
-    terms = european_terms("exact", option, market)
+    terms, model = european_terms("exact", option, market), model_of(market)
     if terms.geometric:
-        return valuation_of(terms, market, geometric_value(terms, market), 0.0)
+        return valuation_of(terms, model, geometric_value(terms, model), 0.0)
     if terms.strike is None and terms.past_deficit:
         raise InputError(
             "reference.exact does not cover a floating strike whose past has a negative mean; "
             "use price or reference.monte_carlo."
         )
-    factor = float(discount(market, terms.payment))
-    aim, schedule = _AIM * market.spot / factor, terms.schedule
+    factor = float(model.discount(terms.payment))
+    aim, schedule = _AIM * model.spot / factor, terms.schedule
     if schedule.window is None:
-        value, error = _bounded_side(terms, market, schedule.times, schedule.weights, aim)
+        value, error = _bounded_side(terms, model, schedule.times, schedule.weights, aim)
     else:
-        value, error = _continuous_limit(terms, market, knots(market, *schedule.window), aim)
-    gain = terms.sign * forward_gain(terms, market, forward_average(terms, market))
+        value, error = _continuous_limit(terms, model, model.knots(*schedule.window), aim)
+    gain = terms.sign * forward_gain(terms, model, forward_average(terms, model))
     if (terms.sign > 0) != (terms.strike is None):
         value += gain
-    valuation = valuation_of(terms, market, factor * max(value, gain, 0), factor * error)
-    if not valuation.error <= PROMISED * market.spot:
+    valuation = valuation_of(terms, model, factor * max(value, gain, 0), factor * error)
+    if not valuation.error <= PROMISED * model.spot:
         raise AccuracyError(
             f"reference.exact reached an error of {valuation.error:.1e} only; "
             "use reference.monte_carlo for so large a variance.",
@@ -59,11 +61,9 @@ def exact(option: AsianOption, market: Market) -> Valuation:
     return valuation
 
 
-def _continuous_limit(
-    terms: Terms, market: Market, edges: Floats, aim: float
-) -> tuple[float, float]:
+def _continuous_limit(terms: Terms, model: Model, edges: Floats, aim: float) -> tuple[float, float]:
     moves = np.abs(
-        np.diff([edges / (edges[-1] - edges[0]), variance(market, edges), growth(market, edges)])
+        np.diff([edges / (edges[-1] - edges[0]), model.variance(edges), model.growth(edges)])
     )
     pieces = np.ceil(4 * moves.max(axis=0)).astype(int)
     row: list[float] = []
@@ -73,7 +73,7 @@ def _continuous_limit(
         times = np.concatenate([edges[:1], *(np.linspace(*ends, n + 1)[1:] for ends, n in parts)])
         halves = np.diff(terms.schedule.weight_by(times)) / 2
         weights = np.append(halves, 0) + np.append(0, halves)
-        value, inner_error = _bounded_side(terms, market, times, weights, aim / 4)
+        value, inner_error = _bounded_side(terms, model, times, weights, aim / 4)
         previous, row = row, [value]
         for column, coarser in enumerate(previous[:4], start=1):
             row.append(row[-1] + (row[-1] - coarser) / (4**column - 1))
@@ -85,18 +85,16 @@ def _continuous_limit(
 
 
 def _bounded_side(
-    terms: Terms, market: Market, times: Floats, weights: Floats, aim: float
+    terms: Terms, model: Model, times: Floats, weights: Floats, aim: float
 ) -> tuple[float, float]:
     """The undiscounted fixed-strike put or floating-strike call, and its error."""
-    amounts = np.append(
-        terms.schedule.past_sum, market.spot * weights * np.exp(growth(market, times))
-    )
-    variances = np.append(0, variance(market, times))
+    amounts = np.append(terms.schedule.past_sum, model.spot * weights * np.exp(model.growth(times)))
+    variances = np.append(0, model.variance(times))
     strike = terms.strike
     if strike is None:
         # Measured in shares, the final price is the constant, and time runs back from expiry.
-        strike = market.spot * math.exp(growth(market, terms.expiry))
-        amounts, variances = amounts[::-1], variance(market, terms.expiry) - variances[::-1]
+        strike = model.spot * math.exp(model.growth(terms.expiry))
+        amounts, variances = amounts[::-1], model.variance(terms.expiry) - variances[::-1]
     known = variances < 1e-24
     strike -= amounts[known].sum()
     random = ~known & (amounts > 0)

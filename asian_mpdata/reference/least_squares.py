@@ -7,7 +7,7 @@ fresh paths is a lower bound on the option's.
 import numpy as np
 
 from asian_mpdata._types import Floats
-from asian_mpdata.market import Market, discount
+from asian_mpdata.models.base import Model
 from asian_mpdata.reference.paths import Paths
 from asian_mpdata.terms import Terms
 
@@ -28,9 +28,9 @@ def exercise_dates(terms: Terms) -> Floats:
 
 
 class ExerciseRule:
-    def __init__(self, terms: Terms, market: Market, dates: Floats, training: Paths) -> None:
+    def __init__(self, terms: Terms, model: Model, dates: Floats, training: Paths) -> None:
         self._terms = terms
-        self._discounts = discount(market, np.append(dates[:-1], terms.payment))
+        self._discounts = model.discount(np.append(dates[:-1], terms.payment))
         #: By date: the centre and scale of (spot, average), and the fitted coefficients.
         self._fits: dict[int, tuple[Floats, Floats, Floats]] = {}
         self._follow(training, fit=True)

@@ -10,7 +10,7 @@ import numpy as np
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
-from asian_mpdata.market import Market, growth, variance
+from asian_mpdata.models.base import Model
 from asian_mpdata.terms import Terms
 
 Result = TypeVar("Result")
@@ -35,13 +35,13 @@ class Paths:
 class Simulator:
     """Draws paths and reports them on `dates`. A continuous average is a trapezoid sum."""
 
-    def __init__(self, terms: Terms, market: Market, steps: int, dates: Floats) -> None:
-        self._terms, self._spot, schedule = terms, market.spot, terms.schedule
+    def __init__(self, terms: Terms, model: Model, steps: int, dates: Floats) -> None:
+        self._terms, self._spot, schedule = terms, model.spot, terms.schedule
         fixings = np.linspace(*schedule.window, steps + 1) if schedule.window else schedule.times
         times = np.unique(np.concatenate([[0], fixings, dates]))
         self.times = times = times[np.append(np.diff(times) > SAME_INSTANT, True)]
-        variances = np.maximum.accumulate(variance(market, times))
-        self._drifts = np.diff(growth(market, times) - variances / 2, prepend=0)
+        variances = np.maximum.accumulate(model.variance(times))
+        self._drifts = np.diff(model.growth(times) - variances / 2, prepend=0)
         self._deviations = np.sqrt(np.diff(variances, prepend=0))
         fixed = schedule.weight_by(times)
         gained = np.diff(fixed, prepend=schedule.past_weight)

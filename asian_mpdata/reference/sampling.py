@@ -9,8 +9,9 @@ from loky import cpu_count
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.forward import valuation_of
-from asian_mpdata.market import Market, discount
+from asian_mpdata.market import Market
+from asian_mpdata.models.averages import valuation_of
+from asian_mpdata.models.choice import model_of
 from asian_mpdata.reference.closed_forms import geometric_value
 from asian_mpdata.reference.least_squares import ExerciseRule, exercise_dates
 from asian_mpdata.reference.paths import Paths, Simulator
@@ -37,16 +38,16 @@ def monte_carlo(
     the European geometric option. A seed gives one result on any number of `threads`, which
     defaults to all cores.
     """
-    terms = read_terms(option, market)
+    terms, model = read_terms(option, market), model_of(market)
     paths, steps = check.count("paths", paths, least=2), check.count("steps", steps, least=1)
     seed = check.count("seed", seed, least=0)
     threads = cpu_count() if threads is None else check.count("threads", threads, least=1)
     dates = exercise_dates(terms)
-    simulator = Simulator(terms, market, steps, dates)
+    simulator = Simulator(terms, model, steps, dates)
     training_paths = _TRAINING_PATHS if terms.early else 0
     training = simulator.draw(np.random.default_rng([seed, _TRAINING]), training_paths)
-    rule = ExerciseRule(terms, market, dates, training)
-    factor = float(discount(market, terms.payment))
+    rule = ExerciseRule(terms, model, dates, training)
+    factor = float(model.discount(terms.payment))
 
     def payoffs(block: Paths) -> Floats:
         control = factor * terms.payoff(block.spots[-1], block.geometric[-1])
@@ -56,27 +57,25 @@ def monte_carlo(
     value, spread = means[0], covariance[0, 0]
     if control_variate and covariance[1, 1] > (1e-12 * means[1]) ** 2:
         slope = covariance[0, 1] / covariance[1, 1]
-        value -= slope * (
-            means[1] - geometric_value(_control(terms, market.spot, simulator), market)
-        )
+        value -= slope * (means[1] - geometric_value(_control(terms, model.spot, simulator), model))
         spread -= slope * covariance[0, 1]
-    return valuation_of(terms, market, max(value, 0), np.sqrt(max(spread, 0) / paths))
+    return valuation_of(terms, model, max(value, 0), np.sqrt(max(spread, 0) / paths))
 
 
 def strike_ladder(
     options: Sequence[AsianOption], market: Market, paths: int, threads: int
 ) -> list[Valuation]:
     """`monte_carlo` for European options that differ only in kind and strike, on shared paths."""
-    ladder = [read_terms(option, market) for option in options]
-    simulator = Simulator(ladder[0], market, 1000, np.array([ladder[0].expiry]))
-    factor = float(discount(market, ladder[0].payment))
+    ladder, model = [read_terms(option, market) for option in options], model_of(market)
+    simulator = Simulator(ladder[0], model, 1000, np.array([ladder[0].expiry]))
+    factor = float(model.discount(ladder[0].payment))
 
     def payoffs(block: Paths) -> Floats:
         return factor * np.stack([t.payoff(block.spots[-1], block.averages(t)[-1]) for t in ladder])
 
     means, covariance = _moments(simulator.map_blocks(payoffs, paths, (0, _VALUING), threads))
     errors = np.sqrt(np.diag(covariance) / paths)
-    return [valuation_of(t, market, *pair) for t, *pair in zip(ladder, means, errors, strict=True)]
+    return [valuation_of(t, model, *pair) for t, *pair in zip(ladder, means, errors, strict=True)]
 
 
 def _control(terms: Terms, spot: float, simulator: Simulator) -> Terms:

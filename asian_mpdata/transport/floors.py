@@ -6,7 +6,7 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.problem import FloorArrays
+from asian_mpdata.transport.flow import FloorArrays
 
 # The width of a rounded corner, in cells, and how many widths away it is no longer felt.
 _WIDTH, _TAIL = 0.6, 6.0

@@ -4,9 +4,9 @@ import numpy as np
 from PyMPDATA import Options
 
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.engines import Engine
+from asian_mpdata.transport.flow import Boundary, Flow
 from asian_mpdata.transport.fused import general, split
-from asian_mpdata.transport.problem import Boundary, Flow
+from asian_mpdata.transport.stepping import Engine
 
 
 class FusedEngine(Engine):

@@ -8,7 +8,7 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.problem import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
 
 # Keeps a ratio finite where the field is zero. It is the default of `PyMPDATA.Options`.
 EPSILON = 1e-15

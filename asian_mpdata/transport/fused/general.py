@@ -10,6 +10,7 @@ import numpy as np
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.transport.floors import apply_floor
+from asian_mpdata.transport.flow import FloorArrays
 from asian_mpdata.transport.fused.cells import (
     EPSILON,
     copy,
@@ -20,7 +21,6 @@ from asian_mpdata.transport.fused.cells import (
     smaller,
 )
 from asian_mpdata.transport.fused.halos import fill_scalar, fill_vector
-from asian_mpdata.transport.problem import FloorArrays
 
 ONE = np.uint64(1)
 Index = int | np.uint64

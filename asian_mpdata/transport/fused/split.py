@@ -9,6 +9,7 @@ import numpy as np
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.transport.floors import apply_floor
+from asian_mpdata.transport.flow import FloorArrays
 from asian_mpdata.transport.fused.cells import (
     copy,
     donor_flux,
@@ -16,7 +17,6 @@ from asian_mpdata.transport.fused.cells import (
     pseudo_velocity,
     shift_row,
 )
-from asian_mpdata.transport.problem import FloorArrays
 
 
 @jit

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asian_mpdata._types import Floats, Integers
-from asian_mpdata.pricing import layout
-from asian_mpdata.pricing.claim import Claim, Mesh
-from asian_mpdata.pricing.layout import MARGIN
+from asian_mpdata.pricing.grid import stages
+from asian_mpdata.pricing.grid.plan import Mesh, Plan
+from asian_mpdata.pricing.grid.stages import MARGIN
 from asian_mpdata.transport import Floor, Flow
 
 
@@ -42,17 +42,19 @@ class Stage:
 
 
 class Lattice:
-    def __init__(self, claim: Claim, mesh: Mesh) -> None:
-        self.claim, variances = claim, claim.variances
+    def __init__(self, plan: Plan, mesh: Mesh) -> None:
+        self.plan, variances = plan, plan.variances
         self._anchor = self._stagger = 0.0
-        self._diffusion, self._scales = layout.diffusion_and_drift(variances, claim.dx)
-        self._lowest_gain, self._base, spans = layout.reachable_sums(
-            variances, claim.weights, mesh.reach, claim.geometric, claim.ceiling
+        self._diffusion = stages.diffusion_numbers(variances, plan.dx)
+        reach = plan.rows.reach(mesh.reach, plan.geometric, plan.unbounded)
+        self._lowest_gain = reach.lowest
+        self._base, spans = stages.reachable_sums(
+            reach.lowest, reach.highest, plan.weights, plan.geometric, plan.ceiling
         )
-        region = (variances, spans, claim.dx, claim.dy, mesh.reach, claim.unbounded)
+        region = (reach.below, reach.above, plan.rows.pieces, spans, plan.dx, plan.dy)
         self.stages = mesh.keep(
             ("stages", variances.size),
-            lambda: [Stage(*fields) for fields in layout.plan_stages(*region)],
+            lambda: [Stage(*fields) for fields in stages.plan_stages(*region)],
         )
 
     def with_rows_at(self, anchor: float, stagger: float) -> "Lattice":
@@ -71,18 +73,14 @@ class Lattice:
         return sum(2 * stage.cells * stage.moves for stage in self.stages)
 
     def dx(self, stage: Stage) -> float:
-        return float(self.claim.dx[stage.last])
+        return float(self.plan.dx[stage.last])
 
     def dy(self, stage: Stage) -> float:
-        return float(self.claim.dy[stage.last])
+        return float(self.plan.dy[stage.last])
 
     def x(self, stage: Stage) -> Floats:
         rows = np.arange(-stage.rows_below, stage.rows_above + 1, dtype=float)
         return (rows + self.row_offset(stage)) * self.dx(stage)
-
-    def martingale(self, stage: Stage, nodes: Integers | int) -> Floats:
-        """exp(x − variance/2), by node and row."""
-        return np.multiply.outer(self._scales[nodes], np.exp(self.x(stage)))
 
     def sums(self, stage: Stage, nodes: Integers | int) -> Floats:
         """y before each node adds its weight, by node and column."""
@@ -91,24 +89,27 @@ class Lattice:
 
     def payoff(self) -> Floats:
         stage = self.stages[0]
-        martingale, sums = self.martingale(stage, stage.last), self.sums(stage, stage.last + 1)
-        return self.claim.payoff(martingale, sums)
+        return self.plan.payoff(self.x(stage), self.sums(stage, stage.last + 1))
 
     def flow(self, stage: Stage, last: int, first: int) -> Flow:
         """The steps of the stage's moves from node `last` down to node `first`."""
-        claim, exercise, x = self.claim, self.claim.exercise, self.x(stage)
-        never = np.zeros(claim.weights.size, dtype=bool)
+        plan, exercise, x = self.plan, self.plan.exercise, self.x(stage)
+        never = np.zeros(plan.weights.size, dtype=bool)
         allowed = (exercise.ahead_of_node, exercise.at_node) if exercise else (never, never)
-        shifting, diffusion, entry, at, ahead = layout.lay_steps(
-            last, first, claim.weights, self._diffusion, *allowed
+        shifting, diffusion, entry, at, ahead = stages.lay_steps(
+            last, first, plan.weights, self._diffusion, *allowed
         )
-        gains, scales = (x, np.ones(never.size)) if claim.geometric else (np.exp(x), self._scales)
-        courant, shifts = layout.row_moves(
-            shifting, gains, scales, self._lowest_gain, claim.weights, self.dy(stage)
+        gain = plan.rows.logs if plan.geometric else plan.rows.martingale
+        courant, shifts = stages.row_moves(
+            shifting,
+            gain(shifting[shifting >= 0], x),
+            self._lowest_gain,
+            plan.weights,
+            self.dy(stage),
         )
         if exercise is None:
             floor = Floor.none(entry.size)
         else:
-            place = (x, self.martingale(stage, at), self.sums(stage, at))
+            place = (x, self.sums(stage, at))
             floor = Floor(entry, *exercise.floor(at, ahead, *place))
         return Flow(0.0, courant, diffusion, shifts, floor)

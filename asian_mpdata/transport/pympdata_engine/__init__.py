@@ -8,10 +8,10 @@ from PyMPDATA.boundary_conditions import Extrapolated
 from PyMPDATA.impl.enumerations import INNER, OUTER
 
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.boundaries import Linear, ZeroGradient
-from asian_mpdata.transport.engines import COMPILE_NOTICE, Engine
-from asian_mpdata.transport.hooks import ApplyFloor, SetFlow
-from asian_mpdata.transport.problem import Boundary, Flow
+from asian_mpdata.transport.flow import Boundary, Flow
+from asian_mpdata.transport.pympdata_engine.edges import Linear, ZeroGradient
+from asian_mpdata.transport.pympdata_engine.hooks import ApplyFloor, SetFlow
+from asian_mpdata.transport.stepping import COMPILE_NOTICE, Engine
 
 _compiled: set[tuple[Options, Boundary]] = set()
 

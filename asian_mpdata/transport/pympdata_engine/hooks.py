@@ -8,7 +8,7 @@ from PyMPDATA.impl.meta import META_HALO_VALID
 
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.transport.floors import apply_floor
-from asian_mpdata.transport.problem import LOWEST_EXTRAPOLATION, Floor, FloorArrays
+from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION, Floor, FloorArrays
 
 _VECTOR, _MATRIX = numba.float64[:], numba.float64[:, :]
 

@@ -12,7 +12,7 @@ import numpy as np
 from PyMPDATA.boundary_conditions import Extrapolated
 from PyMPDATA.impl.traversals_common import make_fill_halos_loop
 
-from asian_mpdata.transport.problem import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
 
 
 class Linear(Extrapolated):

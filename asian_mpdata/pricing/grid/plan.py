@@ -1,7 +1,7 @@
-"""What the solver needs to know of a contract.
+"""A plan: a claim laid on the nodes of one mesh, which is all that a `Lattice` needs to know.
 
-The solver's x is a driftless Brownian motion whose variance is that of ln S. Its y is a running
-sum, which gains weight × exp(x − variance/2) at each node in time, or weight × x if `geometric`.
+x is the model's Brownian motion. y is a running sum, which at each node in time gains its weight
+times the model's martingale, or times that martingale's logarithm if the mean is geometric.
 """
 
 import math
@@ -12,11 +12,14 @@ from typing import Any, Protocol, TypeVar
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Flags, Floats, Integers
+from asian_mpdata.models.base import Rows
 
 Choice = TypeVar("Choice")
 
 # Keeps cells from vanishing where nothing is random, yet the best exercise date must be found.
 SMALLEST_SPACING = 1e-10
+# Columns resolve the spread of the average, or this share of its size if that is less.
+WIDEST_SPREAD = 0.5
 
 
 @dataclass
@@ -46,19 +49,19 @@ class Exercise(Protocol):
     ahead_of_node: Flags
 
     def floor(
-        self, nodes: Integers, ahead: Flags, x: Floats, martingale: Floats, sums: Floats
+        self, nodes: Integers, ahead: Flags, x: Floats, sums: Floats
     ) -> tuple[Floats, Floats, Floats, Flags]:
         """The exercise value as a `Floor`'s offset, scale, profile and rounding, an entry a node.
 
-        `martingale` is exp(x − variance/2) by node and row. `sums` is y by node and column,
-        before the node adds its weight.
+        `sums` is y by node and column, before the node adds its weight.
         """
 
 
-class Claim(ABC):
+class Plan(ABC):
     """A contract laid on the nodes of one mesh. Values are present values in price units."""
 
     geometric: bool
+    rows: Rows
     #: By node: the variance of x, and the weight that y gains.
     variances: Floats
     weights: Floats
@@ -74,7 +77,7 @@ class Claim(ABC):
     exercise: Exercise | None = None
 
     @abstractmethod
-    def payoff(self, martingale: Floats, sums: Floats) -> Floats:
+    def payoff(self, x: Floats, sums: Floats) -> Floats:
         """The value after the last node, by row and column or by column alone."""
 
 

@@ -1,0 +1,1 @@
+"""What is paid and when: payoffs, exercise rules, and the reductions that a lognormal allows."""

@@ -1,0 +1,125 @@
+"""Exercise rules: when the holder may take the payoff, and what that asks of the numerics."""
+
+import math
+
+import numpy as np
+
+from asian_mpdata._types import Flags, Floats
+from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.models.base import Model
+from asian_mpdata.terms import Terms
+
+# Steps up to a first exercise that is not today. With fewer, the price meets it before it spreads.
+_STEPS_TO_FIRST_DATE = 2
+# Where exercise is allowed today, the first step is at most this share of the longest.
+_FIRST_STEP_SHARE = 1 / 16
+# Up to this many steps, an American's columns refine as fast as any other's.
+_STEPS_TO_RESOLVE_COLUMNS = 96
+
+
+class AtExpiry:
+    """European exercise. The other rules change what they must."""
+
+    #: The default `tol`, as a share of the spot.
+    tolerance = 1e-5
+    #: The power of the step to which the error is proportional.
+    order = 2
+    #: The grid is solved with its rows at each of these offsets, in cells, and the mean is taken.
+    staggers: tuple[float, ...] = (0.0,)
+    #: Whether the value has a boundary next to today's spot, across which gamma jumps.
+    continuous = False
+    #: A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
+    fewest_meshes_for_greeks = 4
+    #: The bump of the spot for delta and gamma, as a share of the spread that it has to cross.
+    spot_bump = 0.1
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+
+    @property
+    def dates(self) -> Floats:
+        """The times that must be nodes."""
+        return self._terms.exercise_dates
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """The spans of time that must be resolved, whatever their variance."""
+        return []
+
+    def first_step(self, model: Model, steps: Floats) -> float:
+        """The variance to which the steps nearest today must shrink, given their variances."""
+        first = self.dates[self.dates > SAME_INSTANT].min(initial=self._terms.expiry)
+        return float(model.variance(first)) / _STEPS_TO_FIRST_DATE
+
+    def allowed(self, times: Floats, fixes: Flags) -> tuple[Flags, Flags]:
+        """By node: exercise at it, and exercise in the instant before its fixing."""
+        at_node = np.zeros(times.size, dtype=bool)
+        at_node[np.searchsorted(times, self._terms.exercise_dates - SAME_INSTANT)] = True
+        return at_node, np.zeros(times.size, dtype=bool)
+
+    def share_of_columns(self, steps: int) -> float:
+        return 1.0
+
+    def error(self, changes: list[float], drifts: list[float], order: int) -> float:
+        """From the changes between meshes, and the drifts between their extrapolations."""
+        if not drifts:
+            return math.inf
+        # This bound holds even where extrapolation gains nothing.
+        bound = max(1.25 * changes[-1], 1.25 * changes[-2] / 2**order, drifts[-1])
+        return min(_two_agreements(drifts), bound)
+
+
+class OnDates(AtExpiry):
+    """Bermudan exercise."""
+
+    tolerance = 1e-4
+    spot_bump = 0.2
+
+    def error(self, changes: list[float], drifts: list[float], order: int) -> float:
+        """Exercise leaves corners in the value, so two meshes can be close while both are off."""
+        return _two_agreements(drifts)
+
+
+class AtAnyTime(OnDates):
+    """American exercise."""
+
+    order = 1
+    # The error swings with the boundary's place between two rows, and this evens it out.
+    staggers = (0.0, 0.5)
+    continuous = True
+    fewest_meshes_for_greeks = 6
+
+    @property
+    def dates(self) -> Floats:
+        return np.array([self._terms.first_exercise])
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        return [(self._terms.schedule.begins, self._terms.expiry)]
+
+    def first_step(self, model: Model, steps: Floats) -> float:
+        if self._terms.first_exercise > SAME_INSTANT:
+            return super().first_step(model, steps)
+        return float(min(steps[0], steps.max() * _FIRST_STEP_SHARE))
+
+    def allowed(self, times: Floats, fixes: Flags) -> tuple[Flags, Flags]:
+        at_node = times >= self._terms.first_exercise - SAME_INSTANT
+        # A holder who sees a bad fixing coming takes the old average in the instant before.
+        return at_node, np.append(False, at_node[:-1]) & fixes
+
+    def share_of_columns(self, steps: int) -> float:
+        """The error is of first order in the step, which √2 times the columns can match."""
+        return min(math.sqrt(_STEPS_TO_RESOLVE_COLUMNS / steps), 1)
+
+    def error(self, changes: list[float], drifts: list[float], order: int) -> float:
+        """Some swing is left in the error, so it takes a third agreement."""
+        return max(_two_agreements(drifts), drifts[-3] / 4 if len(drifts) > 2 else 3 * changes[-1])
+
+
+def _two_agreements(drifts: list[float]) -> float:
+    """One close pair may be luck."""
+    return max(2 * drifts[-1], drifts[-2]) if len(drifts) > 1 else math.inf
+
+
+def rule_of(terms: Terms) -> AtExpiry:
+    return (AtAnyTime if terms.american else OnDates if terms.early else AtExpiry)(terms)

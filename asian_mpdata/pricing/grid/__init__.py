@@ -1,0 +1,1 @@
+"""Where the rows, columns and steps fall, and the flows between them."""

@@ -1,0 +1,48 @@
+"""The lognormal reduction's put on a mesh, with light fixings lumped."""
+
+import math
+
+import numpy as np
+
+from asian_mpdata._types import Floats
+from asian_mpdata.models.lognormal import LognormalRows
+from asian_mpdata.pricing.claims.reduction import Put
+from asian_mpdata.pricing.claims.smoothing import TAIL_IN_WIDTHS, WIDTH_IN_CELLS, smooth_put
+from asian_mpdata.pricing.grid import lumping
+from asian_mpdata.pricing.grid.plan import SMALLEST_SPACING, WIDEST_SPREAD, Mesh, Plan, row_spacing
+
+
+class PutPlan(Plan):
+    def __init__(self, put: Put, mesh: Mesh) -> None:
+        self._put, self.geometric = put, put.geometric
+        self.magnitude = put.unit * put.strike
+        clock = np.concatenate(([0.0], put.variances))
+        remaining = put.weights[::-1].cumsum()[::-1].copy()
+        effective = lumping.effective_variance(clock, remaining)
+        ideal = lumping.resolved_span(clock, remaining, effective) / mesh.steps
+        places = mesh.keep(
+            ("nodes", clock.size), lambda: lumping.place(clock, remaining, ideal, mesh.steps)
+        )
+        self.variances = np.interp(places, np.arange(clock.size), clock)
+        of_terms = np.asarray if put.geometric else np.expm1
+        exposure, self.weights = lumping.lump(of_terms(clock), remaining, of_terms(self.variances))
+        steps = self.variances[1:] - self.variances[:-1]
+        dx = row_spacing(steps, exposure / remaining[0])
+
+        # From here on, spreads and widths are those of the logarithm of the sum.
+        total = 1.0 if put.geometric else float(remaining[0])
+        spread = math.sqrt(exposure**2 @ steps) / total
+        self._width = WIDTH_IN_CELLS * dx * spread / math.sqrt(effective)
+        cell = max(min(spread, WIDEST_SPREAD) / mesh.cells, SMALLEST_SPACING)
+        self._width = max(self._width, WIDTH_IN_CELLS * cell)
+        self.ceiling = math.log(put.strike) + TAIL_IN_WIDTHS * self._width
+        if not put.geometric:
+            self.ceiling = math.exp(self.ceiling)
+            # A lognormal sum has its finest detail at small values.
+            cell *= min(put.strike, total * math.exp(-(spread**2)))
+        self.dx, self.dy = np.full(self.variances.size, dx), np.full(self.variances.size, cell)
+        self.rows = LognormalRows(self.variances, self.dx)
+
+    def payoff(self, x: Floats, sums: Floats) -> Floats:
+        average = np.exp(sums) if self.geometric else sums
+        return self._put.unit * smooth_put(average, self._put.strike, self._width)
