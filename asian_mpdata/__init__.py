@@ -4,13 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
-from asian_mpdata.errors import AccuracyError, InputError
+from asian_mpdata.errors import AccuracyError, FitWarning, InputError
+from asian_mpdata.futures import Future, FuturesMarket
 from asian_mpdata.market import Curve, Market
+from asian_mpdata.smiles import Smile, Surface
 from asian_mpdata.valuation import Greeks, Valuation
 
 if TYPE_CHECKING:
     from asian_mpdata import reference
     from asian_mpdata.book.running import price_book
+    from asian_mpdata.models.fits import Fit, fit
     from asian_mpdata.pricing.boundary import exercise_boundary
     from asian_mpdata.pricing.implied import implied_vol
     from asian_mpdata.pricing.refinement import price
@@ -25,11 +28,18 @@ __all__ = [
     "Curve",
     "Discrete",
     "European",
+    "Fit",
+    "FitWarning",
+    "Future",
+    "FuturesMarket",
     "Greeks",
     "InputError",
     "Market",
+    "Smile",
+    "Surface",
     "Valuation",
     "exercise_boundary",
+    "fit",
     "greeks",
     "implied_vol",
     "price",
@@ -39,6 +49,8 @@ __all__ = [
 
 # These load SciPy and Numba, which `asian-mpdata --help` should not wait for.
 _LOADED_ON_USE = {
+    "Fit": "models.fits",
+    "fit": "models.fits",
     "exercise_boundary": "pricing.boundary",
     "greeks": "pricing.sensitivities",
     "implied_vol": "pricing.implied",

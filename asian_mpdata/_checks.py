@@ -3,8 +3,9 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping, Set
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -61,8 +62,8 @@ def count(name: str, value: object, least: int) -> int:
     return int(value)
 
 
-def sequence(name: str, values: Any) -> tuple[float, ...]:
-    """A list, tuple, range or one-dimensional array of finite numbers."""
+def sequence(name: str, values: Any, finite: bool = True) -> tuple[float, ...]:
+    """A list, tuple, range or one-dimensional array of numbers."""
     unordered = isinstance(values, str | bytes | Mapping | Set)
     if unordered or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
         raise refusal(name, values, "is not a list; give a list or an array of numbers")
@@ -72,9 +73,23 @@ def sequence(name: str, values: Any) -> tuple[float, ...]:
             "(so many fixings are close to Continuous averaging)."
         )
     return tuple(
-        value if type(value) is float and math.isfinite(value) else number(f"{name}[{at}]", value)
+        float(value)
+        if isinstance(value, float) and (not finite or math.isfinite(value))
+        else number(f"{name}[{at}]", value)
         for at, value in enumerate(values)
     )
+
+
+def values(name: str, items: Any, kind: type, most: int) -> tuple[Any, ...]:
+    """From one to `most` instances of a class."""
+    if not isinstance(items, Iterable) or isinstance(items, str | Mapping):
+        raise refusal(name, items, f"is not a list; give a list of {kind.__name__}(...)")
+    found = tuple(islice(items, most + 1))
+    if not 0 < len(found) <= most:
+        raise InputError(f"{name} is {'too long' if found else 'empty'}; give from 1 to {most}.")
+    for at, item in enumerate(found):
+        instance(f"{name}[{at}]", item, kind)
+    return found
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:

@@ -1,4 +1,4 @@
-"""The two ways in which a request is refused."""
+"""The two ways in which a request is refused, and the one in which a result is doubted."""
 
 from asian_mpdata.valuation import Valuation
 
@@ -13,3 +13,7 @@ class AccuracyError(RuntimeError):
     def __init__(self, message: str, valuation: Valuation | None = None) -> None:
         super().__init__(message)
         self.valuation = valuation
+
+
+class FitWarning(UserWarning):
+    """The model misses quotes that the trade depends on, by more than half a point of vol."""

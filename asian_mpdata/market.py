@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
+from asian_mpdata.smiles import VOL_LIMIT, Smile, Surface
 
 # Larger values are far more often a percentage typed as a number than a real quote.
-VOL_LIMIT = 5
 RATE_LIMIT = 1
 
 
@@ -44,14 +45,15 @@ class Curve:
 
 @dataclass(frozen=True)
 class Market:
-    """A lognormal underlying. Rates are continuously compounded; `vol` is the underlying's.
+    """An underlying with a spot. Rates are continuously compounded; `vol` is the underlying's.
 
+    With a number or a `Curve` for `vol` the price is lognormal, and a `Surface` gives it a smile.
     `forwards`, a curve of forward prices, takes the place of `dividend_yield`.
     """
 
     spot: float
     rate: float | Curve
-    vol: float | Curve
+    vol: float | Curve | Surface
     dividend_yield: float | Curve = 0
     _: KW_ONLY
     forwards: Curve | None = None
@@ -60,11 +62,14 @@ class Market:
         check.store(
             self,
             spot=check.positive("spot", self.spot),
-            rate=_checked_fraction("rate", self.rate, RATE_LIMIT),
-            vol=_checked_fraction("vol", self.vol, VOL_LIMIT),
-            dividend_yield=_checked_fraction("dividend_yield", self.dividend_yield, RATE_LIMIT),
+            rate=checked_fraction("rate", self.rate, RATE_LIMIT),
+            dividend_yield=checked_fraction("dividend_yield", self.dividend_yield, RATE_LIMIT),
         )
-        check.non_negative("vol", min(_points(self.vol).values))
+        if isinstance(self.vol, Smile):
+            raise InputError("vol is one Smile; give Surface([smile]).")
+        if not isinstance(self.vol, Surface):
+            check.store(self, vol=(vol := checked_fraction("vol", self.vol, VOL_LIMIT)))
+            check.non_negative("vol", min(points(vol).values))
         if isinstance(self.vol, Curve):
             _check_variance_rises(self.vol)
         if self.forwards is not None:
@@ -84,13 +89,18 @@ class Market:
             )
 
 
-def _points(quote: float | Curve) -> Curve:
+class Discounting(Protocol):
+    @property
+    def rate(self) -> float | Curve: ...
+
+
+def points(quote: float | Curve) -> Curve:
     return quote if isinstance(quote, Curve) else Curve((1.0,), (quote,))
 
 
-def _checked_fraction(name: str, quote: object, limit: float) -> float | Curve:
+def checked_fraction(name: str, quote: object, limit: float) -> float | Curve:
     checked = quote if isinstance(quote, Curve) else check.number(name, quote)
-    largest = max(_points(checked).values, key=abs)
+    largest = max(points(checked).values, key=abs)
     if abs(largest) >= limit:
         raise InputError(
             f"{name}={largest:g} means {largest:.0%} a year, and the limit is {limit:.0%}; "
@@ -105,7 +115,8 @@ def _check_variance_rises(vol: Curve) -> None:
             raise InputError(
                 f"vol's total variance falls from {low**2 * before:.6g} at time {before:g} to "
                 f"{high**2 * after:.6g} at time {after:g}, which is an arbitrage; give a vol of "
-                f"at least {low * (before / after) ** 0.5:.6g} at time {after:g}."
+                f"at least {low * (before / after) ** 0.5:.6g} at time {after:g}. If these are "
+                "the vols of different futures, give each its own in a FuturesMarket."
             )
 
 
@@ -119,12 +130,16 @@ def _accrued(quote: float | Curve, times: ArrayLike, power: int = 1) -> Floats:
     return np.where(times > knots[-1], levels[-1] * times, inside)
 
 
-def discount(market: Market, times: ArrayLike) -> Floats:
+def discount(market: Discounting, times: ArrayLike) -> Floats:
     return np.exp(-_accrued(market.rate, times))
 
 
 def variance(market: Market, times: ArrayLike) -> Floats:
     """The variance of ln S at each time."""
+    if isinstance(market.vol, Surface):
+        raise InputError(
+            "vol is a Surface, which has no single variance; give a number or a Curve."
+        )
     return _accrued(market.vol, times, power=2)
 
 
@@ -137,16 +152,9 @@ def growth(market: Market, times: ArrayLike) -> Floats:
     return np.interp(np.asarray(times, dtype=float), knots, np.append(0, logs))
 
 
-def mean_growth(market: Market, edges: Floats) -> Floats:
-    """The mean of forward / spot between successive edges, which must include the knots."""
-    logs = growth(market, edges)
-    rise = logs[1:] - logs[:-1]
-    level = np.abs(rise) < 1e-15
-    return np.exp(logs[:-1]) * np.where(level, 1, np.expm1(rise) / np.where(level, 1, rise))
-
-
-def knots(market: Market, start: float, end: float) -> Floats:
-    """`start`, `end` and the curves' points between: growth and variance are linear from each."""
-    quotes = (market.rate, market.vol, market.dividend_yield, market.forwards)
-    points = {time for quote in quotes if isinstance(quote, Curve) for time in quote.times}
-    return np.array([start, *sorted(time for time in points if start < time < end), end])
+def knots(market: Discounting, start: float, end: float, more: Sequence[float] = ()) -> Floats:
+    """`start`, `end`, and between them `more` and the points of the market's curves."""
+    times = {
+        time for quote in vars(market).values() if isinstance(quote, Curve) for time in quote.times
+    }
+    return np.array([start, *sorted(time for time in times.union(more) if start < time < end), end])

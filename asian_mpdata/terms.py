@@ -16,6 +16,7 @@ from asian_mpdata.contracts import (
     Continuous,
     Discrete,
 )
+from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market import Market, discount
 
 
@@ -89,10 +90,10 @@ class Terms:
         return np.maximum(self.sign * gain, 0)
 
 
-def read_terms(option: AsianOption, market: Market) -> Terms:
+def read_terms(option: AsianOption, market: AnyMarket) -> Terms:
     """Read `option`, having checked that both arguments are what they should be."""
     check.instance("option", option, AsianOption)
-    check.instance("market", market, Market)
+    check.instance("market", market, Market, FuturesMarket)
     geometric = option.mean == "geometric"
     if isinstance(option.averaging, Discrete):
         schedule = _discrete_schedule(option.averaging, option.expiry, geometric)

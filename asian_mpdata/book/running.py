@@ -12,12 +12,13 @@ import loky
 from asian_mpdata import _checks as check
 from asian_mpdata.book.workers import Workers, WorkersError, local_workers
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Trade = tuple[AsianOption, Market]
+Trade = tuple[AsianOption, AnyMarket]
 
 _LARGEST_BATCH = 25
 _BATCHES_AHEAD = 8  # For each worker.
@@ -58,9 +59,10 @@ def value_trade(trade: Trade, tol: float | None) -> Valuation:
 
 
 def value_trade_with_greeks(trade: Trade, tol: float | None) -> tuple[Valuation, Greeks]:
+    from asian_mpdata.pricing.problem import Problem
     from asian_mpdata.pricing.sensitivities import price_with_greeks
 
-    return price_with_greeks(*trade, tol)
+    return price_with_greeks(Problem(read_terms(*trade), trade[1]), tol)
 
 
 def _run_batch(

@@ -2,9 +2,15 @@
 
 import numpy as np
 
+from asian_mpdata._types import Floats
 from asian_mpdata.models.base import Model
+from asian_mpdata.models.lognormal import Lognormal
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Grid, Valuation
+
+# Points in x for a geometric mean's quadrature, which leave an error of about 1e-9.
+_POINTS = 400
+_FEWEST_PARTS = 4
 
 
 def log_average_variance(terms: Terms, model: Model, weight_on_expiry: float = 0) -> float:
@@ -21,18 +27,56 @@ def log_average_variance(terms: Terms, model: Model, weight_on_expiry: float = 0
     return max(float(np.mean(exposure**2, axis=0) @ np.diff(model.variance(edges))), 0)
 
 
+def _fixings(terms: Terms, model: Model) -> tuple[Floats, Floats]:
+    """Times and weights. A window has one in the middle of each span between knots."""
+    if terms.schedule.window is None:
+        return terms.schedule.times, terms.schedule.weights
+    edges = model.knots(*terms.schedule.window)
+    return (edges[:-1] + edges[1:]) / 2, np.diff(terms.schedule.weight_by(edges))
+
+
 def forward_average(terms: Terms, model: Model) -> float:
-    schedule = terms.schedule
-    times, weights = schedule.times, schedule.weights
-    if schedule.window is not None:
-        edges = model.knots(*schedule.window)
-        times, weights = (edges[:-1] + edges[1:]) / 2, np.diff(schedule.weight_by(edges))
+    schedule, (times, weights) = terms.schedule, _fixings(terms, model)
     if terms.geometric:
-        logs = np.log(model.spot) + model.growth(times) - model.variance(times) / 2
-        spread = log_average_variance(terms, model)
-        return float(np.exp(schedule.past_sum + weights @ logs + spread / 2))
-    forwards = model.mean_growth(edges) if schedule.window else np.exp(model.growth(times))
-    return float(schedule.past_sum + model.spot * (weights @ forwards))
+        is_closed = isinstance(model, Lognormal) or not times.size
+        return (lognormal_geometric_mean if is_closed else _geometric_mean)(terms, model)
+    if schedule.window:
+        return float(
+            schedule.past_sum
+            + model.spot * weights @ model.mean_growth(model.knots(*schedule.window))
+        )
+    return float(schedule.past_sum + model.spot * (weights @ np.exp(model.growth(times))))
+
+
+def lognormal_geometric_mean(terms: Terms, model: Model) -> float:
+    times, weights = _fixings(terms, model)
+    logs = np.log(model.spot) + model.growth(times) - model.variance(times) / 2
+    spread = log_average_variance(terms, model)
+    return float(np.exp(terms.schedule.past_sum + weights @ logs + spread / 2))
+
+
+def _geometric_mean(terms: Terms, model: Model) -> float:
+    """By quadrature. A continuous average is the limit of sums at the middles of even parts."""
+    from asian_mpdata.models.quadrature import expectation  # Slow to import, and seldom needed.
+
+    def mean(times: Floats, weights: Floats) -> float:
+        moment = expectation(model, times, lambda k, values: values[:, None] ** weights[k], _POINTS)
+        level = terms.schedule.past_sum + weights @ (np.log(model.spot) + model.growth(times))
+        return float(np.exp(level) * moment[0])
+
+    if terms.schedule.window is None:
+        return mean(terms.schedule.times, terms.schedule.weights)
+    coarse, middle, fine = (mean(*middles(terms, model, parts)) for parts in (2, 4, 8))
+    return (64 * fine - 20 * middle + coarse) / 45
+
+
+def middles(terms: Terms, model: Model, parts: int) -> tuple[Floats, Floats]:
+    """The times and weights of fixings that stand for a continuous average, to second order."""
+    knots = model.knots(*terms.schedule.window or (0, 0))
+    shares = np.maximum(np.diff(knots) / (knots[-1] - knots[0]), np.diff(model.variance(knots)))
+    counts = np.ceil(_FEWEST_PARTS * shares).astype(int) * parts
+    edges = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), knots)
+    return (edges[:-1] + edges[1:]) / 2, np.diff(terms.schedule.weight_by(edges))
 
 
 def forward_gain(terms: Terms, model: Model, average: float) -> float:

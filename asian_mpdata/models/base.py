@@ -17,7 +17,23 @@ from numpy.typing import ArrayLike
 from asian_mpdata import market as curves
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.smiles import Smile
+
+#: In years, about three seconds: how long before a time a break lies that must not include it.
+JUST_BEFORE = 1e-7
+
+
+class FittedSmile(NamedTuple):
+    """A smile's quotes, the model's vols for them, and the misses that count."""
+
+    smile: Smile
+    vols: Floats
+    misses: Floats
+
+    @staticmethod
+    def exactly(smile: Smile) -> "FittedSmile":
+        return FittedSmile(smile, np.array(smile.vols), np.zeros(len(smile.vols)))
 
 
 class Reach(NamedTuple):
@@ -49,20 +65,30 @@ class Rows(Protocol):
 class Model(ABC):
     #: The times at which one piece ends and the next begins.
     breaks: Floats = np.empty(0)
+    #: Whether x jumps at the breaks.
+    jumps = False
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: AnyMarket) -> None:
         self.market, self.spot = market, market.spot
 
     def discount(self, times: ArrayLike) -> Floats:
         return curves.discount(self.market, times)
 
+    @abstractmethod
     def growth(self, times: ArrayLike) -> Floats:
         """ln(forward / spot) at each time."""
-        return curves.growth(self.market, times)
 
     def mean_growth(self, edges: Floats) -> Floats:
         """The mean of forward / spot between successive edges, which must include the knots."""
-        return curves.mean_growth(self.market, edges)
+        logs = self.growth(edges)
+        rise = logs[1:] - logs[:-1]
+        level = np.abs(rise) < 1e-15
+        return np.exp(logs[:-1]) * np.where(level, 1, np.expm1(rise) / np.where(level, 1, rise))
+
+    def carry(self) -> float:
+        """The rate at which the forward grows today."""
+        soon = self.knots(0, 1)[1]
+        return float(self.growth(soon)) / soon
 
     def knots(self, start: float, end: float) -> Floats:
         """`start`, `end` and the times between from which growth and variance are linear."""
@@ -79,9 +105,28 @@ class Model(ABC):
         """A time on a break belongs to the piece that ends there."""
         return np.searchsorted(self.breaks, np.subtract(times, SAME_INSTANT))
 
-    def steepness(self, times: Floats, deviations: Floats) -> Floats:
-        """∂ ln M / ∂x, by time and by the quantile of x in standard deviations."""
-        return np.ones((times.size, deviations.size))
+    @abstractmethod
+    def martingale(self, times: Floats, x: Floats) -> Floats:
+        """M by sorted time and by x."""
+
+    @abstractmethod
+    def extent(self, times: Floats, deviations: float) -> tuple[float, float]:
+        """The range of x that matters at any of the sorted times."""
+
+    @abstractmethod
+    def along_quantiles(self, times: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        """M and ∂ ln M / ∂x, by sorted time and by the quantile of x in standard deviations."""
+
+    def after_jump(self, index: int, x: Floats) -> Floats:
+        """Where rising x land in the piece after this one."""
+        return x
+
+    def fitted_smiles(self, times: Floats | None = None) -> list[FittedSmile]:
+        """The smiles on which prices at these times depend, or all."""
+        return []
+
+    def check_covers(self, last: float, is_fixing: bool) -> None:  # noqa: B027
+        """Refuse a time for which there is no price: at it, or else just before it."""
 
     def with_spot(self, spot: float) -> Self:
         """All prices, and any strikes that the model was fitted to, moved in proportion."""

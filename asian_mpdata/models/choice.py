@@ -1,9 +1,107 @@
-"""Which model a market has."""
+"""Which model a market has, and whether it can be trusted with a trade."""
 
-from asian_mpdata.market import Market
-from asian_mpdata.models.base import Model
-from asian_mpdata.models.lognormal import Lognormal
+import warnings
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from asian_mpdata._types import Floats
+from asian_mpdata.errors import FitWarning, InputError
+from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.market import Curve
+from asian_mpdata.models.base import FittedSmile, Model
+from asian_mpdata.models.lognormal import BlackScholes
+from asian_mpdata.smiles import Surface
+from asian_mpdata.terms import Terms
+
+#: In units of vol: a miss of the fit above the first is a doubt, and above the second a refusal.
+DOUBTFUL_MISS, UNUSABLE_MISS = 0.005, 0.03
+_QUOTES_NAMED = 3
 
 
-def model_of(market: Market | Model) -> Model:
-    return market if isinstance(market, Model) else Lognormal(market)
+def model_of(market: AnyMarket | Model) -> Model:
+    if isinstance(market, Model):
+        return market
+    if isinstance(market, FuturesMarket) or isinstance(market.vol, Surface):
+        return _fitted_model(market)
+    return BlackScholes(market)
+
+
+@lru_cache(maxsize=256)
+def _fitted_model(market: AnyMarket) -> Model:
+    # These load SciPy's optimisers, which a flat vol should not wait for.
+    from asian_mpdata.models.strip import LognormalStrip, ShapedStrip, flat_vol
+    from asian_mpdata.models.surface import LocalVol
+
+    if isinstance(market, FuturesMarket):
+        vols = set(map(flat_vol, market.futures))
+        return (LognormalStrip if len(vols) == 1 and None not in vols else ShapedStrip)(market)
+    if not isinstance(surface := market.vol, Surface):
+        return BlackScholes(market)
+    if all(smile.is_flat for smile in surface.smiles):
+        curve = Curve([s.expiry for s in surface.smiles], [s.vols[0] for s in surface.smiles])
+        if np.all(np.diff(np.square(curve.values) * curve.times) >= 0):
+            return BlackScholes(market, replace(market, vol=curve))
+    return LocalVol(market, surface)
+
+
+def observed_times(terms: Terms, model: Model) -> Floats:
+    """A time in each piece whose price the payoff may see."""
+    schedule = terms.schedule
+    spans = [schedule.window] if schedule.window else []
+    times = [schedule.times]
+    if terms.strike is None:
+        times += [terms.exercise_dates, np.array([terms.expiry])]
+        spans += [(terms.first_exercise, terms.expiry)] if terms.american else []
+    edges = [model.knots(*span) for span in spans]
+    return np.concatenate([*times, *((each[:-1] + each[1:]) / 2 for each in edges)])
+
+
+def doubt_about_fit(terms: Terms, model: Model) -> str:
+    """Empty if there is none. Raises `InputError` if the model cannot price these terms."""
+    if isinstance(model, BlackScholes):
+        return ""
+    schedule = terms.schedule
+    model.check_covers(float(schedule.times.max(initial=0)), is_fixing=True)
+    model.check_covers(schedule.window[1] if schedule.window else 0, is_fixing=False)
+    model.check_covers(terms.expiry if terms.strike is None else 0, is_fixing=True)
+    smiles = model.fitted_smiles(observed_times(terms, model))
+    worst = max((float(np.abs(smile.misses).max()) for smile in smiles), default=0.0)
+    if not worst <= UNUSABLE_MISS:
+        raise InputError(
+            f"The model misses {_named(smiles, UNUSABLE_MISS)}. That is over the limit of "
+            f"{UNUSABLE_MISS} in vol, so these quotes or their neighbours probably hold a slip or "
+            "an arbitrage; look at fit(market), and correct or drop them."
+        )
+    if worst > DOUBTFUL_MISS:
+        return (
+            f"The fit misses {_named(smiles, DOUBTFUL_MISS)}. The value is that of the fitted "
+            "model, and its error leaves this miss out; look at the fit."
+        )
+    return ""
+
+
+def trusted_model(terms: Terms, market: AnyMarket) -> Model:
+    """The market's model, with a `FitWarning` for the caller's caller if its fit is in doubt."""
+    model = model_of(market)
+    if doubt := doubt_about_fit(terms, model):
+        warnings.warn(doubt, FitWarning, stacklevel=3)
+    return model
+
+
+def _named(smiles: list[FittedSmile], limit: float) -> str:
+    quotes = sorted(
+        (-abs(miss), each.smile.expiry, strike, quoted, fitted)
+        for each in smiles
+        for miss, strike, quoted, fitted in zip(
+            each.misses, each.smile.strikes, each.smile.vols, each.vols, strict=True
+        )
+        if not abs(miss) <= limit
+    )
+    named = [
+        f"expiry {expiry:.4g} and strike {strike:.6g} (quoted {quoted:.4g}, fitted {fitted:.4g})"
+        for _, expiry, strike, quoted, fitted in quotes[:_QUOTES_NAMED]
+    ]
+    more = f", and {len(quotes) - len(named)} more" * (len(quotes) > len(named))
+    return f"the quote at {', at '.join(named)}{more}"

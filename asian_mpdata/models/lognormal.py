@@ -8,15 +8,50 @@ from numpy.typing import ArrayLike
 from asian_mpdata import market as curves
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
-from asian_mpdata.models.base import Model, Reach, Rows
+from asian_mpdata.market import Market
+from asian_mpdata.models.base import FittedSmile, Model, Reach, Rows
+from asian_mpdata.smiles import Surface
 
 
 class Lognormal(Model):
-    def variance(self, times: ArrayLike) -> Floats:
-        return curves.variance(self.market, times)
+    """The dynamics alone. A subclass gives the forwards and the variance."""
+
+    def martingale(self, times: Floats, x: Floats) -> Floats:
+        return np.exp(x - self.variance(times)[:, None] / 2)
+
+    def extent(self, times: Floats, deviations: float) -> tuple[float, float]:
+        variance = float(self.variance(times[-1]))
+        return -deviations * variance**0.5, deviations * variance**0.5 + variance
+
+    def along_quantiles(self, times: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+        variances = self.variance(times)[:, None]
+        values = np.exp(np.sqrt(variances) * deviations - variances / 2)
+        return values, np.ones_like(values)
 
     def on_nodes(self, variances: Floats, pieces: Integers, dx: Floats) -> Rows:
         return LognormalRows(variances, dx)
+
+
+class BlackScholes(Lognormal):
+    """Of a market with a number or a curve for its vol, or with flat smiles that make a curve."""
+
+    def __init__(self, market: Market, flattened: Market | None = None) -> None:
+        super().__init__(market)
+        self._curves = self.market = flattened or market
+        self._surface = market.vol
+
+    def growth(self, times: ArrayLike) -> Floats:
+        return curves.growth(self._curves, times)
+
+    def variance(self, times: ArrayLike) -> Floats:
+        return curves.variance(self._curves, times)
+
+    def knots(self, start: float, end: float) -> Floats:
+        return curves.knots(self._curves, start, end)
+
+    def fitted_smiles(self, times: Floats | None = None) -> list[FittedSmile]:
+        smiles = self._surface.smiles if isinstance(self._surface, Surface) else ()
+        return [FittedSmile.exactly(smile) for smile in smiles]
 
 
 class LognormalRows:

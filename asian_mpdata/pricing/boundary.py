@@ -8,7 +8,8 @@ import numpy as np
 from asian_mpdata._types import Flags, Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import InputError
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.models.choice import trusted_model
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.lattice import Lattice, Stage
 from asian_mpdata.pricing.grid.stages import MARGIN
@@ -20,7 +21,7 @@ from asian_mpdata.transport import Floor
 
 _SPOTS = 101
 # In standard deviations. Further out, the edges of the grid would bend the boundary.
-_REACH = 3
+_REACH = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class ExerciseBoundary:
 
 
 def exercise_boundary(
-    option: AsianOption, market: Market, *, tol: float | None = None
+    option: AsianOption, market: AnyMarket, *, tol: float | None = None
 ) -> ExerciseBoundary:
     """The boundary on the finest grid that prices the option to `tol`, good to about one cell."""
-    problem = Problem(read_terms(option, market), market)
-    terms = problem.terms
+    terms = read_terms(option, market)
+    problem = Problem(terms, model := trusted_model(terms, market))
     if not terms.early:
         raise InputError(
             f"exercise={option.exercise} allows no exercise before expiry, so there is no "
@@ -52,9 +53,9 @@ def exercise_boundary(
     *_, mesh = islice(meshes(problem, tol), len(refine(problem, tol, DEFAULT_SCHEME).grids))
     plan = DatedPlan(terms, problem.payoff, problem.rule, problem.model, mesh)
     lattice = Lattice(plan, mesh)
-    centres = np.log(market.spot * plan.forwards) - plan.variances / 2
-    reach = _REACH * np.sqrt(plan.variances)
-    spots = np.geomspace(np.exp(np.min(centres - reach)), np.exp(np.max(centres + reach)), _SPOTS)
+    extremes = model.along_quantiles(plan.times, np.array([-_REACH, _REACH]))[0]
+    extremes *= market.spot * plan.forwards[:, None]
+    spots = np.geomspace(extremes.min(), extremes.max(), _SPOTS)
     above = problem.payoff.receives_average
     found: dict[float, Floats] = {}
 
@@ -66,8 +67,10 @@ def exercise_boundary(
         payoffs = _on_grid(floor.offset, floor.scale, floor.profile)
         taken = (payoffs > 0) & (values <= payoffs + 1e-9 * plan.magnitude)
         edges = _edges(taken, market.spot * _on_grid(*averages), above)
-        near = np.abs(x) <= reach[node]
         row_spots = market.spot * prices[0]
+        near = (extremes[node, 0] <= row_spots) & (row_spots <= extremes[node, 1])
+        if not near.any():
+            return
         found[plan.times[node]] = np.interp(spots, row_spots[near], edges[near], np.nan, np.nan)
 
     solve(lattice, DEFAULT_SCHEME, watch)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -12,8 +11,11 @@ from scipy.optimize import brentq, minimize_scalar
 from asian_mpdata import _checks as check
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.market import VOL_LIMIT, Market, variance
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.models.bumps import with_flat_vol
+from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.refinement import price
+from asian_mpdata.smiles import VOL_LIMIT
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
 
@@ -24,8 +26,8 @@ PRECISION, EARLY_PRECISION = 1e-4, 1e-3
 _FINEST_TOL = 1e-9
 
 
-def implied_vol(option: AsianOption, market: Market, premium: float) -> float:
-    """The flat vol that gives `premium`. `market.vol` is only the first guess.
+def implied_vol(option: AsianOption, market: AnyMarket, premium: float) -> float:
+    """The flat vol that gives `premium`. The market's own vols are only the first guess.
 
     A geometric option's value can rise and then fall with vol; the result is then the solution
     nearest the guess. Raises `InputError` if no vol gives the premium, and `AccuracyError` if the
@@ -34,11 +36,11 @@ def implied_vol(option: AsianOption, market: Market, premium: float) -> float:
     terms, premium = read_terms(option, market), check.number("premium", premium)
     deviation = MAX_EARLY_DEVIATION if terms.early else MAX_DEVIATION
     highest = min(deviation / math.sqrt(terms.expiry or 1), 0.999 * VOL_LIMIT)
-    guess = math.sqrt(variance(market, terms.expiry) / (terms.expiry or 1))
+    guess = math.sqrt(model_of(market).variance(terms.expiry) / (terms.expiry or 1))
 
     @cache
     def valuation(vol: float, tol: float | None) -> Valuation:
-        return price(option, replace(market, vol=vol), tol=tol)
+        return price(option, with_flat_vol(market, vol), tol=tol)
 
     if valuation(0.0, None).error == 0 == valuation(highest / 8, None).error:
         raise InputError(

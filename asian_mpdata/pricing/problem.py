@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import forward_average, forward_gain
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.claims.exercise import rule_of
 from asian_mpdata.pricing.claims.payoffs import payoff_of
 from asian_mpdata.pricing.claims.reduction import as_put, reduces
+from asian_mpdata.pricing.grid import dated_steps, lumped_plan
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
-from asian_mpdata.pricing.grid.dated_steps import COARSEST_STEPS
 from asian_mpdata.pricing.grid.fixings import fixings_on
 from asian_mpdata.pricing.grid.lattice import Lattice
 from asian_mpdata.pricing.grid.plan import Mesh, Plan
@@ -25,11 +25,11 @@ from asian_mpdata.valuation import Grid
 #: Of σ√T. Beyond it no grid within the work limit is fine enough.
 MAX_DEVIATION = 5
 # The first mesh's steps, and its cells for each step. They are tuned for time to `tol`.
-_LUMPED_MESH, _DATED_MESH = (7, 1.2), (COARSEST_STEPS, 0.3)
+_LUMPED_MESH, _DATED_MESH = (lumped_plan.COARSEST_STEPS, 1.2), (dated_steps.COARSEST_STEPS, 0.3)
 
 
 class Problem:
-    def __init__(self, terms: Terms, market: Market | Model) -> None:
+    def __init__(self, terms: Terms, market: AnyMarket | Model) -> None:
         self.terms, self.model = terms, (model := model_of(market))
         self.payoff, self.rule = payoff_of(terms, model.spot), rule_of(terms)
         self.deviation = math.sqrt(model.variance(terms.expiry))
@@ -43,9 +43,8 @@ class Problem:
         gain = self.discount_factor * forward_gain(terms, model, self.forward_average)
         #: The value if nothing were random, and a lower bound in any case.
         self.intrinsic = max(terms.sign * gain, 0.0) + 0.0
-        self._reduces = reduces(terms, model)
-        self.first_mesh = _LUMPED_MESH if self._reduces else _DATED_MESH
-        solved_directly = not self._reduces or not self.payoff.receives_average
+        self.first_mesh = _DATED_MESH if terms.early else _LUMPED_MESH
+        solved_directly = terms.early or not self.payoff.receives_average
         self._parity = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
         receives = self.discount_factor * (self.forward_average + terms.past_deficit)
@@ -56,9 +55,12 @@ class Problem:
     def plan(self, mesh: Mesh) -> Plan | None:
         """None if nothing random is left, and the value is `intrinsic`."""
         terms, model = self.terms, self.model
-        if not self._reduces:
+        if terms.early:
             return DatedPlan(terms, self.payoff, self.rule, model, mesh)
-        put = as_put(terms, model, fixings_on(terms, model, mesh))
+        fixings = fixings_on(terms, model, mesh)
+        if not reduces(terms, model):
+            return lumped_plan.lumped_plan(terms, self.payoff, model, fixings, mesh)
+        put = as_put(terms, model, fixings)
         return None if put.settled else PutPlan(put, mesh)
 
     def lattice(self, mesh: Mesh) -> Lattice | None:
@@ -91,9 +93,14 @@ class Problem:
             return max(value, self.intrinsic, self.immediate_exercise())
         return max(min(value, self._most), self.intrinsic)
 
+    @property
+    def price_today(self) -> float:
+        """The spot, unless the first future has rolled today."""
+        return self.model.spot * math.exp(self.model.growth(0.0))
+
     def average_so_far(self) -> float:
         """Today's average; the spot, if averaging starts in this instant."""
-        schedule, spot = self.terms.schedule, self.model.spot
+        schedule, spot = self.terms.schedule, self.price_today
         fixed = float(schedule.weight_by(0))
         if fixed == 0:
             return spot
@@ -104,5 +111,5 @@ class Problem:
     def immediate_exercise(self) -> float:
         """What exercise pays today, or zero where it is not allowed."""
         if self.terms.first_exercise <= SAME_INSTANT:
-            return float(self.terms.payoff(self.model.spot, self.average_so_far()))
+            return float(self.terms.payoff(self.price_today, self.average_so_far()))
         return 0.0

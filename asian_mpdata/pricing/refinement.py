@@ -9,7 +9,8 @@ from PyMPDATA import Options
 from asian_mpdata import _checks as check
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.models.choice import trusted_model
 from asian_mpdata.pricing.grid.lattice import Lattice
 from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.problem import Problem
@@ -30,7 +31,7 @@ _LEAST_ODDS, _WIDEST_REACH = 1e4, 7.5
 
 def price(
     option: AsianOption,
-    market: Market,
+    market: AnyMarket,
     *,
     tol: float | None = None,
     engine: str = "fused",
@@ -40,12 +41,14 @@ def price(
 
     `tol` is in price units: by default 1e-5 × spot, or 1e-4 × spot with early exercise.
     `engine` is "fused" or "pympdata", and `options` picks the MPDATA variant.
-    Raises `AccuracyError` if `tol` is out of reach within the work limit.
+    Raises `AccuracyError` if `tol` is out of reach within the work limit. With smiles, the error
+    is measured against the fitted model: a fit that misses the quotes gives a `FitWarning`, or
+    if it misses badly an `InputError`.
     """
     terms = read_terms(option, market)
     scheme = Scheme(engine, DEFAULT_OPTIONS if options is None else options)
     check_scheme(scheme.engine, scheme.options)
-    problem = Problem(terms, market)
+    problem = Problem(terms, trusted_model(terms, market))
     return refine(problem, tolerance(problem, tol), scheme)
 
 

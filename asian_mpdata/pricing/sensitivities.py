@@ -1,21 +1,23 @@
 """`greeks`: differences of prices on shared meshes, whose errors then cancel."""
 
 import math
-from collections.abc import Iterable
-from copy import copy
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
-from asian_mpdata._checks import store
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.market import Curve, Market
+from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import log_average_variance
 from asian_mpdata.models.base import Model
+from asian_mpdata.models.bumps import lowest_vol, with_rate_shifted, with_vols_shifted
+from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.problem import Problem
@@ -28,20 +30,28 @@ from asian_mpdata.valuation import Greeks, Valuation
 _VALUES_PER_MESH = 9
 # Steps away from a boundary close by. The grid's error is roughest next to it.
 _ONE_SIDED = (1, 3, 5, 7)
+#: A bumped smile is fitted again, so these bumps are the same for all trades, which share that fit.
+RATE_STEP, _VOL_STEP = 1e-3, 0.01
+
+Shift = Callable[[AnyMarket, float], AnyMarket]
 
 
-def greeks(option: AsianOption, market: Market, *, tol: float | None = None) -> Greeks:
+def vol_step(market: AnyMarket) -> float:
+    return _VOL_STEP * max(lowest_vol(market), 0.01)
+
+
+def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) -> Greeks:
     """Delta, gamma, vega, rho and theta, on meshes that price the option to `tol` or better.
 
     Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
+    With smiles or futures, delta and gamma move all prices and strikes in proportion, vega moves
+    every quote alike, and theta holds the prices and the fitted model.
     """
-    return price_with_greeks(option, market, tol)[1]
+    terms = read_terms(option, market)
+    return price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)[1]
 
 
-def price_with_greeks(
-    option: AsianOption, market: Market, tol: float | None
-) -> tuple[Valuation, Greeks]:
-    problem = Problem(read_terms(option, market), market)
+def price_with_greeks(problem: Problem, tol: float | None) -> tuple[Valuation, Greeks]:
     tol = tolerance(problem, tol)
     valuation = refine(problem, tol, DEFAULT_SCHEME)
     bumps = _Bumps(problem, _shared_meshes(problem, tol, len(valuation.grids)))
@@ -79,13 +89,14 @@ class _Bumps:
         self.value = self._limit(self._base)
         self.exercised_today = _exercised(problem, self._base[-1])
 
-    def _values(self, terms: Terms, markets: Iterable[Market | Model]) -> Floats:
+    def _values(
+        self, terms: Terms, markets: Iterable[AnyMarket | Model], anchors: Iterable[float] = (0, 0)
+    ) -> Floats:
         values = []
-        for market, mesh in zip(markets, self._meshes, strict=True):
+        for market, mesh, anchor in zip(markets, self._meshes, anchors, strict=True):
             problem = Problem(terms, market)
             lattice = problem.lattice(mesh)
             # The rows stay where they were as the spot moves, and so does their error.
-            anchor = math.log(self._model.spot / market.spot)
             grid = lattice and problem.solve(lattice, DEFAULT_SCHEME, anchor)
             values.append(grid.value if grid else problem.intrinsic)
         return np.array(values)
@@ -94,22 +105,30 @@ class _Bumps:
         return self._problem.extrapolate(pair[0], pair[1], DEFAULT_SCHEME)
 
     def delta_and_gamma(self, terms: Terms) -> tuple[float, float]:
-        """From a polynomial in ln S, through points on this side of any exercise boundary."""
-        spot, steps = self._model.spot, self._spot_steps(terms)
+        spot = self._model.spot
+        slope, bend = self.slope_and_bend(
+            terms, lambda x: self._model.with_spot(spot * math.exp(x))
+        )
+        return slope / spot, (bend - slope) / spot**2
 
-        def markets(k: int) -> list[Model]:
-            return [self._model.with_spot(spot * math.exp(k * step)) for step in steps]
+    def slope_and_bend(self, terms: Terms, moved: Callable[[float], Model]) -> tuple[float, float]:
+        """In x, from a polynomial through points on this side of any exercise boundary."""
+        steps = self._spot_steps(terms)
 
-        values = {k: self._values(terms, markets(k)) if k else self._base for k in range(-2, 3)}
+        @cache
+        def value(k: int) -> Floats:
+            return self._values(terms, map(moved, k * steps), -k * steps) if k else self._base
+
+        points: Sequence[int] = range(-2, 3)
         if self._rule.continuous:
-            taken = [k for k in (-2, 2) if _exercised(Problem(terms, markets(k)[0]), values[k][0])]
-            if len(taken) == 1:
-                away = (-taken[0] * k // 2 for k in _ONE_SIDED)
-                values = {k: self._values(terms, markets(k)) for k in away}
-        changes = [value - self._base for value in values.values()]
-        _, slope, bend, *_ = polyfit(list(values), changes, len(values) - 1)
-        delta = self._limit(slope / steps) / spot
-        return delta, (self._limit(2 * bend / steps**2) / spot - delta) / spot
+            taken = [
+                k for k in (-2, 2) if _exercised(Problem(terms, moved(k * steps[0])), value(k)[0])
+            ]
+            points = [-taken[0] * k // 2 for k in _ONE_SIDED] if len(taken) == 1 else points
+        _, slope, bend, *_ = polyfit(
+            points, [value(k) - self._base for k in points], len(points) - 1
+        )
+        return self._limit(slope / steps), self._limit(2 * bend / steps**2)
 
     def _spot_steps(self, terms: Terms) -> Floats:
         """A small share of the spread that the spot has to cross."""
@@ -131,45 +150,41 @@ class _Bumps:
     def vega(self) -> float:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
         market, expiry = self._model.market, self._terms.expiry
+        if isinstance(self._model, Piecewise):
+            step = vol_step(market)
+            slope = self._central_slope if lowest_vol(market) > step else self._slope_upwards
+            return slope(with_vols_shifted, step)
         vol = math.sqrt(self._model.variance(expiry) / expiry) if expiry else 0
-        if self._rule.continuous and vol and _is_valid(_shifted(market, "vol", -0.02 * vol)):
-            return self._central_slope("vol", 0.02 * vol)
-        return self._slope_upwards("vol", 0.01 * vol or 1e-4)
+        if self._rule.continuous and vol and _is_valid(with_vols_shifted(market, -0.02 * vol)):
+            return self._central_slope(with_vols_shifted, 0.02 * vol)
+        return self._slope_upwards(with_vols_shifted, 0.01 * vol or 1e-4)
 
     def rho(self) -> float:
+        if isinstance(self._model, Piecewise):
+            return self._central_slope(with_rate_shifted, RATE_STEP)
         expiry = max(self._terms.expiry, 1e-3)
         scale = min(max(self._problem.deviation, 1e-3), 0.2)
         if self._rule.continuous:
-            return self._central_slope("rate", 0.02 * scale / expiry)
-        return self._slope_upwards("rate", 0.01 * scale / max(expiry, expiry**0.5))
+            return self._central_slope(with_rate_shifted, 0.02 * scale / expiry)
+        return self._slope_upwards(with_rate_shifted, 0.01 * scale / max(expiry, expiry**0.5))
 
-    def _central_slope(self, quote: str, step: float) -> float:
+    def _central_slope(self, quote: Shift, step: float) -> float:
         """A one-sided difference would magnify the swing that is left in an American's error."""
         return self._limit(self._bumped(quote, step) - self._bumped(quote, -step)) / (2 * step)
 
-    def _slope_upwards(self, quote: str, step: float) -> float:
+    def _slope_upwards(self, quote: Shift, step: float) -> float:
         near, far = (self._bumped(quote, k * step) for k in (1, 2))
         return self._limit(4 * near - far - 3 * self._base) / (2 * step)
 
-    def _bumped(self, quote: str, shift: float) -> Floats:
-        return self._values(self._terms, [_shifted(self._model.market, quote, shift)] * 2)
+    def _bumped(self, quote: Shift, shift: float) -> Floats:
+        return self._values(self._terms, [quote(self._model.market, shift)] * 2)
 
 
 def _exercised(problem: Problem, value_held: float) -> bool:
     return problem.immediate_exercise() > max(value_held, 0)
 
 
-def _shifted(market: Market, name: str, shift: float) -> Market:
-    """A copy that skips the checks on input, which a bump may just overstep."""
-    quote, shifted = getattr(market, name), copy(market)
-    if isinstance(quote, Curve):
-        store(shifted, **{name: Curve(quote.times, np.add(quote.values, shift).tolist())})
-    else:
-        store(shifted, **{name: quote + shift})
-    return shifted
-
-
-def _is_valid(market: Market) -> bool:
+def _is_valid(market: AnyMarket) -> bool:
     try:
         replace(market)
     except InputError:
@@ -182,30 +197,41 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
     terms, market, schedule = problem.terms, problem.model, problem.terms.schedule
     if terms.payment == 0:
         return 0.0
-    today = schedule.times <= SAME_INSTANT
+    today, spot = schedule.times <= SAME_INSTANT, market.spot
     if today.any():
         # From the next instant on, today's fixing no longer moves with the spot.
         weight = float(schedule.weights[today].sum())
-        level = math.log(market.spot) if terms.geometric else market.spot
+        level = math.log(problem.price_today) if terms.geometric else problem.price_today
         fixed = Schedule(
             schedule.past_weight + weight,
             schedule.past_sum + weight * level,
             schedule.times[~today],
             schedule.weights[~today],
         )
-        delta, gamma = bumps.delta_and_gamma(replace(terms, schedule=fixed))
+        terms = replace(terms, schedule=fixed)
     soon = market.knots(0, 1)[1]
-    rate = -math.log(market.discount(soon)) / soon
+    rate, pace = -math.log(market.discount(soon)) / soon, float(market.variance(soon)) / soon
     if terms.expiry == 0:
         return rate * bumps.value
-    carry, variance_rate = market.growth(soon) / soon, market.variance(soon) / soon
-    spot = market.spot
-    return float(rate * bumps.value - carry * spot * delta - variance_rate * spot**2 * gamma / 2)
+    if not isinstance(market, Piecewise):
+        delta, gamma = bumps.delta_and_gamma(terms) if today.any() else (delta, gamma)
+        return rate * bumps.value - market.carry() * spot * delta - pace * spot**2 * gamma / 2
+    # Moving x is no longer a move of all prices in proportion, so it has differences of its own.
+    drifts = market.drifts(terms.expiry)
+    slope, bend = bumps.slope_and_bend(terms, lambda x: market.started_at(np.full(drifts.size, x)))
+    fastest = float(np.abs(drifts).max())
+    drift = drifts[0] * slope
+    if drifts.size > 1 and fastest:
+        drift = (
+            fastest
+            * bumps.slope_and_bend(terms, lambda x: market.started_at(x * drifts / fastest))[0]
+        )
+    return float(rate * bumps.value + drift - pace * bend / 2)
 
 
 def _greeks_of_exercise(problem: Problem) -> Greeks:
     """Where exercise today is best, the value is the payoff, whatever the vol and the rate."""
-    terms, schedule, spot = problem.terms, problem.terms.schedule, problem.model.spot
+    terms, schedule, spot = problem.terms, problem.terms.schedule, problem.price_today
     average, fixed = problem.average_so_far(), float(schedule.weight_by(0))
     # The spot's share of the average, by a fixing today.
     share = 1 - schedule.past_weight / fixed if fixed else 1.0
@@ -218,4 +244,7 @@ def _greeks_of_exercise(problem: Problem) -> Greeks:
         drift = pull / elapsed
     if terms.strike is None:
         slope, bend, drift = 1 - slope, -bend, -drift
-    return Greeks(terms.sign * slope, terms.sign * bend, 0.0, 0.0, terms.sign * drift)
+    ratio = spot / problem.model.spot
+    return Greeks(
+        terms.sign * slope * ratio, terms.sign * bend * ratio**2, 0.0, 0.0, terms.sign * drift
+    )

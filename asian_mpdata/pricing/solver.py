@@ -7,6 +7,7 @@ import numpy as np
 from PyMPDATA import Options
 
 from asian_mpdata._types import Floats
+from asian_mpdata.models.interpolation import interpolate_rows
 from asian_mpdata.pricing.grid.lattice import Lattice, Stage
 from asian_mpdata.pricing.grid.stages import MARGIN
 from asian_mpdata.transport import Boundary, Floor, make_engine
@@ -15,6 +16,8 @@ from asian_mpdata.valuation import Grid
 # Bounds on one call of an engine: for prompt Ctrl-C, and for memory that stays flat.
 _CELL_MOVES_PER_CALL = 10_000_000
 _MOVES_PER_CALL = 256
+# The rows that are read for one after a jump. Their error then falls faster than the steps'.
+_STENCIL = 8
 
 #: Called after each move with its stage, its node, the values and their floor.
 Watcher = Callable[[Stage, int, Floats, Floor], None]
@@ -64,12 +67,20 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Gri
 
 
 def _regrid(field: Floats, lattice: Lattice, old: Stage, new: Stage) -> Floats:
-    """Crop to the new stage, and interpolate along an axis whose cells are narrower."""
+    """Crop to the new stage, and interpolate along an axis whose cells have changed."""
     ratio = lattice.dy(new) / lattice.dy(old)
     if ratio == 1 and new.columns <= old.columns:
         field = field[:, : new.columns]
     else:
         field = _interpolate(field, MARGIN + ratio * np.arange(-MARGIN, new.columns - MARGIN), 1)
+    rows = lattice.plan.rows
+    if rows.pieces[new.last] != rows.pieces[old.last] or (
+        lattice.plan.exercise is None and lattice.dx(new) != lattice.dx(old)
+    ):
+        x = lattice.x(new)
+        x = rows.after_jump(new.last, x) if rows.pieces[new.last] != rows.pieces[old.last] else x
+        places = (x - lattice.x(old)[0]) / lattice.dx(old)
+        return interpolate_rows(np.ascontiguousarray(field), places, _STENCIL)
     if lattice.dx(new) == lattice.dx(old):
         start = old.rows_below - new.rows_below
         return field[start : start + new.rows]

@@ -7,20 +7,21 @@ from scipy.special import ndtr
 
 from asian_mpdata.contracts import AsianOption, Discrete
 from asian_mpdata.errors import InputError
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import (
-    forward_average,
     forward_gain,
     log_average_variance,
+    lognormal_geometric_mean,
     valuation_of,
 )
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.choice import model_of, trusted_model
+from asian_mpdata.models.lognormal import Lognormal
 from asian_mpdata.terms import Terms, read_terms
 from asian_mpdata.valuation import Valuation
 
 
-def european_terms(method: str, option: AsianOption, market: Market) -> Terms:
+def european_terms(method: str, option: AsianOption, market: AnyMarket) -> Terms:
     terms = read_terms(option, market)
     if terms.early:
         raise InputError(
@@ -30,27 +31,40 @@ def european_terms(method: str, option: AsianOption, market: Market) -> Terms:
     return terms
 
 
-def black_scholes(option: AsianOption, market: Market) -> Valuation:
+def black_scholes(option: AsianOption, market: AnyMarket) -> Valuation:
     """The plain European option with the same kind, strike and dates. Averaging is ignored."""
     if european_terms("black_scholes", option, market).strike is None:
         raise InputError(
             "reference.black_scholes does not cover strike='floating'; use reference.exact."
         )
-    return geometric(replace(option, averaging=Discrete([option.expiry])), market)
+    plain = replace(option, averaging=Discrete([option.expiry]))
+    _lognormal("black_scholes", read_terms(plain, market), market)
+    return geometric(plain, market)
 
 
-def geometric(option: AsianOption, market: Market) -> Valuation:
+def _lognormal(method: str, terms: Terms, market: AnyMarket) -> Model:
+    if not isinstance(model_of(market), Lognormal):
+        raise InputError(
+            f"reference.{method} does not cover a smile, or futures with different vols; "
+            "use reference.exact or reference.monte_carlo."
+        )
+    return trusted_model(terms, market)
+
+
+def geometric(option: AsianOption, market: AnyMarket) -> Valuation:
     """The same contract on the geometric mean, whatever `option.mean` is.
 
     That mean is lognormal, and so is its ratio to the final price.
     """
     european_terms("geometric", option, market)
-    terms, model = read_terms(replace(option, mean="geometric"), market), model_of(market)
+    terms = read_terms(replace(option, mean="geometric"), market)
+    model = _lognormal("geometric", terms, market)
     return valuation_of(terms, model, geometric_value(terms, model), 0.0)
 
 
 def geometric_value(terms: Terms, model: Model) -> float:
-    average = forward_average(terms, model)
+    """On a lognormal price with the model's forwards and variance."""
+    average = lognormal_geometric_mean(terms, model)
     if terms.strike is None:
         received, paid = average + forward_gain(terms, model, average), average
     else:

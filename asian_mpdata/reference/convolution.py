@@ -15,16 +15,19 @@ from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.models.averages import forward_average, forward_gain, valuation_of
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.lognormal import Lognormal
 from asian_mpdata.reference.closed_forms import european_terms, geometric_value
+from asian_mpdata.reference.transform import covers, paying_side
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Valuation
 
 #: The error that is promised, and the one aimed for, as shares of the spot.
 PROMISED, _AIM = 1e-8, 1e-9
+PROMISED_BY_TRANSFORM = 1e-7
 _REACH = 7.5  # standard deviations
 _STENCIL = 12
 _MAX_POINTS = 2**17
@@ -32,19 +35,32 @@ _MAX_HALVINGS = 9
 _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
 
 
-def exact(option: AsianOption, market: Market) -> Valuation:
-    """Any European contract, to 1e-8 of the spot or better."""
-    terms, model = european_terms("exact", option, market), model_of(market)
-    if terms.geometric:
+def exact(option: AsianOption, market: AnyMarket) -> Valuation:
+    """A European contract to 1e-8 of the spot or better; with a smile or futures, to 1e-7.
+
+    A floating strike on an arithmetic mean needs a lognormal price and a past that is not negative.
+    """
+    terms = european_terms("exact", option, market)
+    model = trusted_model(terms, market)
+    is_lognormal = isinstance(model, Lognormal)
+    if terms.geometric and is_lognormal:
         return valuation_of(terms, model, geometric_value(terms, model), 0.0)
-    if terms.strike is None and terms.past_deficit:
+    if not covers(terms) and (terms.past_deficit or not is_lognormal):
+        what = (
+            "whose past has a negative mean"
+            if is_lognormal
+            else "on a smile, or on futures with different vols"
+        )
         raise InputError(
-            "reference.exact does not cover a floating strike whose past has a negative mean; "
+            f"reference.exact does not cover a floating strike {what}; "
             "use price or reference.monte_carlo."
         )
-    factor = float(model.discount(terms.payment))
+    factor, promised = float(model.discount(terms.payment)), PROMISED
     aim, schedule = _AIM * model.spot / factor, terms.schedule
-    if schedule.window is None:
+    if not is_lognormal:
+        promised = PROMISED_BY_TRANSFORM
+        value, error = paying_side(terms, model, 0.5 * promised * model.spot / factor)
+    elif schedule.window is None:
         value, error = _bounded_side(terms, model, schedule.times, schedule.weights, aim)
     else:
         value, error = _continuous_limit(terms, model, model.knots(*schedule.window), aim)
@@ -52,7 +68,7 @@ def exact(option: AsianOption, market: Market) -> Valuation:
     if (terms.sign > 0) != (terms.strike is None):
         value += gain
     valuation = valuation_of(terms, model, factor * max(value, gain, 0), factor * error)
-    if not valuation.error <= PROMISED * model.spot:
+    if not valuation.error <= promised * model.spot:
         raise AccuracyError(
             f"reference.exact reached an error of {valuation.error:.1e} only; "
             "use reference.monte_carlo for so large a variance.",
@@ -73,6 +89,10 @@ def _continuous_limit(terms: Terms, model: Model, edges: Floats, aim: float) -> 
         times = np.concatenate([edges[:1], *(np.linspace(*ends, n + 1)[1:] for ends, n in parts)])
         halves = np.diff(terms.schedule.weight_by(times)) / 2
         weights = np.append(halves, 0) + np.append(0, halves)
+        if isinstance(model.market, FuturesMarket):
+            # The half that follows a roll belongs to the next future.
+            later = model.growth((times[:-1] + times[1:]) / 2) - model.growth(times[:-1])
+            weights[:-1] += halves * np.expm1(later)
         value, inner_error = _bounded_side(terms, model, times, weights, aim / 4)
         previous, row = row, [value]
         for column, coarser in enumerate(previous[:4], start=1):

@@ -40,7 +40,7 @@ class ExerciseRule:
         return self._follow(paths, fit=False)
 
     def _follow(self, paths: Paths, fit: bool) -> Floats:
-        averages = paths.averages(self._terms)
+        averages = paths.averages
         cash = self._discounts[-1] * self._terms.payoff(paths.spots[-1], averages[-1])
         for date in reversed(range(self._discounts.size - 1)):
             now = self._discounts[date] * self._terms.payoff(paths.spots[date], averages[date])

@@ -11,6 +11,7 @@ from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.models.base import Model
+from asian_mpdata.models.lognormal import BlackScholes, Lognormal
 from asian_mpdata.terms import Terms
 
 Result = TypeVar("Result")
@@ -18,31 +19,42 @@ Result = TypeVar("Result")
 #: Paths come in blocks, each with a random stream of its own, so threads cannot change a result.
 BLOCK = 1000
 _BLOCKS_IN_FLIGHT = 64
+# A model that is not lognormal is read from tables in x, whose error is about 1e-6 of the price.
+_POINTS, _DEVIATIONS, _MARGIN = 257, 6.5, 1e-6
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Prices and running means, by date and path."""
+    """Prices and averages, by date and path; and at the end, those of the control variate."""
 
     spots: Floats
-    arithmetic: Floats
-    geometric: Floats
-
-    def averages(self, terms: Terms) -> Floats:
-        return self.geometric if terms.geometric else self.arithmetic
+    averages: Floats
+    control_spots: Floats
+    control_averages: Floats
 
 
 class Simulator:
-    """Draws paths and reports them on `dates`. A continuous average is a trapezoid sum."""
+    """Draws paths and reports them on `dates`. A continuous average is a trapezoid sum.
+
+    The control variate is the geometric mean of a lognormal price that has the same forwards,
+    and is driven by the same shocks.
+    """
 
     def __init__(self, terms: Terms, model: Model, steps: int, dates: Floats) -> None:
         self._terms, self._spot, schedule = terms, model.spot, terms.schedule
         fixings = np.linspace(*schedule.window, steps + 1) if schedule.window else schedule.times
-        times = np.unique(np.concatenate([[0], fixings, dates]))
+        # Where the price jumps at a roll, or x at an expiry, a step ends and a short one follows.
+        ends = (
+            model.knots(0, dates[-1])[1:-1] if not isinstance(model, BlackScholes) else np.empty(0)
+        )
+        times = np.unique(np.concatenate([[0], fixings, dates, ends, ends + 3 * SAME_INSTANT]))
+        if not isinstance(model, BlackScholes) and schedule.window:
+            times = np.union1d(times, [schedule.window[0] + 3 * SAME_INSTANT])
         self.times = times = times[np.append(np.diff(times) > SAME_INSTANT, True)]
         variances = np.maximum.accumulate(model.variance(times))
-        self._drifts = np.diff(model.growth(times) - variances / 2, prepend=0)
+        self._medians = model.growth(times) - variances / 2
         self._deviations = np.sqrt(np.diff(variances, prepend=0))
+        self._tables = _tables(model, times)
         fixed = schedule.weight_by(times)
         gained = np.diff(fixed, prepend=schedule.past_weight)
         #: The weight that each step gives to the price at its start, and at its end.
@@ -52,22 +64,21 @@ class Simulator:
         self._fixed = fixed[self._reported, None]
 
     def draw(self, generator: np.random.Generator, count: int) -> Paths:
-        out = np.empty((3, self._reported.size, count))
-        steps = (self._drifts, self._deviations, self.on_start, self.on_end)
-        _walk(generator, *steps, self._reported, out)
+        out, control = np.empty((3, self._reported.size, count)), np.empty((2, count))
+        steps = (self._medians, self._deviations, self.on_start, self.on_end)
+        _walk(generator, *steps, *self._tables, self._reported, out, control)
         spots, sums, log_sums = out
         schedule, fixed = self._terms.schedule, self._fixed
         past = schedule.past_sum / schedule.past_weight if schedule.past_weight else 1.0
-        # The past enters the mean that the contract does not use as one fixing at its own mean,
-        # or at the spot if that has no logarithm.
-        past = np.exp(past) if self._terms.geometric else past
-        past /= self._spot
-        return Paths(
-            self._spot * spots,
-            self._spot * (schedule.past_weight * past + sums) / fixed,
-            self._spot
-            * np.exp((schedule.past_weight * np.log(past if past > 0 else 1) + log_sums) / fixed),
-        )
+        past = (np.exp(past) if self._terms.geometric else past) / self._spot
+        # The past enters the control as one fixing at its own mean, or else at the spot.
+        known = schedule.past_weight * np.log(past if past > 0 else 1)
+        if self._terms.geometric:
+            averages = np.exp((known + log_sums) / fixed)
+        else:
+            averages = (schedule.past_weight * past + sums) / fixed
+        controls = np.exp(control[0]), np.exp((known + control[1]) / fixed[-1])
+        return Paths(*(self._spot * each for each in (spots, averages, *controls)))
 
     def map_blocks(
         self, reduce: Callable[[Paths], Result], paths: int, seed: tuple[int, int], threads: int
@@ -84,26 +95,76 @@ class Simulator:
                 yield from pool.map(run, starts[first : first + _BLOCKS_IN_FLIGHT])
 
 
+def _tables(model: Model, times: Floats) -> tuple[Floats, Floats, Integers, Floats]:
+    """By step: the first x and the spacing, ln(S / spot) on those points, and the row of the jump
+    that x makes before the step, or −1. Then the jumps. A lognormal price needs none of them.
+    """
+    jump_rows = np.full(times.size, -1)
+    if isinstance(model, Lognormal):
+        return np.empty((0, 2)), np.empty((0, 0)), jump_rows, np.empty((0, 0))
+    places, logs = np.empty((times.size, 2)), np.empty((times.size, _POINTS))
+    jumps: list[Floats] = []
+    pieces = model.pieces_at(times)
+    for step in range(times.size):
+        now = times[step : step + 1]
+        low, high = model.extent(now, _DEVIATIONS)
+        x = np.linspace(low - _MARGIN, high + _MARGIN, _POINTS)
+        places[step] = x[0], x[1] - x[0]
+        logs[step] = np.log(model.martingale(now, x)[0]) + model.growth(now)
+        if model.jumps and step + 1 < times.size and pieces[step + 1] != pieces[step]:
+            jump_rows[step + 1] = len(jumps)
+            jumps.append(model.after_jump(int(pieces[step]), x))
+    return places, logs, jump_rows, np.reshape(jumps, (-1, _POINTS))
+
+
+@jit
+def _read(table: Floats, place: Floats, x: float) -> float:
+    """By the cubic through the nearest four points. Past its ends a table is flat."""
+    position = min(max((x - place[0]) / place[1], 0.0), table.size - 1.0)
+    at = min(max(int(position), 1), table.size - 3)
+    t = position - at
+    outer = t * (t - 1) * (table[at + 2] * (t + 1) - table[at - 1] * (t - 2)) / 6
+    return outer + (t + 1) * (t - 2) * (table[at] * (t - 1) - table[at + 1] * t) / 2
+
+
 @jit
 def _walk(
     generator: np.random.Generator,
-    drifts: Floats,
+    medians: Floats,
     deviations: Floats,
     on_start: Floats,
     on_end: Floats,
+    places: Floats,
+    logs: Floats,
+    jump_rows: Integers,
+    jumps: Floats,
     reported: Integers,
     out: Floats,
+    control: Floats,
 ) -> None:
-    """Fill `out` with S, Σ weight × S and Σ weight × ln S, for a spot of 1."""
+    """For a spot of 1, fill `out` with S, Σ weight × S and Σ weight × ln S, and `control` with
+    the lognormal price's final ln S and Σ weight × ln S.
+    """
     for path in range(out.shape[2]):
         spot, log_spot, total, log_total, date = 1.0, 0.0, 0.0, 0.0, 0
-        for step in range(drifts.size):
+        x = shocks = plain = plain_total = 0.0
+        for step in range(medians.size):
             total += on_start[step] * spot
             log_total += on_start[step] * log_spot
-            log_spot += drifts[step] + deviations[step] * generator.standard_normal()
+            plain_total += on_start[step] * plain
+            shock = deviations[step] * generator.standard_normal()
+            shocks += shock
+            log_spot = plain = medians[step] + shocks
+            if logs.size:
+                if jump_rows[step] >= 0:
+                    x = _read(jumps[jump_rows[step]], places[step - 1], x)
+                x += shock
+                log_spot = _read(logs[step], places[step], x)
             spot = np.exp(log_spot)
             total += on_end[step] * spot
             log_total += on_end[step] * log_spot
+            plain_total += on_end[step] * plain
             while date < reported.size and reported[date] == step:
                 out[0, date, path], out[1, date, path], out[2, date, path] = spot, total, log_total
                 date += 1
+        control[0, path], control[1, path] = plain, plain_total

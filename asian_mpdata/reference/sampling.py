@@ -9,9 +9,9 @@ from loky import cpu_count
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.market import Market
+from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import valuation_of
-from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.choice import model_of, trusted_model
 from asian_mpdata.reference.closed_forms import geometric_value
 from asian_mpdata.reference.least_squares import ExerciseRule, exercise_dates
 from asian_mpdata.reference.paths import Paths, Simulator
@@ -24,7 +24,7 @@ _VALUING, _TRAINING = 0, 1  # Separate random streams.
 
 def monte_carlo(
     option: AsianOption,
-    market: Market,
+    market: AnyMarket,
     *,
     paths: int = 100_000,
     steps: int = 1000,
@@ -35,10 +35,11 @@ def monte_carlo(
     """Any contract; `error` is the standard error. With early exercise it is a lower bound.
 
     `steps` is the number of intervals in a continuous average. `control_variate` regresses on
-    the European geometric option. A seed gives one result on any number of `threads`, which
-    defaults to all cores.
+    the European geometric option on a lognormal price. A seed gives one result on any number of
+    `threads`, which defaults to all cores.
     """
-    terms, model = read_terms(option, market), model_of(market)
+    terms = read_terms(option, market)
+    model = trusted_model(terms, market)
     paths, steps = check.count("paths", paths, least=2), check.count("steps", steps, least=1)
     seed = check.count("seed", seed, least=0)
     threads = cpu_count() if threads is None else check.count("threads", threads, least=1)
@@ -50,7 +51,7 @@ def monte_carlo(
     factor = float(model.discount(terms.payment))
 
     def payoffs(block: Paths) -> Floats:
-        control = factor * terms.payoff(block.spots[-1], block.geometric[-1])
+        control = factor * terms.payoff(block.control_spots, block.control_averages)
         return np.stack([rule.cash_flows(block), control])
 
     means, covariance = _moments(simulator.map_blocks(payoffs, paths, (seed, _VALUING), threads))
@@ -63,7 +64,7 @@ def monte_carlo(
 
 
 def strike_ladder(
-    options: Sequence[AsianOption], market: Market, paths: int, threads: int
+    options: Sequence[AsianOption], market: AnyMarket, paths: int, threads: int
 ) -> list[Valuation]:
     """`monte_carlo` for European options that differ only in kind and strike, on shared paths."""
     ladder, model = [read_terms(option, market) for option in options], model_of(market)
@@ -71,7 +72,7 @@ def strike_ladder(
     factor = float(model.discount(ladder[0].payment))
 
     def payoffs(block: Paths) -> Floats:
-        return factor * np.stack([t.payoff(block.spots[-1], block.averages(t)[-1]) for t in ladder])
+        return factor * np.stack([t.payoff(block.spots[-1], block.averages[-1]) for t in ladder])
 
     means, covariance = _moments(simulator.map_blocks(payoffs, paths, (0, _VALUING), threads))
     errors = np.sqrt(np.diag(covariance) / paths)

@@ -18,7 +18,7 @@ from asian_mpdata.terms import Terms
 # Below this variance a fixing is as good as known.
 NO_VARIANCE = 1e-24
 # A put struck this far below its average is worth less than the rounding of that average.
-_NO_STRIKE = 1e-16
+NO_STRIKE = 1e-16
 
 
 class Fixings(NamedTuple):
@@ -52,7 +52,7 @@ class Put:
     def settled(self) -> bool:
         """Whether nothing random is left to decide the payoff."""
         total = 1.0 if self.geometric else self.weights.sum()
-        return self.weights.size == 0 or self.strike <= _NO_STRIKE * total
+        return self.weights.size == 0 or self.strike <= NO_STRIKE * total
 
 
 def as_put(terms: Terms, model: Model, fixings: Fixings) -> Put:

@@ -45,7 +45,8 @@ class DatedPlan(Plan):
         largest = float(np.max(self._discounts * np.maximum(self.forwards, max(sizes))))
         self.magnitude = model.spot * max(largest, self._final_discount * max(sizes))
         deciding = dated_steps.deciding_variance(terms, model)
-        self._space_grid(deciding, mesh)
+        steepness = model.along_quantiles(times[[times.size // 2, -1]], np.arange(-1.0, 2))[1]
+        self._space_grid(deciding, float(steepness[:, 1].mean()), float(steepness.max()), mesh)
         self.rows = model.on_nodes(self.variances, model.pieces_at(times), self.dx)
         self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding))
 
@@ -85,7 +86,8 @@ class DatedPlan(Plan):
         isolated[dated] = gaps > deciding / _MOST_ROUNDED
         return isolated
 
-    def _space_grid(self, deciding: float, mesh: Mesh) -> None:
+    def _space_grid(self, deciding: float, central: float, steepest: float, mesh: Mesh) -> None:
+        """`central` and `steepest` are of ln S against x."""
         steps, fineness = np.diff(self.variances), self._fineness
         # Each shift adds an error of the fourth power of the cell.
         shifts = np.sum(fineness[self.weights != 0] ** 4)
@@ -97,8 +99,8 @@ class DatedPlan(Plan):
         started = shifted[shifted > 0]
         scale = np.maximum(shifted, started[0] if started.size else 1)
         scale = np.minimum(scale + known * scale[-1], scale[-1]) * fineness
-        spread = min(math.sqrt(deciding / 3), WIDEST_SPREAD)
-        skew = 1 if self.geometric else math.exp(-self.variances[-1] / 2)
+        spread = min(central * math.sqrt(deciding / 3), WIDEST_SPREAD)
+        skew = 1 if self.geometric else math.exp(-(central**2) * self.variances[-1] / 2)
         self.dy = scale * max(spread * skew / cells, SMALLEST_SPACING)
         remaining = shifted[-1] - shifted[:-1]
         # How much of a last move in x shows in the payoff. A final fixing hides some from a
@@ -107,7 +109,7 @@ class DatedPlan(Plan):
         if self._terms.strike is not None and (remaining * steps).any():
             share = remaining / shifted[-1]
             exposure = math.sqrt((share**4 @ steps) / (share**2 @ steps))
-        self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure, spread / cells)
+        self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure * steepest, spread / cells)
         if self.geometric and self._terms.strike is not None:
             self._width *= max(shifted[-1], SMALLEST_SPACING)
 

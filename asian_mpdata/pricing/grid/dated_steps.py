@@ -4,7 +4,7 @@ import numpy as np
 
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
-from asian_mpdata.models.base import Model
+from asian_mpdata.models.base import JUST_BEFORE, Model
 from asian_mpdata.pricing.claims.exercise import AtExpiry
 from asian_mpdata.pricing.grid import lumping
 from asian_mpdata.terms import Terms
@@ -15,6 +15,7 @@ COARSEST_STEPS = 12
 _SHORTEST_SPAN = 0.01
 # How often the rows may be halved near today, which takes a step of a month down to seconds.
 _MOST_HALVINGS = 10
+_STEPS_TO_FIRST_BREAK = 3
 
 
 def deciding_variance(terms: Terms, model: Model) -> float:
@@ -30,7 +31,13 @@ def place(terms: Terms, rule: AtExpiry, model: Model, steps: int) -> tuple[Float
     """The times of the nodes, and by node how often the rows are halved for the step after it."""
     times, halvings = _graded(_coarsest_times(terms, rule, model), rule, model)
     counts = np.full(halvings.size, steps // COARSEST_STEPS)
-    return lumping.subdivide(times, counts), np.append(np.repeat(halvings, counts), halvings[-1:])
+    counts[np.isin(times[:-1], model.breaks) & (np.diff(times) < 2 * JUST_BEFORE)] = 1
+    times = lumping.subdivide(times, counts)
+    halvings = np.append(np.repeat(halvings, counts), halvings[-1:])
+    # Where two pieces meet, each has a node: the later one an instant after the earlier.
+    firsts = np.flatnonzero(np.diff(model.pieces_at(times))) + 1
+    instants = np.minimum(times[firsts - 1] + 3 * SAME_INSTANT, times[firsts])
+    return np.insert(times, firsts, instants), np.insert(halvings, firsts, halvings[firsts - 1])
 
 
 def _coarsest_times(terms: Terms, rule: AtExpiry, model: Model) -> Floats:
@@ -57,6 +64,9 @@ def _graded(times: Floats, rule: AtExpiry, model: Model) -> tuple[Floats, Intege
     variances = model.variance(times)
     longest = float(np.diff(variances).max())
     wanted = rule.first_step(model, np.diff(variances))
+    # The first piece is the narrowest, and the rows must resolve its shape.
+    for end in model.breaks[(model.breaks > 0) & (model.breaks < times[-1])][:1]:
+        wanted = min(wanted, float(model.variance(end)) / _STEPS_TO_FIRST_BREAK)
     while 0 < wanted * (1 + 1e-9) < longest and halvings[0] < _MOST_HALVINGS:
         near = variances[:-1] < longest / 2
         longest /= 4

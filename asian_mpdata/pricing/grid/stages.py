@@ -51,7 +51,7 @@ def reachable_sums(
 def plan_stages(
     under: Floats, over: Floats, pieces: Integers, spans: Floats, dx: Floats, dy: Floats
 ) -> list[tuple[int, int, int, int, int]]:
-    """The fields of each `Stage`. One starts where cropping pays, cells refine or x jumps."""
+    """The fields of each `Stage`. One starts where cropping pays, cells change or x jumps."""
     stages = []
     last, kept = spans.size - 1, (0, 0, 0)
     for node in range(last, -1, -1):
@@ -62,7 +62,7 @@ def plan_stages(
         columns = 8 * math.ceil(min(spans[node] / dy[node] + 2 * MARGIN + 1, 1e9) / 8)
         cells, held = (below + above + 1.0) * columns, (kept[0] + kept[1] + 1.0) * kept[2]
         pays = cells <= _CROP_TO * held and 2 * (held - cells) * (node + 1) > _COST_OF_A_STAGE
-        if pays or pieces[node] != pieces[last] or dx[node] < dx[last] or dy[node] <= dy[last] / 2:
+        if pays or pieces[node] != pieces[last] or dx[node] != dx[last] or dy[node] <= dy[last] / 2:
             stages.append((last, node + 1, kept[0], kept[1], kept[2]))
             last = node
         if node == last:

@@ -1,0 +1,130 @@
+"""`fit`: a market's quotes beside its model's vols."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from asian_mpdata import _checks as check
+from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.market import Market, points
+from asian_mpdata.models.choice import DOUBTFUL_MISS, model_of
+from asian_mpdata.smiles import Smile, Surface
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+_BASIS_POINTS = 1e4
+
+
+class FittedQuote(NamedTuple):
+    """`fitted` is NaN so far out that the model's price tells no vol.
+
+    `miss` is fitted less quoted, scaled down for a quote with almost no vega.
+    """
+
+    expiry: float
+    strike: float
+    quoted: float
+    fitted: float
+    miss: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How well a model gives back its market's quotes. It prints as a table."""
+
+    quotes: tuple[FittedQuote, ...]
+
+    @property
+    def worst(self) -> float:
+        """The largest miss, in units of vol."""
+        return max(abs(quote.miss) for quote in self.quotes)
+
+    @property
+    def rms(self) -> float:
+        """The root mean square of the misses, in units of vol."""
+        return math.sqrt(sum(quote.miss**2 for quote in self.quotes) / len(self.quotes))
+
+    @property
+    def summary(self) -> str:
+        rms, worst = _BASIS_POINTS * self.rms, _BASIS_POINTS * self.worst
+        return (
+            f"{len(self.quotes)} quotes, missed by {rms:.1f} bp of vol rms and {worst:.1f} at worst"
+        )
+
+    def __str__(self) -> str:
+        rows = (
+            f"{q.expiry:8.4f}{q.strike:12.6g}{q.quoted:9.4f}{q.fitted:9.4f}"
+            f"{round(_BASIS_POINTS * q.miss, 1) + 0.0:10.1f}"
+            for q in self.quotes
+        )
+        return "\n".join(["  expiry      strike   quoted   fitted  miss, bp", *rows, self.summary])
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the quoted and fitted vols, with the misses below them."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(8, 5.5), layout="constrained")
+        self.draw(figure, self.summary)
+        return figure
+
+    def draw(self, figure: "Figure | SubFigure", title: str) -> None:
+        """As `plot`, into a part of a figure of your own."""
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import LogNorm
+
+        vols, misses = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+        expiries = [quote.expiry for quote in self.quotes]
+        colours = ScalarMappable(LogNorm(0.95 * min(expiries), 1.25 * max(expiries)), "viridis")
+        for expiry, group in groupby(self.quotes, lambda quote: quote.expiry):
+            _, strikes, quoted, fitted, missed = np.transpose(list(group))
+            colour = colours.to_rgba(np.array([expiry]))[0]
+            vols.plot(strikes, 100 * quoted, "o", color=colour, mfc="none", ms=4)
+            vols.plot(strikes, 100 * fitted, "-" if strikes.size > 1 else "+", color=colour, lw=1)
+            misses.plot(strikes, _BASIS_POINTS * missed, ".", color=colour)
+        if self.worst > DOUBTFUL_MISS:
+            limit = _BASIS_POINTS * DOUBTFUL_MISS
+            misses.axhspan(-limit, limit, color="0.93", zorder=0)
+        vols.set_title(title, loc="left")
+        vols.set_ylabel("vol, %: quoted (circles), fitted (lines)")
+        misses.set(xlabel="strike", ylabel="miss, bp")
+        ticks = [
+            t for t in (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30) if t >= 0.95 * min(expiries)
+        ]
+        bar = figure.colorbar(
+            colours, ax=[vols, misses], label="expiry, years", ticks=ticks, format="%g"
+        )
+        bar.minorticks_off()
+        for axes in (vols, misses):
+            axes.grid(color="0.9")
+
+
+def fit(market: AnyMarket) -> Fit:
+    """Fit the market's model, and compare it with every quote.
+
+    A flat vol needs no fit, and is listed at its forward with no miss. However large the misses
+    are, they are only reported here; `price` warns of them, or refuses.
+    """
+    check.instance("market", market, Market, FuturesMarket)
+    model = model_of(market)
+    quotes = [
+        FittedQuote(each.smile.expiry, *map(float, quote))
+        for each in model.fitted_smiles()
+        for quote in zip(each.smile.strikes, each.smile.vols, each.vols, each.misses, strict=True)
+    ]
+    flat = _flat_quotes(market, lambda time: market.spot * math.exp(model.growth(time)))
+    return Fit(tuple(sorted([*quotes, *flat])))
+
+
+def _flat_quotes(market: AnyMarket, forward: Callable[[float], float]) -> Iterator[FittedQuote]:
+    if isinstance(market, FuturesMarket):
+        for future in market.futures:
+            if not isinstance(future.vol, Smile):
+                yield FittedQuote(future.expiry, future.price, future.vol, future.vol, 0.0)
+    elif not isinstance(market.vol, Surface):
+        for time, vol in zip(points(market.vol).times, points(market.vol).values, strict=True):
+            yield FittedQuote(time, forward(time), vol, vol, 0.0)

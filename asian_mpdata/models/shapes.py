@@ -1,0 +1,159 @@
+"""The price as a function of x in the Bass model (Conze & Henry-Labordère 2021).
+
+    M(v, x) = E[g(x + W(horizon − v))],   ln g piecewise linear and rising
+
+Time is the variance v. M is a martingale by construction, and a sum of Black-like terms, one for
+each segment of ln g. Equal slopes give the lognormal model.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asian_mpdata._jit import jit
+from asian_mpdata._types import Floats
+
+# A segment this many standard deviations away adds less than rounding does.
+_FAR = 8.0
+_ROOT_TWO, _ROOT_TWO_PI = math.sqrt(2), math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """ln g = intercepts[s] + slopes[s] × x between edges[s] and edges[s + 1]."""
+
+    edges: Floats
+    slopes: Floats
+    intercepts: Floats
+    horizon: float
+
+    @staticmethod
+    def through(levels: Floats, slopes: Floats, horizon: float) -> "Shape":
+        """With these slopes, which change where ln g passes each of the rising `levels`."""
+        if not levels.size:
+            return Shape(np.array([-np.inf, np.inf]), slopes, np.zeros(1), horizon)
+        inner = np.append(0, np.cumsum(np.diff(levels) / slopes[1:-1]))
+        intercepts = np.append(levels[0], levels - slopes[1:] * inner)
+        return Shape(np.concatenate(([-np.inf], inner, [np.inf])), slopes, intercepts, horizon)
+
+    @staticmethod
+    def lognormal(slope: float) -> "Shape":
+        """Of mean one. One segment needs no horizon, as its formula holds on either side."""
+        return Shape.through(np.empty(0), np.array([slope]), 0.0)
+
+    def values(self, variances: Floats, x: Floats) -> Floats:
+        """M by variance and by x, which is the same for every variance or has a row for each."""
+        return _values(
+            self.edges, self.slopes, self.intercepts, self.horizon - variances, np.atleast_2d(x)
+        )
+
+    def at(self, variance: float, x: Floats) -> Floats:
+        return self.values(np.array([variance]), x)[0]
+
+    def inverse(self, variance: float, values: Floats) -> Floats:
+        """The x at which M has each of these rising values."""
+        return _inverse(
+            self.edges, self.slopes, self.intercepts, self.horizon - variance, np.log(values)
+        )
+
+    def derivatives(self, variance: float, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """M, ∂M/∂x, and by x and segment ∂M/∂(ln slope) with the levels of `through` held."""
+        return _derivatives(self.edges, self.slopes, self.intercepts, self.horizon - variance, x)
+
+    def moved(self, origin: float, divisor: float = 1.0) -> "Shape":
+        """M(v, x + origin) / divisor."""
+        intercepts = self.intercepts + self.slopes * origin - math.log(divisor)
+        return replace(self, edges=self.edges - origin, intercepts=intercepts)
+
+    def stretched(self, factor: float) -> "Shape":
+        """The same prices, for an x that is `factor` times as large."""
+        return Shape(
+            self.edges * factor, self.slopes / factor, self.intercepts, self.horizon * factor**2
+        )
+
+
+@jit
+def _segment(
+    edges: Floats, slopes: Floats, intercepts: Floats, left: float, x: float, s: int
+) -> float:
+    """E[g], over the paths that end in segment s with the variance `left` to run."""
+    slope, share = slopes[s], 1.0
+    if slopes.size > 1:
+        centre, width = x + slope * left, math.sqrt(left)
+        low, high = (edges[s] - centre) / width, (edges[s + 1] - centre) / width
+        if low > _FAR or high < -_FAR:
+            return 0.0
+        if low > 0:  # Taken from the nearer tail, to keep digits.
+            low, high = -high, -low
+        share = 1.0 if high > _FAR else 0.5 * math.erfc(-high / _ROOT_TWO)
+        if low > -_FAR:
+            share -= 0.5 * math.erfc(-low / _ROOT_TWO)
+    return share * math.exp(intercepts[s] + slope * (x + slope * left / 2))
+
+
+@jit
+def _values(edges: Floats, slopes: Floats, intercepts: Floats, left: Floats, x: Floats) -> Floats:
+    values = np.zeros((left.size, x.shape[1]))
+    for k in range(left.size):
+        row = x[min(k, x.shape[0] - 1)]
+        for i in range(row.size):
+            for s in range(slopes.size):
+                values[k, i] += _segment(edges, slopes, intercepts, left[k], row[i], s)
+    return values
+
+
+@jit
+def _inverse(
+    edges: Floats, slopes: Floats, intercepts: Floats, left: float, logs: Floats
+) -> Floats:
+    """Newton's method on ln M, from the last root, and within the bracket found so far."""
+    roots = np.empty(logs.size)
+    x = (logs[0] - intercepts[0]) / slopes[0]
+    for i in range(logs.size):
+        low, high, steepness = -np.inf, np.inf, 1.0
+        for _ in range(200):
+            value = slope = 0.0
+            for s in range(slopes.size):
+                term = _segment(edges, slopes, intercepts, left, x, s)
+                value, slope = value + term, slope + slopes[s] * term
+            miss, steepness = math.log(value) - logs[i], slope / value
+            if abs(miss) < 1e-7:  # The next miss would be its square.
+                x -= miss / steepness
+                break
+            low, high = (low, x) if miss > 0 else (x, high)
+            x -= max(min(miss, 1.0), -1.0) / steepness
+            if not low < x < high:
+                x = (low + high) / 2
+        roots[i] = x
+        if i + 1 < logs.size:
+            x += min(logs[i + 1] - logs[i], 1.0) / steepness
+    return roots
+
+
+@jit
+def _derivatives(
+    edges: Floats, slopes: Floats, intercepts: Floats, left: float, x: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A steeper segment is narrower, so it also pulls in all the segments above it."""
+    count = slopes.size
+    values, gradients, by_slope = np.zeros(x.size), np.zeros(x.size), np.zeros((x.size, count))
+    width = math.sqrt(abs(left))
+    for i in range(x.size):
+        upper = 0.0  # g times the density, at the segment's upper edge.
+        for s in range(count - 1, -1, -1):
+            term, lower = _segment(edges, slopes, intercepts, left, x[i], s), 0.0
+            distance = (edges[s] - x[i]) / width
+            if s > 0 and abs(distance) < 2 * _FAR:
+                lower = (
+                    math.exp(intercepts[s] + slopes[s] * edges[s] - distance**2 / 2) / _ROOT_TWO_PI
+                )
+            pivot = edges[max(s, 1)] if count > 1 else 0.0
+            moment = term * (x[i] + slopes[s] * left - pivot) + width * (lower - upper)
+            by_slope[i, s] = slopes[s] * moment
+            if 0 < s < count - 1:
+                by_slope[i, s] += (edges[s + 1] - edges[s]) * gradients[i]
+            values[i] += term
+            gradients[i] += slopes[s] * term
+            upper = lower
+    return values, gradients, by_slope

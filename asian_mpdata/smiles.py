@@ -1,0 +1,167 @@
+"""Implied vols by strike and expiry, as plain values."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from statistics import NormalDist
+
+from asian_mpdata import _checks as check
+from asian_mpdata.errors import InputError
+
+# Larger values are far more often a percentage typed as a number than a real quote.
+VOL_LIMIT = 5
+#: The largest listed chains have some tens of expiries, and about ten thousand strikes in all.
+MAX_EXPIRIES, MAX_QUOTES = 1000, 100_000
+# Strikes or vols this close, as a share, differ by rounding alone.
+_SAME = 1e-9
+# A sooner expiry, of about 30 seconds, leaves nothing to fit.
+_SOONEST = 1e-6
+
+
+@dataclass(frozen=True)
+class Smile:
+    """Black implied vols of plain European options that expire `expiry` years from now.
+
+    The quotes may come in any order, and are kept sorted by strike. One quote is a flat smile.
+    Raises `InputError`, naming the quote, for a vol that is not a fraction above zero, and for
+    two vols at one strike.
+    """
+
+    expiry: float
+    strikes: Sequence[float]
+    vols: Sequence[float]
+
+    def __post_init__(self) -> None:
+        expiry = _checked_expiry(self.expiry)
+        quotes: list[tuple[float, float]] = []
+        for strike, vol in sorted(_checked_quotes(expiry, "strike", self.strikes, self.vols)):
+            if strike <= 0:
+                raise InputError(f"{_name(expiry, 'strike', strike)} needs a strike above zero.")
+            if not quotes or not math.isclose(strike, quotes[-1][0], rel_tol=_SAME):
+                quotes.append((strike, vol))
+            elif not math.isclose(vol, quotes[-1][1], rel_tol=_SAME):
+                raise InputError(
+                    f"{_name(expiry, 'strike', strike)} has the vols {quotes[-1][1]:g} and "
+                    f"{vol:g}; keep one."
+                )
+        strikes, vols = zip(*quotes, strict=True)
+        check.store(self, expiry=expiry, strikes=strikes, vols=vols)
+
+    @classmethod
+    def from_deltas(
+        cls, expiry: float, forward: float, deltas: Sequence[float], vols: Sequence[float]
+    ) -> "Smile":
+        """From undiscounted forward deltas without premium.
+
+        A put's is negative, and a call's positive. 0.5 is the delta-neutral straddle.
+        """
+        expiry, forward = _checked_expiry(expiry), check.positive("forward", forward)
+        by_call_delta: dict[float, float] = {}
+        for delta, vol in _checked_quotes(expiry, "delta", deltas, vols):
+            if not 1e-9 < abs(delta) < 1 - 1e-9:
+                raise InputError(
+                    f"{_name(expiry, 'delta', delta)} is no delta; give 0.25 for a 25-delta "
+                    "call, -0.25 for a put, and 0.5 for at the money."
+                )
+            other = by_call_delta.setdefault(round(delta % 1, 12), vol)
+            if not math.isclose(other, vol, rel_tol=_SAME):
+                raise InputError(
+                    f"{_name(expiry, 'delta', delta)} has the vols {other:g} and {vol:g}; keep one."
+                )
+        strikes = [
+            forward
+            * math.exp(vol**2 * expiry / 2 - vol * expiry**0.5 * NormalDist().inv_cdf(delta))
+            for delta, vol in by_call_delta.items()
+        ]
+        return cls(expiry, strikes, list(by_call_delta.values()))
+
+    @classmethod
+    def from_risk_reversals(
+        cls, expiry: float, forward: float, atm: float, wings: Mapping[float, tuple[float, float]]
+    ) -> "Smile":
+        """`wings` is {delta: (risk reversal, butterfly)}, with deltas as in `from_deltas`.
+
+        A call's vol is atm + butterfly + risk reversal / 2, and a put's has the last subtracted.
+        """
+        if not isinstance(wings, Mapping):
+            raise check.refusal("wings", wings, "is no mapping; give {0.25: (reversal, butterfly)}")
+        deltas, vols = [0.5], [check.number("atm", atm)]
+        for delta, wing in wings.items():
+            pair = check.sequence(f"wings[{delta}]", wing)
+            if len(pair) != 2 or not 0 < check.number("A delta in wings", delta) < 0.5:
+                raise InputError(
+                    f"wings has {delta}: {wing}; give a delta between 0 and 0.5, such as 0.25, "
+                    "with its (risk reversal, butterfly)."
+                )
+            deltas += [delta, -delta]
+            vols += [vols[0] + pair[1] + pair[0] / 2, vols[0] + pair[1] - pair[0] / 2]
+        return cls.from_deltas(expiry, forward, deltas, vols)
+
+    @property
+    def is_flat(self) -> bool:
+        return min(self.vols) == max(self.vols)
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Smiles at several expiries, to give as the `vol` of a `Market`.
+
+    They may come in any order, each with strikes of its own. Two at one expiry are joined.
+    """
+
+    smiles: Sequence[Smile]
+
+    def __post_init__(self) -> None:
+        smiles = check.values("smiles", self.smiles, Smile, MAX_EXPIRIES)
+        check_quote_count(smiles)
+        joined = []
+        for _, group in groupby(sorted(smiles, key=_instant), _instant):
+            first, *others = same = list(group)
+            strikes, vols = [k for s in same for k in s.strikes], [v for s in same for v in s.vols]
+            joined.append(Smile(first.expiry, strikes, vols) if others else first)
+        check.store(self, smiles=tuple(joined))
+
+
+def _instant(smile: Smile) -> float:
+    return round(smile.expiry, 8)
+
+
+def check_quote_count(smiles: Iterable[Smile]) -> None:
+    if (count := sum(len(smile.vols) for smile in smiles)) > MAX_QUOTES:
+        raise InputError(f"There are {count} quotes, over the limit of {MAX_QUOTES}; give fewer.")
+
+
+def _checked_expiry(expiry: object) -> float:
+    checked = check.years("expiry", expiry)
+    if checked < _SOONEST:
+        raise check.refusal("expiry", checked, "leaves a smile no time; leave that smile out")
+    return checked
+
+
+def _name(expiry: float, axis: str, place: float) -> str:
+    return f"The quote at expiry {expiry:g} and {axis} {place:g}"
+
+
+def _checked_quotes(
+    expiry: float, axis: str, places: Sequence[float], vols: Sequence[float]
+) -> list[tuple[float, float]]:
+    try:
+        places, vols = (
+            check.sequence(f"{axis}s", places),
+            check.sequence("vols", vols, finite=False),
+        )
+    except InputError as error:
+        raise InputError(f"In the smile at expiry {expiry:g}, {error}") from None
+    if not places or len(places) != len(vols):
+        raise InputError(
+            f"The smile at expiry {expiry:g} has {len(places)} {axis}s and {len(vols)} vols; "
+            f"give one vol for each {axis}, and at least one."
+        )
+    for at, (place, vol) in enumerate(zip(places, vols, strict=True)):
+        if not 0 < vol < VOL_LIMIT:
+            remedy = "give a vol above zero, or leave the quote out"
+            if VOL_LIMIT <= vol < math.inf:
+                remedy = f"the limit is {VOL_LIMIT:.0%}, so for {vol:g}% give {vol / 100:g}"
+            raise InputError(f"{_name(expiry, axis, place)} has vols[{at}]={vol:g}; {remedy}.")
+    return list(zip(places, vols, strict=True))

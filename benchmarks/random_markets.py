@@ -1,0 +1,73 @@
+"""Seeded random trades on random smiles and strips of futures."""
+
+from dataclasses import replace
+
+import numpy as np
+from random_trades import log_uniform, random_averaging, random_strike
+
+from asian_mpdata import (
+    American,
+    AsianOption,
+    Bermudan,
+    Discrete,
+    Future,
+    FuturesMarket,
+    Market,
+    Smile,
+    Surface,
+)
+
+
+def random_smile(rng, expiry, forward, vol, skew, wings):
+    """Gatheral and Jacquier's SSVI, at 1 to 15 uneven strikes, with 3 bp of noise."""
+    deviation = vol * np.sqrt(expiry)
+    z = np.sort(rng.uniform(-2.5, 2.2, rng.integers(5, 16))) if rng.random() < 0.95 else np.zeros(1)
+    u = wings * z
+    shape = np.sqrt((1 + skew * u + np.sqrt((u + skew) ** 2 + 1 - skew**2)) / 2)
+    return Smile(
+        expiry, forward * np.exp(deviation * z), vol * shape + 3e-4 * rng.standard_normal(z.size)
+    )
+
+
+def random_market(rng, expiry, vol):
+    spot, (rate, carry) = log_uniform(rng, 1e-2, 1e4), rng.uniform(-0.02, 0.1, 2)
+    skew, wings = rng.uniform(-0.7, 0.5), rng.uniform(0.1, 0.7)
+    if rng.random() < 0.5:
+        count = rng.integers(1, 8)
+        times = np.geomspace(rng.uniform(0.03, 0.5), rng.uniform(0.8, 1.5), count + 1)[1:] * expiry
+        vols = vol * (times / expiry) ** rng.uniform(-0.12, 0.08)
+        quotes = zip(times, spot * np.exp((rate - carry) * times), vols, strict=True)
+        smiles = [random_smile(rng, *each, skew, wings) for each in quotes]
+        return Market(spot, rate, Surface(smiles), carry)
+    count, futures = rng.integers(1, 13), []
+    for end in (np.arange(count) + rng.uniform(0.2, 1)) * 1.05 * expiry / max(count - 0.8, 0.2):
+        level, own = spot * np.exp(0.03 * rng.standard_normal()), vol * rng.uniform(0.7, 1.1)
+        smile = random_smile(rng, end * rng.uniform(0.85, 1), level, own, skew, wings)
+        futures.append(Future(end, level, smile if rng.random() < 0.7 else own))
+    return FuturesMarket(futures, rate, roll_on_expiry=rng.random() < 0.3)
+
+
+def smile_trade(rng, max_deviation, dated=False):
+    """A European option. One whose truth is the dynamic programme has up to 12 fixings."""
+    expiry = log_uniform(rng, 0.03, 5)
+    deviation = min(log_uniform(rng, 0.06, 0.7) * np.sqrt(expiry), max_deviation)
+    market = random_market(rng, expiry, deviation / np.sqrt(expiry))
+    floats, geometric = rng.random() < 0.2, rng.random() < 0.2
+    dated |= floats and not geometric
+    averaging = None
+    while averaging is None or (dated and not isinstance(averaging, Discrete)):
+        averaging = random_averaging(rng, expiry, market.spot, deviation, 12 if dated else 260)
+    option = AsianOption(
+        rng.choice(["call", "put"]),
+        "floating" if floats else market.spot * random_strike(rng, deviation, 0),
+        expiry,
+        averaging=averaging,
+        mean="geometric" if geometric else "arithmetic",
+    )
+    return option, market
+
+
+def early_smile_trade(rng, max_deviation):
+    option, market = smile_trade(rng, max_deviation, dated=True)
+    exercise = Bermudan(rng.uniform(0, option.expiry, rng.integers(1, 13)))
+    return replace(option, exercise=American() if rng.random() < 0.5 else exercise), market
