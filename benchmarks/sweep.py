@@ -1,7 +1,8 @@
 """Is `price` within `tol`, and is `error` honest? Seeded random trades against a better answer.
 
 European trades are checked against `reference.exact`, and early exercise against a solve with
-four times the steps, on a wider grid; or against QuantLib, if it has no fixing to come. The exit
+four times the steps, on a wider grid; or against QuantLib, if it has no fixing to come. With
+smiles, what `reference.exact` does not cover is checked against a dynamic programme. The exit
 status is 1 if a sweep falls short.
 """
 
@@ -13,13 +14,16 @@ from itertools import islice
 
 import loky
 import numpy as np
+from dynamic_programme import dynamic_programme
 from plain_american import boundary_trade, quantlib_value
+from random_markets import early_smile_trade, smile_trade
 from random_trades import early_trade, plain_trade, traded_trade, trades
 
-from asian_mpdata import AccuracyError, price, reference
+from asian_mpdata import AccuracyError, Curve, InputError, price, reference
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import meshes
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
+from asian_mpdata.reference.transform import covers
 from asian_mpdata.terms import read_terms
 
 # Name: how trades are drawn, how many, the largest σ√T, and tol as a share of spot.
@@ -31,6 +35,8 @@ SWEEPS = {
     "beyond": (traded_trade, 200, 4.0, 1e-5),
     "early": (early_trade, 120, 0.7, 1e-4),
     "boundary": (boundary_trade, 1000, 0.7, 1e-4),
+    "smile": (smile_trade, 1000, 0.8, 1e-5),
+    "smile-early": (early_smile_trade, 100, 0.6, 1e-4),
 }
 # Cell-steps, about two minutes. The few trades that would need more get twice the steps.
 MOST_WORK = 1e11
@@ -52,13 +58,17 @@ def check(tol_share, trade):
         start = time.perf_counter()
         valuation = price(option, market, tol=tol)
         seconds = time.perf_counter() - start
-        if not terms.early:
+        is_fitted = not isinstance(getattr(market, "vol", None), float | Curve)
+        if is_fitted and (terms.early or not covers(terms)):
+            truth = dynamic_programme(*trade)
+        elif not terms.early:
             truth = reference.exact(*trade).value
         elif terms.schedule.past_weight == 1:
             truth = quantlib_value(*trade)
         else:
             truth = much_finer(Problem(terms, market), tol, len(valuation.grids))
-    except AccuracyError:
+    except (AccuracyError, InputError) as refusal:
+        print(f"Refused: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
     # Where nothing is random, the two answers differ by rounding alone.
     reported = valuation.error + 1e-14 * market.spot

@@ -5,6 +5,7 @@ import numpy as np
 from asian_mpdata._types import Floats
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.lognormal import Lognormal
+from asian_mpdata.models.quadrature import Quadrature
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Grid, Valuation
 
@@ -57,10 +58,9 @@ def lognormal_geometric_mean(terms: Terms, model: Model) -> float:
 
 def _geometric_mean(terms: Terms, model: Model) -> float:
     """By quadrature. A continuous average is the limit of sums at the middles of even parts."""
-    from asian_mpdata.models.quadrature import expectation  # Slow to import, and seldom needed.
 
     def mean(times: Floats, weights: Floats) -> float:
-        moment = expectation(model, times, lambda k, values: values[:, None] ** weights[k], _POINTS)
+        moment = Quadrature(model, times, _POINTS).mean(lambda k, m: m[:, None] ** weights[k])
         level = terms.schedule.past_sum + weights @ (np.log(model.spot) + model.growth(times))
         return float(np.exp(level) * moment[0])
 

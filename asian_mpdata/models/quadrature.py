@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import convolve1d
 
 from asian_mpdata import _stopping
+from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.interpolation import interpolate_rows
@@ -17,43 +17,66 @@ _DEVIATIONS = 7.0
 # Below this variance, in squared cells, samples of a normal density no longer have its moments.
 _NARROW = 1.2
 _HALF_STENCIL = 6
+_NODES, _MASSES = np.polynomial.hermite_e.hermegauss(_HALF_STENCIL + 1)
 
 
-def expectation(
-    model: Model, times: Floats, factor: Callable[[int, Floats], NDArray], points: int
-) -> NDArray:
-    """E[∏ factor(k, M(times[k]))], on a grid of about `points` in x for each piece.
+class Quadrature:
+    """For these sorted times, on a grid of about `points` in x for each piece."""
 
-    `factor` gives a row for each x, and may have several columns, real or complex.
-    """
-    ends = model.breaks[model.breaks < times[-1]] if model.jumps else np.empty(0)
-    moments = np.concatenate([times, ends[~np.isin(ends, times)]])
-    order = np.argsort(moments, kind="stable")
-    moments = moments[order]
-    variances = np.append(0, model.variance(moments))
-    pieces = model.pieces_at(moments) * model.jumps
-    values: NDArray = np.ones((1, 1))
-    x = np.zeros(1)
-    for at in range(moments.size - 1, -1, -1):
-        _stopping.check()
-        if at + 1 == moments.size or pieces[at] != pieces[at + 1]:
-            low, high = model.extent(moments[pieces == pieces[at]], _DEVIATIONS)
-            dx = max(high - low, 1e-9) / points
-            earlier = dx * np.arange(
-                math.floor(low / dx) - _HALF_STENCIL, high / dx + _HALF_STENCIL
+    def __init__(self, model: Model, times: Floats, points: int) -> None:
+        ends = model.breaks[model.breaks < times[-1]] if model.jumps else np.empty(0)
+        moments = np.concatenate([times, ends[~np.isin(ends, times)]])
+        order = np.argsort(moments, kind="stable")
+        moments = moments[order]
+        steps = np.diff(model.variance(moments), prepend=0)
+        pieces = model.pieces_at(moments) * model.jumps
+        #: From the last piece back: where its rows land in the next, and its moments.
+        self._pieces: list[tuple[Floats | None, list[tuple[int, Floats, float]]]] = []
+        self._count, x = times.size, np.empty(0)
+        for piece in np.unique(pieces)[::-1]:
+            own = pieces == piece
+            low, high = model.extent(moments[own], _DEVIATIONS)
+            dx, later = max(high - low, 1e-9) / points, x
+            x = dx * np.arange(math.floor(low / dx) - _HALF_STENCIL, high / dx + _HALF_STENCIL)
+            places = (
+                (model.after_jump(piece, x) - later[0]) / (later[1] - later[0])
+                if later.size
+                else None
             )
-            if x.size > 1:
-                places = (model.after_jump(int(pieces[at]), earlier) - x[0]) / (x[1] - x[0])
+            listed = zip(
+                order[own], model.martingale(moments[own], x), steps[own] / dx**2, strict=True
+            )
+            self._pieces.append((places, list(listed)[::-1]))
+        self._today = np.argmin(np.abs(x))
+
+    def mean(self, factor: Callable[[int, Floats], NDArray]) -> NDArray:
+        """E[∏ factor(k, M(times[k]))]. A factor has a row for each x, and may be complex."""
+        values: NDArray = np.ones((1, 1))
+        for places, moments in self._pieces:
+            _stopping.check()
+            if places is not None:
                 values = interpolate_rows(values.view(float), places, 2 * _HALF_STENCIL).view(
                     values.dtype
                 )
-            x = earlier
-        if order[at] < times.size:
-            values = values * factor(int(order[at]), model.martingale(moments[at : at + 1], x)[0])
-        if (step := (variances[at + 1] - variances[at]) / dx**2) > 0:
-            flat = convolve1d(values.view(float), _weights(round(step, 11)), axis=0, mode="nearest")
-            values = flat.view(values.dtype)
-    return values[np.argmin(np.abs(x))]
+            for k, martingale, step in moments:
+                if k < self._count:
+                    values = values * factor(k, martingale)
+                if step > 0:
+                    values = _convolve(values.view(float), _weights(round(step, 11))).view(
+                        values.dtype
+                    )
+        return values[self._today]
+
+
+@jit
+def _convolve(values: Floats, weights: Floats) -> Floats:
+    out, last = np.zeros_like(values), values.shape[0] - 1
+    for i in range(last + 1):
+        for k in range(weights.size):
+            source, weight = min(max(i + k - weights.size // 2, 0), last), weights[k]
+            for j in range(values.shape[1]):
+                out[i, j] += weight * values[source, j]
+    return out
 
 
 @lru_cache(maxsize=256)
@@ -64,11 +87,8 @@ def _weights(variance: float) -> Floats:
         density = np.exp(-(cells**2) / (2 * variance))
         return density / density.sum()
     # The exact mean of the polynomial through the nearest cells.
-    nodes, masses = np.polynomial.hermite_e.hermegauss(_HALF_STENCIL + 1)
     cells = np.arange(-_HALF_STENCIL, _HALF_STENCIL + 1)
-    others = [np.delete(cells, at) for at in range(cells.size)]
-    basis = [
-        np.prod((variance**0.5 * nodes[:, None] - rest) / (cell - rest), axis=1)
-        for cell, rest in zip(cells, others, strict=True)
-    ]
-    return np.array(basis) @ masses / masses.sum()
+    gaps = (cells[:, None] - cells + np.eye(cells.size))[:, :, None]
+    factors = (variance**0.5 * _NODES - cells[:, None]) / gaps
+    factors[np.diag_indices(cells.size)] = 1
+    return factors.prod(axis=1) @ _MASSES / _MASSES.sum()

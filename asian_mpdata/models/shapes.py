@@ -10,13 +10,18 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 
 # A segment this many standard deviations away adds less than rounding does.
 _FAR = 8.0
-_ROOT_TWO, _ROOT_TWO_PI = math.sqrt(2), math.sqrt(2 * math.pi)
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+# The normal distribution's lower tail, and its density, at this many points to a deviation.
+_PER_DEVIATION = 32
+_MARKS = np.arange(_FAR * _PER_DEVIATION + 2) / _PER_DEVIATION
+_TAILS, _DENSITIES = ndtr(-_MARKS), np.exp(-(_MARKS**2) / 2) / _ROOT_TWO_PI
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,32 +79,54 @@ class Shape:
 
 
 @jit
+def _tail(z: float) -> float:
+    """The chance of a normal value above z ≥ 0, to 1e-13: a Taylor series, quicker than erfc."""
+    if z >= _FAR:
+        return 0.0
+    at = np.uint64(z * _PER_DEVIATION + 0.5)
+    mark = at / _PER_DEVIATION
+    d, square = z - mark, mark * mark
+    series = (square - 1) / 6 + d * (
+        mark * (3 - square) / 24 + d * (square * (square - 6) + 3) / 120
+    )
+    return _TAILS[at] - _DENSITIES[at] * d * (1 + d * (d * series - mark / 2))
+
+
+@jit
+def _between(low: float, high: float) -> float:
+    """The chance of a normal value between the two, from the nearer tails to keep digits."""
+    if low >= 0:
+        return _tail(low) - _tail(high)
+    return _tail(-high) - _tail(-low) if high <= 0 else 1 - _tail(high) - _tail(-low)
+
+
+@jit
 def _segment(
     edges: Floats, slopes: Floats, intercepts: Floats, left: float, x: float, s: int
 ) -> float:
     """E[g], over the paths that end in segment s with the variance `left` to run."""
     slope, share = slopes[s], 1.0
     if slopes.size > 1:
-        centre, width = x + slope * left, math.sqrt(left)
-        low, high = (edges[s] - centre) / width, (edges[s + 1] - centre) / width
-        if low > _FAR or high < -_FAR:
-            return 0.0
-        if low > 0:  # Taken from the nearer tail, to keep digits.
-            low, high = -high, -low
-        share = 1.0 if high > _FAR else 0.5 * math.erfc(-high / _ROOT_TWO)
-        if low > -_FAR:
-            share -= 0.5 * math.erfc(-low / _ROOT_TWO)
-    return share * math.exp(intercepts[s] + slope * (x + slope * left / 2))
+        centre, scale = x + slope * left, 1 / math.sqrt(left)
+        share = _between((edges[s] - centre) * scale, (edges[s + 1] - centre) * scale)
+    return share and share * math.exp(intercepts[s] + slope * (x + slope * left / 2))
 
 
 @jit
 def _values(edges: Floats, slopes: Floats, intercepts: Floats, left: Floats, x: Floats) -> Floats:
-    values = np.zeros((left.size, x.shape[1]))
-    for k in range(left.size):
-        row = x[min(k, x.shape[0] - 1)]
-        for i in range(row.size):
-            for s in range(slopes.size):
-                values[k, i] += _segment(edges, slopes, intercepts, left[k], row[i], s)
+    """The sum of `_segment`, with its exponential split into factors by time and by x."""
+    values, by_x = np.zeros((left.size, x.shape[1])), np.empty(x.shape[1])
+    for s in range(slopes.size):
+        slope = slopes[s]
+        for k in range(left.size):
+            at = min(k, x.shape[0] - 1)
+            for i in range(by_x.size if at == k else 0):
+                by_x[i] = math.exp(min(intercepts[s] + slope * x[at, i], 600.0))
+            by_time, scale = math.exp(slope**2 * left[k] / 2), 1 / math.sqrt(max(left[k], 1e-300))
+            low, high = edges[s] - slope * left[k], edges[s + 1] - slope * left[k]
+            for i in range(by_x.size):
+                share = _between((low - x[at, i]) * scale, (high - x[at, i]) * scale)
+                values[k, i] += share * by_time * by_x[i]
     return values
 
 

@@ -8,17 +8,18 @@ import math
 
 import numpy as np
 
+from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 from asian_mpdata.models.averages import middles
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.quadrature import expectation
+from asian_mpdata.models.quadrature import Quadrature
 from asian_mpdata.terms import Terms
 
 # Copies of the put that the trapezoid rule folds in are damped by exp(−this).
 _DAMPING = 21.0
 # The sum is taken never to fall below its path at this many standard deviations.
 _LOWEST = -7.5
-_FIRST_POINTS, _MOST_POINTS = 200, 6400
+_FIRST_POINTS, _MOST_POINTS = 140, 4500
 _TERMS_AT_ONCE, _MOST_TERMS = 24, 1500
 _MOST_PARTS = 32
 
@@ -93,18 +94,18 @@ class _Put:
     def invert(self, points: int, aim: float) -> tuple[float, float]:
         """The value, and the size of the last terms taken."""
         period, total, tail = 3 * self._room, 0.0, math.inf
+        quadrature = Quadrature(self._model, self._times, points)
         for first in range(0, _MOST_TERMS, _TERMS_AT_ONCE):
             counts = np.arange(first, first + _TERMS_AT_ONCE)
             u = (_DAMPING + 2j * np.pi * counts) / period
 
             def factor(k: int, values: Floats, u: np.ndarray = u) -> np.ndarray:
                 levels = np.log(values) if self._geometric else values
-                measure = values[:, None] if self._floats and k + 1 == self._times.size else 1
-                return measure * np.exp(-np.outer(self._weights[k] * (levels - self._floors[k]), u))
+                damped = _exponentials(self._weights[k] * (self._floors[k] - levels), u)
+                is_numeraire = self._floats and k + 1 == self._times.size
+                return values[:, None] * damped if is_numeraire else damped
 
-            transform = expectation(self._model, self._times, factor, points) * np.exp(
-                u * self._room
-            )
+            transform = quadrature.mean(factor) * np.exp(u * self._room)
             kernel = math.exp(self._strike) / (u * (u + 1)) if self._geometric else 1 / u**2
             parts = self._unit * transform * kernel * np.where(counts, 2, 1) / period
             total, tail = (
@@ -114,3 +115,15 @@ class _Put:
             if tail < aim / 4:
                 break
         return total, tail
+
+
+@jit
+def _exponentials(amounts: Floats, u: np.ndarray) -> np.ndarray:
+    """exp(amount × u), by amount and by u, which is evenly spaced."""
+    out = np.empty((amounts.size, u.size), np.complex128)
+    for i in range(amounts.size):
+        value, ratio = np.exp(amounts[i] * u[0]), np.exp(amounts[i] * (u[1] - u[0]))
+        for j in range(u.size):
+            out[i, j] = value
+            value *= ratio
+    return out

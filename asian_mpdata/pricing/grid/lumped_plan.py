@@ -20,7 +20,7 @@ from asian_mpdata.terms import Terms
 #: Every finer mesh has a whole multiple of each section's steps on this one.
 COARSEST_STEPS = 7
 # A step is at most this share of the variance so far, which is the scale of a shape's features.
-_LONGEST_STEP = 1 / 6
+_LONGEST_STEP = 1 / 8
 # Rows are never laid for steps below this share of the usual one, however short a section is.
 _SHORTEST_STEP = 1 / 8
 # The paths along which the price's steepness in x is taken, and the fixings sampled on them.
