@@ -3,18 +3,26 @@
 `logs` are the logarithms of the strikes, and a deviation is vol × √expiry.
 """
 
-import numpy as np
-from scipy.special import ndtr
+import math
 
+import numpy as np
+
+from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 
 _LARGEST_DEVIATION = 30.0
 _BISECTIONS = 45
 
 
+@jit
+def _premium(log: float, deviation: float) -> float:
+    sign, upper = math.copysign(0.5**0.5, log), deviation / 2 - log / deviation
+    return abs(math.erfc(-sign * upper) - math.exp(log) * math.erfc(sign * (deviation - upper))) / 2
+
+
+@jit
 def premiums(logs: Floats, deviations: Floats) -> Floats:
-    sign, upper = np.where(logs >= 0, 1.0, -1.0), deviations / 2 - logs / deviations
-    return sign * (ndtr(sign * upper) - np.exp(logs) * ndtr(sign * (upper - deviations)))
+    return np.array([_premium(logs[i], deviations[i]) for i in range(logs.size)])
 
 
 def vegas(logs: Floats, deviations: Floats) -> Floats:
@@ -22,10 +30,13 @@ def vegas(logs: Floats, deviations: Floats) -> Floats:
     return np.exp(-((deviations / 2 - logs / deviations) ** 2) / 2) / np.sqrt(2 * np.pi)
 
 
+@jit
 def implied_deviations(logs: Floats, targets: Floats) -> Floats:
-    low, high = np.full(logs.size, 1e-9), np.full(logs.size, _LARGEST_DEVIATION)
-    for _ in range(_BISECTIONS):
-        middle = np.sqrt(low * high)
-        above = premiums(logs, middle) > targets
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return np.sqrt(low * high)
+    """By bisection, which the far wings cannot upset."""
+    deviations = np.empty(logs.size)
+    for i in range(logs.size):
+        low, high = 1e-9, _LARGEST_DEVIATION
+        for _ in range(_BISECTIONS):
+            deviations[i] = middle = math.sqrt(low * high)
+            low, high = (low, middle) if _premium(logs[i], middle) > targets[i] else (middle, high)
+    return deviations

@@ -28,10 +28,12 @@ _ANCHOR = 5e-5
 # A quote with less than this share of the largest vega counts in proportion to its own.
 _FULL_VEGA = 1e-3
 # With less than this share, a quote says nothing that a price could show.
-_NO_VEGA = 1e-8
+_NO_VEGA = 1e-7
 _MOST_EVALUATIONS = 60
+# The search ends when a step takes less than this share off the sum of squares.
+_LEAST_GAIN = 1e-4
 # Panels of Gauss-Legendre quadrature, each this many widths of the narrowest feature.
-_PANEL, (_POINTS, _WEIGHTS) = 2.0, np.polynomial.legendre.leggauss(5)
+_PANEL, (_POINTS, _WEIGHTS) = 2.5, np.polynomial.legendre.leggauss(5)
 _MOST_PANELS = 4000
 
 
@@ -109,8 +111,8 @@ def calibrate(quotes: Quotes, law: Law, start: float, end: float, horizon: float
         guess + 1,  # The first step is limited in proportion to the guess, so that must not be 0.
         Dfun=lambda free: misses(free - 1)[1],
         full_output=True,
-        ftol=1e-6,
-        xtol=1e-7,
+        ftol=_LEAST_GAIN,
+        xtol=1e-6,
         maxfev=_MOST_EVALUATIONS,
         factor=0.5,
         diag=np.ones(knots.size),
@@ -123,7 +125,7 @@ def fitted_vols(quotes: Quotes, passage: Passage) -> Floats:
     logs = np.array(quotes.logs)
     prices = premiums(passage, logs)[0]
     vols = black.implied_deviations(logs, prices) / math.sqrt(quotes.expiry)
-    return np.where(prices > 1e-13, vols, np.nan)
+    return np.where(prices > 1e-11, vols, np.nan)
 
 
 def premiums(passage: Passage, logs: Floats) -> tuple[Floats, Floats]:

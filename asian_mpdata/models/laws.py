@@ -14,9 +14,9 @@ from asian_mpdata.models.shapes import Shape
 #: The standard deviations at which a piece keeps the quantiles of x.
 DEVIATIONS = np.linspace(-12, 12, 49)
 # Paths less likely than exp(−this) are left out.
-_LOG_ODDS = 38.0
+_LOG_ODDS = 28.0
 # In widths of the narrowest feature. The trapezoid rule then errs by under 1e-10.
-_SPACING = 0.6
+_SPACING = 0.75
 _MOST_POINTS = 40_000
 
 

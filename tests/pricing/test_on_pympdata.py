@@ -2,7 +2,21 @@ from dataclasses import replace
 
 import pytest
 
-from asian_mpdata import American, AsianOption, Bermudan, Continuous, Curve, Discrete, Market, price
+from asian_mpdata import (
+    American,
+    AsianOption,
+    Bermudan,
+    Continuous,
+    Curve,
+    Discrete,
+    European,
+    Future,
+    FuturesMarket,
+    Market,
+    Smile,
+    Surface,
+    price,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("pricer")]
 
@@ -22,3 +36,13 @@ def test_the_engines_give_the_same_price(option, exercise):
     option = replace(option, exercise=exercise) if exercise else option
     fused, pympdata = (price(option, MARKET, engine=engine) for engine in ("fused", "pympdata"))
     assert fused.value == pytest.approx(pympdata.value, abs=1e-8 * MARKET.spot)
+
+
+@pytest.mark.parametrize("exercise", [European(), Bermudan([0.3, 0.6])])
+def test_the_engines_agree_on_smiles_and_futures(exercise):
+    early, late = (Smile(time, [80, 100, 120], [0.3, 0.25, 0.23]) for time in (0.4, 1))
+    futures = FuturesMarket([Future(0.45, 100, early), Future(1, 97, 0.35)], 0.05)
+    for market in (Market(100, 0.05, Surface([early, late])), futures):
+        option = AsianOption("put", 100, 1, averaging=FIXINGS, exercise=exercise)
+        fused, pympdata = (price(option, market, engine=engine) for engine in ("fused", "pympdata"))
+        assert fused.value == pytest.approx(pympdata.value, abs=1e-8 * market.spot)

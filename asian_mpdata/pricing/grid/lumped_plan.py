@@ -22,7 +22,9 @@ COARSEST_STEPS = 7
 # A step is at most this share of the variance so far, which is the scale of a shape's features.
 _LONGEST_STEP = 1 / 8
 # Rows are never laid for steps below this share of the usual one, however short a section is.
-_SHORTEST_STEP = 1 / 8
+_SHORTEST_STEP = 1 / 4
+# Nor below the usual step, once less than this share of the average is left to fix.
+_SMALL_EXPOSURE = 0.15
 # The paths along which the price's steepness in x is taken, and the fixings sampled on them.
 _DEVIATIONS, _SAMPLES = np.arange(-3.0, 3.5), (np.arange(6) + 0.5) / 6
 
@@ -130,9 +132,11 @@ class LumpedPlan(Plan):
             _, weights = lumping.lump(of_terms(clock), remaining, of_terms(variances))
             weights[-1] = max(weights[-1] - later[stop], 0) if stop > first else 0
             steps = variances[1:] - variances[:-1]
+            hardly_shows = not self.unbounded and remaining[0] < _SMALL_EXPOSURE * later[0]
+            shortest = usual * (1 if hardly_shows else _SHORTEST_STEP)
             dx = max(
                 row_spacing(steps, np.ones(steps.size)),
-                math.sqrt(3 * _SHORTEST_STEP * usual / finer),
+                math.sqrt(3 * shortest / finer),
             )
             parts.append((variances, weights, dx))
         counts = [variances.size for variances, _, _ in parts]
