@@ -14,7 +14,7 @@ from asian_mpdata.book import calendars
 from asian_mpdata.book.columns import BOOK, GREEKS
 from asian_mpdata.book.positions import read_position
 from asian_mpdata.book.running import run_in_order, value_trade, value_trade_with_greeks
-from asian_mpdata.book.trades import Context, Trade, read_trade
+from asian_mpdata.book.options import Context, Trade, read_trade
 from asian_mpdata.book.unread import UnreadTerms
 from asian_mpdata.book.workers import Workers
 from asian_mpdata.errors import InputError

@@ -41,7 +41,7 @@ def book(
     from asian_mpdata.book.columns import BOOK
     from asian_mpdata.book.history_files import read_history, split_argument
     from asian_mpdata.book.report import Report, calendar_lines, distinct
-    from asian_mpdata.book.trades import Context
+    from asian_mpdata.book.options import Context
     from asian_mpdata.book.workers import local_workers
     from asian_mpdata.tables import writing
     from asian_mpdata.tables.sheets import read_sheet

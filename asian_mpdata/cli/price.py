@@ -58,7 +58,7 @@ def price(
     """
     from asian_mpdata.book.history_files import read_history
     from asian_mpdata.book.report import calendar_lines
-    from asian_mpdata.book.trades import Context, read_trade
+    from asian_mpdata.book.options import Context, read_trade
     from asian_mpdata.tables.rows import Row
 
     today, renames = options.valuation_date(date), options.renames(column)
