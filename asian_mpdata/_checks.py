@@ -4,13 +4,16 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable, Mapping, Set
+from copy import copy
 from decimal import Decimal
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from asian_mpdata.errors import InputError
+
+Value = TypeVar("Value")
 
 MAX_YEARS = 100
 MAX_LENGTH = 20_000
@@ -108,3 +111,10 @@ def store(frozen: object, **fields: object) -> None:
     """Put checked values into a frozen dataclass."""
     for name, value in fields.items():
         object.__setattr__(frozen, name, value)
+
+
+def unchecked(frozen: Value, **fields: object) -> Value:
+    """A changed copy that skips the checks on input, which a bump may just overstep."""
+    changed = copy(frozen)
+    store(changed, **fields)
+    return changed

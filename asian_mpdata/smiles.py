@@ -98,6 +98,10 @@ class Smile:
             vols += [vols[0] + pair[1] + pair[0] / 2, vols[0] + pair[1] - pair[0] / 2]
         return cls.from_deltas(expiry, forward, deltas, vols)
 
+    def shifted(self, shift: float) -> "Smile":
+        """Every vol moved alike, at fixed strikes."""
+        return check.unchecked(self, vols=tuple(vol + shift for vol in self.vols))
+
     @property
     def is_flat(self) -> bool:
         return min(self.vols) == max(self.vols)

@@ -85,6 +85,14 @@ class Terms:
             return self.exercise_from
         return float(self.exercise_dates.min(initial=math.inf))
 
+    def observations(self) -> tuple[Floats, list[tuple[float, float]]]:
+        """The times, and the spans of time, whose prices the payoff may see."""
+        times, spans = self.schedule.times, [self.schedule.window] if self.schedule.window else []
+        if self.strike is None:
+            times = np.concatenate([times, self.exercise_dates, [self.expiry]])
+            spans += [(self.first_exercise, self.expiry)] if self.american else []
+        return times, spans
+
     def payoff(self, spot: ArrayLike, average: ArrayLike) -> Floats:
         gain = np.subtract(spot, average) if self.strike is None else np.add(average, -self.strike)
         return np.maximum(self.sign * gain, 0)

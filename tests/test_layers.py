@@ -18,7 +18,7 @@ LAYERS = {
     "pricing": ["models", "transport", "pricing.claims", "pricing.grid"],
     "paper": ["transport", "pricing", "pricing.grid", "reference"],
     "book": ["tables", "models", "pricing"],
-    "cli": ["transport", "tables", "book", "paper"],
+    "cli": ["models", "transport", "tables", "book", "paper"],
 }
 NO_FINANCE = {"errors", "_checks", "_files", "_jit", "_stopping", "_types"}
 MODULES = {

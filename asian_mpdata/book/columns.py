@@ -1,13 +1,14 @@
 """The columns of a book, the headers by which trade systems call them, and the words in them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import fields, replace
 
 from asian_mpdata.tables.cells import Cell, text_of
 from asian_mpdata.tables.headers import Column, Layout
 from asian_mpdata.valuation import Greeks
 
-KINDS = {"call": "c", "put": "p"}
+KINDS = {"call": "c", "put": "p", "swap": ""}
+SETTLES = {"monthly": "m strip", "once": "bullet single"}
 MEANS = {"arithmetic": "a arith ari", "geometric": "g geo geom"}
 # Trade systems file Asian beside American, as a style whose exercise is European.
 EXERCISES = {"european": "e eu euro eur asian apo", "american": "a am amer", "bermudan": "b berm"}
@@ -18,10 +19,11 @@ SIDES = {"buy": "b long l bought purchase purchased", "sell": "s short sold sale
 DOUBTFUL_FRACTION = {"vol": 2.0, "rate": 0.5, "dividend_yield": 0.5}
 
 GREEKS = tuple(field.name for field in fields(Greeks))
+POSITION_GREEKS = tuple(f"position_{name}" for name in GREEKS)
 #: Every column that an output may gain.
 RESULTS = (
     *("value", "error", "position_value", *GREEKS, "problem", "valuation_date"),
-    *("fixings_past", "fixings_left", "note"),
+    *("fixings_past", "fixings_left", "note", *POSITION_GREEKS),
 )
 
 
@@ -132,16 +134,47 @@ BOOK = Layout(
         "underlying": Column(
             "asset ticker symbol underlier", "commodity currencypair ccypair underlyingasset"
         ),
+        "period": Column(
+            loose="pricingperiod averagingperiod deliveryperiod contractperiod contractmonth",
+            doubtful="month tenor",
+            common_word=True,
+        ),
+        "settles": Column(loose="settlementfrequency", accepts=_one_of(SETTLES), common_word=True),
+        "payment_lag": Column(
+            loose="paylag settlementlag paymentdelay", doubtful="lag", common_word=True
+        ),
+        "forward": Column(loose="forwardprice fwd", common_word=True),
+        "currency": Column(loose="ccy", common_word=True),
+        "premium": Column(loose="optionpremium", common_word=True),
         "average_so_far": Column(
             "avgsofar runningaverage averagetodate",
             "avgtodate runningavg realisedaverage realizedaverage accruedaverage meansofar",
             "average",
         ),
     },
-    required=("kind", "strike", "expiry", "spot", "rate", "vol"),
+    telling=("kind", "strike", "expiry", "spot", "rate", "vol", "period"),
     numbers=(
         *("strike", "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
-        *("quantity", "lots", "lot_size"),
+        *("quantity", "lots", "lot_size", "forward", "premium"),
     ),
     dates=("expiry", "payment", "averaging_start", "averaging_end"),
 )
+
+
+def layout_for(premiums: bool) -> Layout:
+    """A book's premiums are often totals, or in another currency, so they are read on request."""
+    columns = {
+        name: column for name, column in BOOK.columns.items() if premiums or name != "premium"
+    }
+    return replace(BOOK, columns=columns)
+
+
+def needed_columns(
+    present: Collection[str], kinds: Collection[str], has_market: bool, premiums: bool
+) -> list[str]:
+    needed = ["kind", "strike", *["expiry"] * ("period" not in present), *["premium"] * premiums]
+    has_price = "spot" in present or "forward" in present
+    if has_market:
+        return [*needed, *["underlying"] * (not has_price)]
+    needs_vol = not premiums and set(map(text_of, kinds)) != {"swap"}
+    return [*needed, *["spot"] * (not has_price), "rate", *["vol"] * needs_vol]

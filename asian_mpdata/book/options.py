@@ -1,4 +1,4 @@
-"""From a row with dates to an option and a market on the valuation date.
+"""From a row with dates to an option on the valuation date.
 
 The `price` command has flags for some terms that a book has no column for. They are read here too.
 """
@@ -10,15 +10,13 @@ from dataclasses import dataclass, field, replace
 
 from asian_mpdata.book import slips
 from asian_mpdata.book.calendars import business_days, describe, fixing_dates, planned_dates
-from asian_mpdata.book.columns import DOUBTFUL_FRACTION, EXERCISES, FIXINGS, KINDS, MEANS
+from asian_mpdata.book.columns import EXERCISES, FIXINGS, KINDS, MEANS
 from asian_mpdata.book.fixings import Fixed, past_fixings, price_on
 from asian_mpdata.book.history import History, Prices
+from asian_mpdata.book.periods import DAYS_A_YEAR, years_to
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
 from asian_mpdata.errors import InputError
-from asian_mpdata.market import Curve, Market
 from asian_mpdata.tables.rows import Row
-
-_DAYS_A_YEAR = 365
 
 
 @dataclass(frozen=True)
@@ -31,45 +29,35 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Trade:
+class Leg:
+    """One option, with where its past is from. `expiry` is negative once it has passed."""
+
     option: AsianOption
-    market: Market
-    notes: list[str]
-
-    @property
-    def fixings(self) -> tuple[int, int] | tuple[None, None]:
-        """How many are past, and how many left. A continuous average has no count."""
-        averaging = self.option.averaging
-        if isinstance(averaging, Discrete):
-            return len(averaging.past), len(averaging.times)
-        return None, None
+    expiry: float
+    past: list[Fixed]
+    calendar: str
 
 
-def read_trade(row: Row, context: Context) -> Trade:
-    trade = _Trade(row, context)
-    try:
-        market = trade.market()
-        return Trade(trade.option(market.spot), market, list(dict.fromkeys(trade.notes)))
-    except InputError as error:
-        if row.number is None or str(error).startswith("Row "):
-            raise
-        raise InputError(f"Row {row.number}: {error}") from None
+def read_leg(row: Row, context: Context, spot: float, notes: list[str]) -> Leg:
+    reader = _Reader(row, context, spot, notes)
+    option, calendar = reader.option(), row.text("calendar").upper() or "weekends only"
+    return Leg(option, years_to(row.date_or_years("expiry"), context.today), reader.past, calendar)
 
 
-class _Trade:
-    def __init__(self, row: Row, context: Context) -> None:
+def items(row: Row, name: str) -> list[Row]:
+    """A flag's list, as one row for each item."""
+    listed = str(row.cells[name]).split(",") if row.has(name) else []
+    return [replace(row, cells={name: item}) for item in listed]
+
+
+class _Reader:
+    def __init__(self, row: Row, context: Context, spot: float, notes: list[str]) -> None:
         self.row, self.today, self.context = row, context.today, context
-        self.notes = list(slips.of_dates(row, self.today))
+        self.spot, self.notes = spot, notes
+        self.past: list[Fixed] = []
 
-    def market(self) -> Market:
-        row = self.row
-        dividend_yield = self._quote("dividend_yield") if row.has("dividend_yield") else 0.0
-        forwards = self._curve("forwards") if row.has("forwards") else None
-        quotes = (self._quote("rate"), self._quote("vol"), dividend_yield)
-        return Market(row.amount("spot"), *quotes, forwards=forwards)
-
-    def option(self, spot: float) -> AsianOption:
-        row, self.spot = self.row, spot
+    def option(self) -> AsianOption:
+        row, spot = self.row, self.spot
         strike = "floating" if row.text("strike") in ("floating", "float") else row.amount("strike")
         expiry, mean = self._years(row, "expiry"), row.word("mean", MEANS, "arithmetic")
         payment = self._years(row, "payment") if row.has("payment") else expiry
@@ -89,32 +77,7 @@ class _Trade:
         )
 
     def _years(self, row: Row, name: str) -> float:
-        when = row.date_or_years(name)
-        return (when - self.today).days / _DAYS_A_YEAR if isinstance(when, dt.date) else when
-
-    def _items(self, name: str, separator: str = ",") -> list[Row]:
-        """A flag's list, as one row for each item."""
-        items = str(self.row.cells[name]).split(separator) if self.row.has(name) else []
-        return [replace(self.row, cells={name: item}) for item in items]
-
-    def _quote(self, name: str) -> float | Curve:
-        is_curve = self.row.number is None and ":" in self.row.text(name)
-        return self._curve(name) if is_curve else self.row.fraction(name, DOUBTFUL_FRACTION[name])
-
-    def _curve(self, name: str) -> Curve:
-        times, values = [], []
-        for point in self._items(name):
-            when, colon, value = point.text(name).partition(":")
-            if not colon:
-                raise self.row.refusal(name, "is not a curve; write TIME:VALUE,TIME:VALUE")
-            times.append(self._years(replace(point, cells={name: when}), name))
-            level = replace(point, cells={name: value})
-            values.append(
-                level.amount(name)
-                if name == "forwards"
-                else level.fraction(name, DOUBTFUL_FRACTION[name])
-            )
-        return Curve(times, values)
+        return years_to(row.date_or_years(name), self.today)
 
     def _exercise(self, averaging: Continuous | Discrete) -> European | American | Bermudan:
         row = self.row
@@ -129,7 +92,7 @@ class _Trade:
             return European()
         if row.has("exercise_times"):
             return Bermudan(
-                [self._years(item, "exercise_times") for item in self._items("exercise_times")]
+                [self._years(item, "exercise_times") for item in items(self.row, "exercise_times")]
             )
         if isinstance(averaging, Continuous):
             raise row.refusal("exercise", "means on the fixing dates; give discrete fixings")
@@ -166,7 +129,8 @@ class _Trade:
             if fixed is not None:
                 past, coming = [*past, Fixed(self.today, fixed)], coming[1:]
                 self.notes += [*prices.doubts, *slips.of_fixings(past[-1:], self.spot)]
-        times = [(date - self.today).days / _DAYS_A_YEAR for date in coming]
+        self.past = past
+        times = [(date - self.today).days / DAYS_A_YEAR for date in coming]
         return Discrete(times, past=[fixed.price for fixed in past])
 
     def _listed_fixings(self) -> Discrete:
@@ -175,12 +139,12 @@ class _Trade:
                 raise self.row.refusal(
                     name, "clashes with --fixing-times and --past; give only one"
                 )
-        past = [item.amount("past") for item in self._items("past")]
+        past = [item.amount("past") for item in items(self.row, "past")]
         self.notes += slips.of_listed_past(past, self.spot)
         return Discrete(
-            [self._years(item, "fixing_times") for item in self._items("fixing_times")],
+            [self._years(item, "fixing_times") for item in items(self.row, "fixing_times")],
             past=past,
-            weights=[item.amount("weights") for item in self._items("weights")] or None,
+            weights=[item.amount("weights") for item in items(self.row, "weights")] or None,
         )
 
     def _continuous(self, start: float, end: float, mean: str) -> Continuous:
@@ -196,8 +160,8 @@ class _Trade:
         return Continuous(start, end, average_so_far=average(past))
 
     def _window(self, start: float, end: float) -> tuple[dt.date, dt.date]:
-        first = self.today + dt.timedelta(math.ceil(start * _DAYS_A_YEAR - 1e-8))
-        return first, self.today + dt.timedelta(math.floor(end * _DAYS_A_YEAR + 1e-8))
+        first = self.today + dt.timedelta(math.ceil(start * DAYS_A_YEAR - 1e-8))
+        return first, self.today + dt.timedelta(math.floor(end * DAYS_A_YEAR + 1e-8))
 
     def _dates(self, frequency: str, start: float, end: float) -> list[dt.date]:
         try:

@@ -13,8 +13,7 @@ from asian_mpdata import _checks as check
 from asian_mpdata.book.workers import Workers, WorkersError, local_workers
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.terms import read_terms
-from asian_mpdata.valuation import Greeks, Valuation
+from asian_mpdata.valuation import Valuation
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -56,13 +55,6 @@ def value_trade(trade: Trade, tol: float | None) -> Valuation:
     from asian_mpdata.pricing.refinement import price
 
     return price(*trade, tol=tol)
-
-
-def value_trade_with_greeks(trade: Trade, tol: float | None) -> tuple[Valuation, Greeks]:
-    from asian_mpdata.pricing.problem import Problem
-    from asian_mpdata.pricing.sensitivities import price_with_greeks
-
-    return price_with_greeks(Problem(read_terms(*trade), trade[1]), tol)
 
 
 def _run_batch(

@@ -69,7 +69,7 @@ class UnreadTerms:
         if taken := [name for name in names if name in sheet.places]:
             rival = sheet.places[taken[0]]
             was_chosen = sheet.renames.of(sheet.header[rival], sheet.layout.columns)
-            if was_chosen or taken[0] in ("id", "underlying"):
+            if was_chosen or taken[0] in ("id", "underlying", "premium"):
                 return None
             return _Suspect(place, title, taken[0], rival, bool(words & _SIZES))
         if words & _LABELS:

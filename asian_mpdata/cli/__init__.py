@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from asian_mpdata.cli import book, paper, price
+from asian_mpdata.cli import book, fit, paper, price
 from asian_mpdata.cli.options import NOT_PRICED, UNUSABLE_INPUT
 from asian_mpdata.cli.signals import stopping_on_signals
 from asian_mpdata.errors import AccuracyError, InputError
@@ -63,5 +63,13 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8")
 
 
-for _command in (paper.paper, paper.table, paper.convergence, price.price, book.book):
+for _command in (
+    paper.paper,
+    paper.table,
+    paper.convergence,
+    price.price,
+    book.book,
+    book.risk,
+    fit.fit,
+):
     main.add_command(_command)

@@ -1,16 +1,12 @@
 """What the commands share: flags, exit statuses and the way to speak to the user."""
 
-import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from asian_mpdata.transport import ENGINES
-
-if TYPE_CHECKING:
-    from asian_mpdata.tables.headers import Renames
 
 NOT_PRICED, UNUSABLE_INPUT = 1, 2
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -50,34 +46,32 @@ tol = click.option(
 )
 
 
+market = click.option(
+    "--market",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    metavar="PATH",
+    help="A file or a folder of spots, forwards, futures, vols and rates. Repeatable.",
+)
+out = click.option("--out", type=FILE, help="A .csv, .tsv or .xlsx file.  [default: CSV on stdout]")
+plot = click.option("--plot", type=FILE, help="Draw it in this .png, .pdf or .svg file.")
+
+
+def files(command: Any) -> Any:
+    """The flags that `Inputs` takes."""
+    return date(market(history(missing(column(command)))))
+
+
+def workers(command: Any) -> Any:
+    jobs = click.option(
+        "--jobs", type=click.IntRange(1, 1024), help="Cores to use.  [default: all]"
+    )
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler."
+    )
+    return jobs(scheduler(command))
+
+
 def tell(*lines: str) -> None:
     for line in lines:
         click.echo(line, err=True)
-
-
-def valuation_date(text: str | None) -> dt.date:
-    from asian_mpdata.tables.rows import Row
-
-    if text is None:
-        return dt.date.today()
-    row = Row({"date": text})
-    if not 1900 <= row.date("date").year <= 2200:
-        raise row.refusal("date", "is out of range; give a year from 1900 to 2200")
-    return row.date("date")
-
-
-def renames(flags: Sequence[str]) -> "Renames":
-    from asian_mpdata.book import history_columns
-    from asian_mpdata.book.columns import BOOK
-    from asian_mpdata.tables.headers import Renames
-
-    return Renames.parse(flags, {*BOOK.columns, *history_columns.NAMES})
-
-
-def tell_unused(renames: "Renames") -> None:
-    tell(
-        *(
-            f"--column {flag} changes nothing: no file has that header for that column."
-            for flag in renames.unused
-        )
-    )

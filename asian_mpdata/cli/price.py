@@ -2,19 +2,22 @@
 
 import json
 from dataclasses import asdict
+from pathlib import Path
 
 import click
 
+from asian_mpdata import _checks as check
 from asian_mpdata.cli import options
+from asian_mpdata.errors import InputError
 
 
 @click.command()
-@click.option("--kind", required=True, metavar="call|put")
+@click.option("--kind", required=True, metavar="call|put|swap")
 @click.option("--strike", required=True, metavar="PRICE|floating")
-@click.option("--expiry", required=True, metavar="TIME")
-@click.option("--spot", required=True, metavar="PRICE")
-@click.option("--rate", required=True, metavar="QUOTE", help="Continuously compounded.")
-@click.option("--vol", required=True, metavar="QUOTE", help="The underlying's.")
+@click.option("--expiry", metavar="TIME")
+@click.option("--spot", metavar="PRICE")
+@click.option("--rate", metavar="QUOTE", help="Continuously compounded.")
+@click.option("--vol", metavar="QUOTE", help="The underlying's.")
 @click.option("--dividend-yield", metavar="QUOTE")
 @click.option("--forwards", metavar="TIME:PRICE,...", help="In place of a yield.")
 @click.option("--mean", metavar="arithmetic|geometric")
@@ -24,7 +27,7 @@ from asian_mpdata.cli import options
 @click.option("--averaging-end", metavar="TIME", help="[default: expiry]")
 @click.option("--calendar", metavar="CODE", help="An exchange or a country.  [default: weekends]")
 @click.option("--average-so-far", metavar="PRICE", help="The mean of the past fixings.")
-@click.option("--underlying", metavar="NAME", help="The name in the history file.")
+@click.option("--underlying", metavar="NAME", help="The name in the history and the market.")
 @click.option(
     "--fixing-times", metavar="TIME,...", help="The fixings to come, in place of --fixings."
 )
@@ -33,16 +36,24 @@ from asian_mpdata.cli import options
 @click.option("--exercise", metavar="european|american|bermudan")
 @click.option("--earliest-exercise", metavar="TIME", help="Of an American option.")
 @click.option("--exercise-times", metavar="TIME,...", help="Of a Bermudan.  [default: the fixings]")
-@options.date
-@options.history
-@options.missing
-@options.column
+@click.option(
+    "--period", metavar="Mar27|Q3-27|Cal27", help="Daily fixings over it, in place of --expiry."
+)
+@click.option("--settles", metavar="monthly|once", help="Of a period longer than a month.")
+@click.option("--payment-lag", metavar="DAYS", help="Business days after expiry.")
+@click.option("--forward", metavar="PRICE", help="For all fixings to come, in place of --spot.")
+@click.option("--currency", metavar="CODE", help="Picks the market's rates.")
+@click.option("--premium", metavar="PRICE", help="Add the vol that it implies.")
+@click.option("--explain", is_flag=True, help="Show the terms and each fixing instead.")
+@options.files
 @options.tol
 @options.greeks
 @options.style("text", "json")
 @options.engine("fused")
 def price(
     date: str | None,
+    market: tuple[Path, ...],
+    explain: bool,
     history: tuple[str, ...],
     missing: str,
     column: tuple[str, ...],
@@ -56,31 +67,36 @@ def price(
 
     TIME is a date or a number of years. QUOTE is 0.2, 20%, or a curve such as 0.5:20%,1:25%.
     """
-    from asian_mpdata.book.history_files import read_history
-    from asian_mpdata.book.report import calendar_lines
-    from asian_mpdata.book.options import Context, read_trade
+    from asian_mpdata.book.marking import Wanted, mark, task_of
+    from asian_mpdata.book.marks import calendar_lines
+    from asian_mpdata.book.trades import read_trade
+    from asian_mpdata.cli.inputs import Inputs
     from asian_mpdata.tables.rows import Row
 
-    today, renames = options.valuation_date(date), options.renames(column)
-    fixings = read_history(history, renames)
-    fixings.underlyings = [(terms["underlying"] or "").strip()]
-    options.tell(
-        *calendar_lines([terms["calendar"]] if terms["calendar"] else []), *fixings.summary()
-    )
-    options.tell_unused(renames)
-    trade = read_trade(Row(terms), Context(today, fixings, missing))
-    import asian_mpdata
+    if explain and style == "json":
+        raise InputError("--explain clashes with --format json, as it prints text; give one.")
+    inputs = Inputs(date, column, market, history, missing)
+    wanted = Wanted(None if tol is None else check.positive("tol", tol), greeks, engine=engine)
+    options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
+    trade = read_trade(Row(terms), *inputs.shared([(terms["underlying"] or "").strip()]))
+    marked, today = mark(task_of(trade, wanted), wanted), inputs.today
+    valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
+    notes = [note for note in (*trade.notes, marked.note) if note]
+    if explain:
+        from asian_mpdata.book import explaining
 
-    valuation = asian_mpdata.price(trade.option, trade.market, tol=tol, engine=engine)
-    risks = asian_mpdata.greeks(trade.option, trade.market, tol=tol) if greeks else None
-    past, left = trade.fixings
-    if style == "json":
+        click.echo(explaining.explain(trade, marked, today))
+    elif style == "json":
         result = asdict(valuation) | (asdict(risks) if risks else {})
         result |= {"valuation_date": today.isoformat(), "fixings_past": past, "fixings_left": left}
-        click.echo(json.dumps(result | {"note": " ".join(trade.notes)}, indent=2))
+        result |= {"note": " ".join(notes)}
+        result |= {"implied_vol": marked.implied_vol} if terms["premium"] else {}
+        click.echo(json.dumps(result, indent=2))
     else:
         click.echo("\n".join(str(part) for part in (valuation, risks) if part))
         click.echo(f"valuation date   {today}")
         if past is not None:
             click.echo(f"fixings past     {past}\nfixings left     {left}")
-    options.tell(*(f"Note: {note}" for note in trade.notes))
+        if marked.implied_vol is not None:
+            click.echo(f"implied vol      {marked.implied_vol:.4f}")
+    options.tell(*(f"Note: {note}" for note in notes))

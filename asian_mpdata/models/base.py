@@ -7,6 +7,7 @@ of mean one that rises with x. Time falls into pieces, each with its own M, and 
 two pieces meet.
 """
 
+import math
 from abc import ABC, abstractmethod
 from copy import copy
 from typing import NamedTuple, Protocol, Self
@@ -85,6 +86,10 @@ class Model(ABC):
         level = np.abs(rise) < 1e-15
         return np.exp(logs[:-1]) * np.where(level, 1, np.expm1(rise) / np.where(level, 1, rise))
 
+    def short_rate(self) -> float:
+        soon = curves.knots(self.market, 0, 1)[1]
+        return -math.log(self.discount(soon)) / soon
+
     def carry(self) -> float:
         """The rate at which the forward grows today."""
         soon = self.knots(0, 1)[1]
@@ -127,6 +132,19 @@ class Model(ABC):
 
     def check_covers(self, last: float, is_fixing: bool) -> None:  # noqa: B027
         """Refuse a time for which there is no price: at it, or else just before it."""
+
+    @property
+    def prices(self) -> list[float]:
+        """Those that can move apart: the spot, or each future."""
+        return [self.spot]
+
+    def contracts_at(self, times: ArrayLike) -> Integers:
+        """Which of `prices` the price at each time follows."""
+        return np.zeros(np.shape(times), dtype=np.int64)
+
+    def with_price_moved(self, index: int, log: float) -> Self:
+        """One of `prices` times exp(log), and its strikes with it."""
+        return self.with_spot(self.spot * math.exp(log))
 
     def with_spot(self, spot: float) -> Self:
         """All prices, and any strikes that the model was fitted to, moved in proportion."""

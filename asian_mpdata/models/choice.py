@@ -1,8 +1,10 @@
 """Which model a market has, and whether it can be trusted with a trade."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market import Curve
 from asian_mpdata.models.base import FittedSmile, Model
 from asian_mpdata.models.lognormal import BlackScholes
+from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.smiles import Surface
 from asian_mpdata.terms import Terms
 
@@ -43,29 +46,39 @@ def _fitted_model(market: AnyMarket) -> Model:
         curve = Curve([s.expiry for s in surface.smiles], [s.vols[0] for s in surface.smiles])
         if np.all(np.diff(np.square(curve.values) * curve.times) >= 0):
             return BlackScholes(market, replace(market, vol=curve))
-    return LocalVol(market, surface)
+    return LocalVol(market)
 
 
 def observed_times(terms: Terms, model: Model) -> Floats:
     """A time in each piece whose price the payoff may see."""
-    schedule = terms.schedule
-    spans = [schedule.window] if schedule.window else []
-    times = [schedule.times]
-    if terms.strike is None:
-        times += [terms.exercise_dates, np.array([terms.expiry])]
-        spans += [(terms.first_exercise, terms.expiry)] if terms.american else []
+    times, spans = terms.observations()
     edges = [model.knots(*span) for span in spans]
-    return np.concatenate([*times, *((each[:-1] + each[1:]) / 2 for each in edges)])
+    return np.concatenate([times, *((each[:-1] + each[1:]) / 2 for each in edges)])
+
+
+def check_covered(terms: Terms, model: Model) -> None:
+    times, spans = terms.observations()
+    if times.size:
+        model.check_covers(float(times.max()), is_fixing=True)
+    for _, end in spans:
+        model.check_covers(end, is_fixing=False)
+
+
+def shifted_model(model: Model, shift: Callable[..., AnyMarket], *amount: Any) -> Model:
+    """The model of `shift(market, *amount)`. A fitted one keeps it, to carry to workers."""
+    if not isinstance(model, Piecewise):
+        return model_of(shift(model.market, *amount))
+    key = (shift.__name__, *(each for each in amount if each is not None))
+    if key not in model.bumped:
+        model.bumped[key] = model.refitted(shift(model.market, *amount))
+    return model.bumped[key]
 
 
 def doubt_about_fit(terms: Terms, model: Model) -> str:
     """Empty if there is none. Raises `InputError` if the model cannot price these terms."""
     if isinstance(model, BlackScholes):
         return ""
-    schedule = terms.schedule
-    model.check_covers(float(schedule.times.max(initial=0)), is_fixing=True)
-    model.check_covers(schedule.window[1] if schedule.window else 0, is_fixing=False)
-    model.check_covers(terms.expiry if terms.strike is None else 0, is_fixing=True)
+    check_covered(terms, model)
     smiles = model.fitted_smiles(observed_times(terms, model))
     worst = max((float(np.abs(smile.misses).max()) for smile in smiles), default=0.0)
     if not worst <= UNUSABLE_MISS:

@@ -89,7 +89,7 @@ class Fit:
         if self.worst > DOUBTFUL_MISS:
             limit = _BASIS_POINTS * DOUBTFUL_MISS
             misses.axhspan(-limit, limit, color="0.93", zorder=0)
-        vols.set_title(title, loc="left")
+        vols.set_title(title, loc="left", parse_math=False)
         vols.set_ylabel("vol, %: quoted (circles), fitted (lines)")
         misses.set(xlabel="strike", ylabel="miss, bp")
         ticks = [
@@ -101,6 +101,17 @@ class Fit:
         bar.minorticks_off()
         for axes in (vols, misses):
             axes.grid(color="0.9")
+
+
+def plot_together(fits: dict[str, Fit]) -> "Figure":
+    """One above another, each under its name."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 5.5 * len(fits)), layout="constrained")
+    parts = figure.subfigures(len(fits), squeeze=False)[:, 0]
+    for part, (name, each) in zip(parts, fits.items(), strict=True):
+        each.draw(part, f"{name}: {each.summary}")
+    return figure
 
 
 def fit(market: AnyMarket) -> Fit:

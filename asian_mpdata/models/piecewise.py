@@ -1,13 +1,14 @@
 """What the models made of `Shape`s share: their rows on a grid, and moving their origin."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from asian_mpdata._types import Floats, Integers
+from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.base import Model, Reach, Rows
 from asian_mpdata.models.laws import Piece
 from asian_mpdata.models.shapes import Shape
@@ -18,6 +19,18 @@ _TINY = 1e-300
 
 
 class Piecewise(Model):
+    def __init__(self, market: AnyMarket) -> None:
+        super().__init__(market)
+        #: The models of this market with its quotes shifted, by the shift.
+        self.bumped: dict[Hashable, Self] = {}
+
+    def refitted(self, market: AnyMarket) -> Self:
+        return type(self)(market)
+
+    def fit_until(self, time: float) -> None:
+        """Fit now what prices up to this time would fit on first use."""
+        self.piece(int(self.pieces_at(time)))
+
     @abstractmethod
     def piece(self, index: int) -> Piece:
         """Fitted on first use."""

@@ -69,6 +69,15 @@ class _Strip(Model):
     def growth(self, times: ArrayLike) -> Floats:
         return self._logs[self.contracts_at(times)]
 
+    @property
+    def prices(self) -> list[float]:
+        return [future.price for future in self._futures]
+
+    def with_price_moved(self, index: int, log: float) -> Self:
+        moved = copy(self)
+        moved._logs = self._logs + log * (np.arange(self._logs.size) == index)
+        return moved
+
     def mean_growth(self, edges: Floats) -> Floats:
         return np.exp(self.growth(edges[1:]))
 
@@ -105,6 +114,10 @@ class _Strip(Model):
 class LognormalStrip(_Strip, Lognormal):
     """Futures that all have one flat vol."""
 
+    @property
+    def shaped(self) -> "ShapedStrip":
+        return ShapedStrip(self.market)
+
 
 class ShapedStrip(_Strip, Piecewise):
     def __init__(self, market: FuturesMarket) -> None:
@@ -125,6 +138,11 @@ class ShapedStrip(_Strip, Piecewise):
                 shape = Shape.lognormal(_at_the_money(future) / (self._vol or 1))
             self._pieces[index] = Piece.from_today(shape)
         return self._pieces[index]
+
+    def fit_until(self, time: float) -> None:
+        """All at once, so that nothing is added while another thread pickles the model."""
+        for index in range(len(self._futures)) if len(self._pieces) < len(self._futures) else ():
+            self.piece(index)
 
     def _fitted_smile(self, index: int, smile: Smile) -> FittedSmile:
         self.piece(index)

@@ -7,7 +7,7 @@ import math
 import threading
 from dataclasses import replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +53,11 @@ class _Fitted:
         self._pieces: list[Piece] = []
         self.vols: list[Floats] = []
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another thread may be adding a piece."""
+        with _LOCK:
+            return vars(self) | {"_pieces": list(self._pieces), "vols": list(self.vols)}
+
     def piece(self, index: int) -> Piece:
         if index >= len(self._pieces):
             with _LOCK:
@@ -94,9 +99,9 @@ class LocalVol(Piecewise):
     jumps = True
     market: Market
 
-    def __init__(self, market: Market, surface: Surface) -> None:
+    def __init__(self, market: Market) -> None:
         super().__init__(market)
-        self._smiles = surface.smiles
+        self._smiles = cast(Surface, market.vol).smiles
         forwards = market.spot * np.exp(self.growth([smile.expiry for smile in self._smiles]))
         self._fit = _fitted(tuple(map(Quotes.of, self._smiles, forwards.tolist())))
         self.breaks = self._fit.times[1:]

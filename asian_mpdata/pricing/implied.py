@@ -1,7 +1,8 @@
 """`implied_vol`: the flat volatility at which `price` gives a premium."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -33,14 +34,23 @@ def implied_vol(option: AsianOption, market: AnyMarket, premium: float) -> float
     nearest the guess. Raises `InputError` if no vol gives the premium, and `AccuracyError` if the
     premium depends on vol too weakly to tell it.
     """
-    terms, premium = read_terms(option, market), check.number("premium", premium)
+    return implied_vol_of_sum([option], market, premium)
+
+
+def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premium: float) -> float:
+    """The one flat vol at which options, in the order of their expiries, add up to `premium`."""
+    terms, premium = read_terms(options[-1], market), check.number("premium", premium)
     deviation = MAX_EARLY_DEVIATION if terms.early else MAX_DEVIATION
     highest = min(deviation / math.sqrt(terms.expiry or 1), 0.999 * VOL_LIMIT)
     guess = math.sqrt(model_of(market).variance(terms.expiry) / (terms.expiry or 1))
 
     @cache
     def valuation(vol: float, tol: float | None) -> Valuation:
-        return price(option, with_flat_vol(market, vol), tol=tol)
+        flat, share = with_flat_vol(market, vol), tol and tol / len(options)
+        parts = [price(option, flat, tol=share) for option in options]
+        return replace(
+            parts[0], value=sum(p.value for p in parts), error=sum(p.error for p in parts)
+        )
 
     if valuation(0.0, None).error == 0 == valuation(highest / 8, None).error:
         raise InputError(

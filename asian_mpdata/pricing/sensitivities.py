@@ -16,7 +16,7 @@ from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import log_average_variance
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.bumps import lowest_vol, with_rate_shifted, with_vols_shifted
-from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.choice import shifted_model, trusted_model
 from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.plan import Mesh
@@ -33,7 +33,7 @@ _ONE_SIDED = (1, 3, 5, 7)
 #: A bumped smile is fitted again, so these bumps are the same for all trades, which share that fit.
 RATE_STEP, _VOL_STEP = 1e-3, 0.01
 
-Shift = Callable[[AnyMarket, float], AnyMarket]
+Shift = Callable[..., AnyMarket]
 
 
 def vol_step(market: AnyMarket) -> float:
@@ -54,9 +54,9 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
 def price_with_greeks(problem: Problem, tol: float | None) -> tuple[Valuation, Greeks]:
     tol = tolerance(problem, tol)
     valuation = refine(problem, tol, DEFAULT_SCHEME)
-    bumps = _Bumps(problem, _shared_meshes(problem, tol, len(valuation.grids)))
+    bumps = Bumps(problem, tol, len(valuation.grids))
     if bumps.exercised_today:
-        sensitivities = astuple(_greeks_of_exercise(problem))
+        sensitivities = astuple(greeks_of_exercise(problem))
     else:
         delta, gamma = bumps.delta_and_gamma(problem.terms)
         theta = _theta(problem, bumps, delta, gamma)
@@ -79,11 +79,11 @@ def _shared_meshes(problem: Problem, tol: float, used: int) -> list[Mesh]:
     return shared[-2:]
 
 
-class _Bumps:
+class Bumps:
     """Values of holding on, in pairs from the coarser mesh and the finer, to be extrapolated."""
 
-    def __init__(self, problem: Problem, shared: list[Mesh]) -> None:
-        self._problem, self._meshes = problem, shared
+    def __init__(self, problem: Problem, tol: float, meshes_used: int) -> None:
+        self._problem, self._meshes = problem, _shared_meshes(problem, tol, meshes_used)
         self._terms, self._model, self._rule = problem.terms, problem.model, problem.rule
         self._base = self._values(self._terms, [self._model] * 2)
         self.value = self._limit(self._base)
@@ -151,13 +151,25 @@ class _Bumps:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
         market, expiry = self._model.market, self._terms.expiry
         if isinstance(self._model, Piecewise):
-            step = vol_step(market)
-            slope = self._central_slope if lowest_vol(market) > step else self._slope_upwards
-            return slope(with_vols_shifted, step)
+            return self.vega_by_step()
         vol = math.sqrt(self._model.variance(expiry) / expiry) if expiry else 0
         if self._rule.continuous and vol and _is_valid(with_vols_shifted(market, -0.02 * vol)):
             return self._central_slope(with_vols_shifted, 0.02 * vol)
         return self._slope_upwards(with_vols_shifted, 0.01 * vol or 1e-4)
+
+    def vega_by_step(self, only: tuple[int, ...] | None = None) -> float:
+        """Of all quotes, or of those at these places, by the step that all trades share."""
+        step = vol_step(self._model.market)
+        slope = (
+            self._central_slope if lowest_vol(self._model.market) > step else self._slope_upwards
+        )
+        return slope(with_vols_shifted, step, only)
+
+    def slope(self, moved: Callable[[float], Model]) -> float:
+        """In the logarithm of a price that does not move the rows."""
+        step = float(self._spot_steps(self._terms)[-1]) / 2
+        up, down = (self._values(self._terms, [moved(k * step)] * 2) for k in (1, -1))
+        return self._limit(up - down) / (2 * step)
 
     def rho(self) -> float:
         if isinstance(self._model, Piecewise):
@@ -168,16 +180,18 @@ class _Bumps:
             return self._central_slope(with_rate_shifted, 0.02 * scale / expiry)
         return self._slope_upwards(with_rate_shifted, 0.01 * scale / max(expiry, expiry**0.5))
 
-    def _central_slope(self, quote: Shift, step: float) -> float:
+    def _central_slope(self, quote: Shift, step: float, *more: object) -> float:
         """A one-sided difference would magnify the swing that is left in an American's error."""
-        return self._limit(self._bumped(quote, step) - self._bumped(quote, -step)) / (2 * step)
+        return self._limit(self._bumped(quote, step, *more) - self._bumped(quote, -step, *more)) / (
+            2 * step
+        )
 
-    def _slope_upwards(self, quote: Shift, step: float) -> float:
-        near, far = (self._bumped(quote, k * step) for k in (1, 2))
+    def _slope_upwards(self, quote: Shift, step: float, *more: object) -> float:
+        near, far = (self._bumped(quote, k * step, *more) for k in (1, 2))
         return self._limit(4 * near - far - 3 * self._base) / (2 * step)
 
-    def _bumped(self, quote: Shift, shift: float) -> Floats:
-        return self._values(self._terms, [quote(self._model.market, shift)] * 2)
+    def _bumped(self, quote: Shift, *amount: object) -> Floats:
+        return self._values(self._terms, [shifted_model(self._model, quote, *amount)] * 2)
 
 
 def _exercised(problem: Problem, value_held: float) -> bool:
@@ -192,7 +206,7 @@ def _is_valid(market: AnyMarket) -> bool:
     return True
 
 
-def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float:
+def _theta(problem: Problem, bumps: Bumps, delta: float, gamma: float) -> float:
     """From the pricing equation, while the average gathers prices at the unchanged spot."""
     terms, market, schedule = problem.terms, problem.model, problem.terms.schedule
     if terms.payment == 0:
@@ -210,7 +224,7 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
         )
         terms = replace(terms, schedule=fixed)
     soon = market.knots(0, 1)[1]
-    rate, pace = -math.log(market.discount(soon)) / soon, float(market.variance(soon)) / soon
+    rate, pace = market.short_rate(), float(market.variance(soon)) / soon
     if terms.expiry == 0:
         return rate * bumps.value
     if not isinstance(market, Piecewise):
@@ -229,7 +243,7 @@ def _theta(problem: Problem, bumps: _Bumps, delta: float, gamma: float) -> float
     return float(rate * bumps.value + drift - pace * bend / 2)
 
 
-def _greeks_of_exercise(problem: Problem) -> Greeks:
+def greeks_of_exercise(problem: Problem) -> Greeks:
     """Where exercise today is best, the value is the payoff, whatever the vol and the rate."""
     terms, schedule, spot = problem.terms, problem.terms.schedule, problem.price_today
     average, fixed = problem.average_so_far(), float(schedule.weight_by(0))

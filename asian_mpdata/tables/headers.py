@@ -101,10 +101,11 @@ def column_flag(header: Cell, name: str) -> str:
 @dataclass(frozen=True)
 class Layout:
     columns: Mapping[str, Column]
-    required: Sequence[str]
     #: The columns whose cells settle the decimal mark, and the order of day and month.
     numbers: Sequence[str]
     dates: Sequence[str]
+    #: The columns by which the header is told from other rows.
+    telling: Sequence[str]
 
     @cached_property
     def _meanings(self) -> dict[str, list[tuple[int, str]]]:
@@ -127,12 +128,12 @@ class Layout:
 
     def score(self, header: Sequence[Cell], renames: Renames) -> int:
         names = {name for cell in header for _, name in self.meanings(cell, renames)}
-        return len(names & set(self.required))
+        return len(names & set(self.telling))
 
     def locate(
         self, header: Sequence[Cell], renames: Renames, cells_at: Callable[[int], Iterable[Cell]]
     ) -> dict[str, int]:
-        """Where each column is. Refuses a header that is incomplete or doubled."""
+        """Where each column is. Refuses a header that is doubled."""
         claims = sorted(
             (rank, at, name)
             for at, title in enumerate(header)
@@ -153,7 +154,12 @@ class Layout:
                 raise InputError(
                     f"the columns {first!r} and {second!r} both give {name}; {remedy}."
                 )
-        if missing := [name for name in self.required if name not in places]:
+        return places
+
+    def require(
+        self, names: Sequence[str], header: Sequence[Cell], places: Mapping[str, int]
+    ) -> None:
+        if missing := [name for name in names if name not in places]:
             spare = (title for at, title in enumerate(header) if at not in places.values())
             guesses = ((title, self.near_miss(title, places) or "") for title in spare)
             hints = [guess for guess in guesses if guess[1] in missing]
@@ -162,7 +168,6 @@ class Layout:
                 f"there is no column for {', '.join(missing)}; add it to the header, or say "
                 f"which it is, as with {flag}."
             )
-        return places
 
     def _borne_out(
         self, meanings: list[tuple[int, str]], cells_at: Callable[[int], Iterable[Cell]], place: int

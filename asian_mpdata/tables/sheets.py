@@ -2,23 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, text_of
 from asian_mpdata.tables.formats import LEAST_SCORE, naming, read_grid
-from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid, cell_at, column_letter
+from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid, Score, cell_at, column_letter
 from asian_mpdata.tables.headers import Layout, Renames, key_of
 from asian_mpdata.tables.rows import Row
 
 
-def read_sheet(path: Path, layout: Layout, renames: Renames) -> "Sheet":
-    def score(rows: Sequence[Cells]) -> int:
-        return max((layout.score(row, renames) for row in rows[:HEADER_ROWS]), default=0)
+def header_score(layout: Layout, renames: Renames) -> Score:
+    return lambda rows: max((layout.score(row, renames) for row in rows[:HEADER_ROWS]), default=0)
 
+
+def read_sheet(path: Path, layout: Layout, renames: Renames) -> "Sheet":
     with naming(path):
-        return Sheet(read_grid(path, score), layout, renames)
+        return Sheet(read_grid(path, header_score(layout, renames)), layout, renames)
 
 
 class Sheet:
@@ -29,7 +30,7 @@ class Sheet:
         scores = {n: layout.score(grid[n], renames) for n in islice(grid, HEADER_ROWS)}
         if max(scores.values(), default=0) < LEAST_SCORE:
             raise InputError(
-                f"it has no header; start it with {','.join(layout.required)}, or say what "
+                f"it has no header; start it with {','.join(layout.telling[:6])}, or say what "
                 "yours mean with --column THEIRS=OURS."
             )
         top = max(scores, key=scores.__getitem__)
@@ -93,15 +94,16 @@ class Sheet:
     def _places_of(self, names: Sequence[str]) -> list[int]:
         return [self.places[name] for name in names if name in self.places]
 
-    def infer_conventions(self, numbers: Sequence[int]) -> Conventions:
-        """From the dates, and from the cells at these places."""
+    def infer_conventions(self, numbers: Sequence[int], header: bool = False) -> Conventions:
+        """From the dates, and from the cells at these places, with their titles if `header`."""
 
         def cells(places: Sequence[int]) -> Iterator[Cell]:
             rows = (row for row in map(self.grid.__getitem__, self.body) if len(row) <= self.widest)
             return (cell_at(row, at) for row in rows for at in places)
 
         dates = cells(self._places_of(self.layout.dates))
-        return Conventions.infer(cells(numbers), dates, self.grid.delimiter)
+        titles = [self.header[at] for at in numbers if header]
+        return Conventions.infer(chain(titles, cells(numbers)), dates, self.grid.delimiter)
 
     def _cell(self, cells: Cells, place: int) -> Cell:
         """Under a merged header, the value may stand in any of the columns."""
@@ -109,6 +111,12 @@ class Sheet:
         if place not in self._spans or text_of(cell):
             return cell
         return next((c for at in self._spans[place] if text_of(c := cell_at(cells, at))), None)
+
+    def read_also(self, title: str, place: int) -> None:
+        """Read a column that the layout does not know, under its own title."""
+        if self.places.setdefault(title, place) != place:
+            raise InputError(f"it has two columns {title!r}; remove one.")
+        self._in_percent += [title] * ("%" in title)
 
     def cells(self, number: int) -> Cells:
         """A row as it is read, `width` long."""
@@ -152,7 +160,7 @@ class Sheet:
         renamed = [
             f"{str(self.header[at]).strip()!r} as {name}"
             for name, at in sorted(self.places.items(), key=lambda item: item[1])
-            if key_of(self.header[at]) != key_of(name)
+            if name in self.layout.columns and key_of(self.header[at]) != key_of(name)
         ]
         if renamed:
             lines.append(f"Read {', '.join(renamed)}.")

@@ -1,0 +1,180 @@
+"""Pricing periods such as Mar27 and Cal27, and the options into which they divide a row."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+from dateutil.parser import parserinfo
+from dateutil.relativedelta import relativedelta
+
+from asian_mpdata.book.calendars import business_days
+from asian_mpdata.book.columns import SETTLES
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Month, text_of
+from asian_mpdata.tables.rows import Row
+
+DAYS_A_YEAR = 365
+_LONGEST_LAG = 250  # business days
+_MOST_MONTHS = 600
+_YEAR = r"[ \-/'.]*((?:19|20|21)\d\d|\d\d)"
+_ENGLISH = parserinfo()
+
+Span = tuple[dt.date, dt.date]
+
+
+def _months(year: str, first: int, count: int) -> Span | None:
+    if not 1 <= first <= 12:
+        return None
+    start = dt.date(int(year) + 2000 * (len(year) == 2), first, 1)
+    return start, start + relativedelta(months=count, days=-1)
+
+
+def _single(text: str) -> Span | None:
+    if match := re.fullmatch(r"(?:cal|cy|calendar)" + _YEAR, text):
+        return _months(match[1], 1, 12)
+    if match := re.fullmatch(r"(?:([qh])([1-4])|([1-4])([qh]))" + _YEAR, text):
+        length = 3 if (match[1] or match[4]) == "q" else 6
+        return _months(match[5], (int(match[2] or match[3]) - 1) * length + 1, length)
+    if match := re.fullmatch(r"(\d{4})[ \-/]?q([1-4])", text):
+        return _months(match[1], 3 * int(match[2]) - 2, 3)
+    if match := re.fullmatch(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/.](\d{4})", text):
+        return _months(match[1] or match[4], int(match[2] or match[3]), 1)
+    if match := re.fullmatch(r"([a-z]+)" + _YEAR, text):
+        return _months(match[2], _ENGLISH.month(match[1]) or 0, 1)
+    return None
+
+
+def parse_period(cell: Cell) -> Span | None:
+    """The first and the last day."""
+    if isinstance(cell, Month):
+        return _months(str(cell.year), cell.month, 1)
+    text = text_of(cell)
+    if span := _single(text):
+        return span
+    for cut in re.finditer(r" ?(?:-|/|\bto\b|\.\.) ?", text):
+        first, last = _single(text[: cut.start()]), _single(text[cut.end() :])
+        if first and last and first[0] <= last[0]:
+            return first[0], last[1]
+    return None
+
+
+def years_to(when: dt.date | float, today: dt.date) -> float:
+    return (when - today).days / DAYS_A_YEAR if isinstance(when, dt.date) else when
+
+
+def day_of(when: dt.date | float, today: dt.date) -> dt.date:
+    return when if isinstance(when, dt.date) else today + dt.timedelta(round(when * DAYS_A_YEAR))
+
+
+def divide(row: Row, today: dt.date, notes: list[str]) -> list[Row]:
+    """One row with its dates filled in for each option that is not yet paid."""
+    span = parse_period(row.cells.get("period")) if row.has("period") else None
+    if row.has("period") and span is None:
+        doubt = row.refusal(
+            "period", "is no period; write one such as Mar27, 2027-03, Q3-27 or Cal27"
+        )
+        if not row.has("expiry"):
+            raise doubt
+        notes.append(
+            f"The period {row.text('period')!r} is not understood, so only the dates count."
+        )
+    settles = row.word("settles", SETTLES, "")
+    if span is None and settles != "monthly":
+        return [_with_payment(row, today, notes)]
+    start, end = _window(row, span, today)
+    if settles != "monthly":
+        is_dated = row.has("averaging_start") and row.has("expiry")
+        if not settles and not is_dated and start.replace(day=1) != end.replace(day=1):
+            raise row.refusal(
+                "period",
+                f"is longer than a month; give {row.label('settles')} as monthly, for a strip of "
+                "options, or as once, for one option on the whole average",
+            )
+        return [_with_payment(_over(row, start, end, keep_expiry=True), today, notes)]
+    firsts = [start.replace(day=1) + relativedelta(months=k) for k in range(_MOST_MONTHS)]
+    spans = [
+        (max(day, start), min(day + relativedelta(day=31), end)) for day in firsts if day <= end
+    ]
+    if not spans or spans[-1][1] < end:
+        raise row.refusal("settles", f"needs from 1 to {_MOST_MONTHS} months; check the dates")
+    return _unpaid([_with_payment(_over(row, *each), today, notes) for each in spans], today, notes)
+
+
+def _window(row: Row, span: Span | None, today: dt.date) -> Span:
+    """Dates that are given outrank the period's."""
+
+    def given(name: str) -> dt.date | None:
+        return day_of(row.date_or_years(name), today) if row.has(name) else None
+
+    if span is None and not row.has("averaging_start"):
+        raise row.refusal("settles", f"has no months; give {row.label('period')} as well")
+    start = given("averaging_start") or (span[0] if span else today)
+    ends = [day for day in (span and span[1], given("expiry")) if day]
+    return start, given("averaging_end") or min(
+        ends or [day_of(row.date_or_years("expiry"), today)]
+    )
+
+
+def _open_days(row: Row, start: dt.date, end: dt.date) -> list[dt.date]:
+    try:
+        return business_days(start, end, row.text("calendar"))
+    except ValueError as error:
+        raise row.refusal("calendar", str(error)) from None
+
+
+def _over(row: Row, start: dt.date, end: dt.date, keep_expiry: bool = False) -> Row:
+    if not (days := _open_days(row, start, end)):
+        raise InputError(
+            f"There is no business day from {start} to {end}; check the period and the dates."
+        )
+    cells: dict[str, Cell] = {"averaging_start": start, "averaging_end": days[-1]}
+    cells |= {} if keep_expiry and row.has("expiry") else {"expiry": days[-1]}
+    cells |= {} if row.has("fixings") else {"fixings": "daily"}
+    return replace(row, cells={**row.cells, **cells})
+
+
+def _with_payment(row: Row, today: dt.date, notes: list[str]) -> Row:
+    if not row.has("payment_lag"):
+        return row
+    if row.has("payment"):
+        notes.append("The payment date outranks payment_lag, which is not used.")
+        return row
+    match = re.fullmatch(
+        r"(?:t ?\+ ?)?(\d+)(?:[.,]0+)? ?(?:bd|business days?)?", row.text("payment_lag")
+    )
+    if not match or (lag := int(match[1])) > _LONGEST_LAG:
+        raise row.refusal(
+            "payment_lag", f"is no lag; write business days, from 0 to {_LONGEST_LAG}"
+        )
+    if lag == 0:
+        return row
+    expiry = day_of(row.date_or_years("expiry"), today)
+    days = _open_days(row, expiry + dt.timedelta(1), expiry + dt.timedelta(2 * lag + 20))
+    return replace(row, cells={**row.cells, "payment": days[lag - 1]})
+
+
+def _unpaid(months: list[Row], today: dt.date, notes: list[str]) -> list[Row]:
+    def is_paid(month: Row) -> bool:
+        return (
+            years_to(month.date_or_years("payment" if month.has("payment") else "expiry"), today)
+            < 0
+        )
+
+    left = [month for month in months if not is_paid(month)]
+    if not left:
+        raise InputError(
+            f"All {len(months)} months were paid before {today}, so the trade has expired."
+        )
+    if paid := len(months) - len(left):
+        notes.append(
+            f"{paid} of the strip's {len(months)} months {'is' if paid == 1 else 'are'} already "
+            f"paid and left out; the value is that of {left[0].date('expiry'):%b %Y} onwards."
+        )
+    # A mean so far is that of the latest month to have begun.
+    begun = [month for month in left if month.date("averaging_start") < today][-1:] or left[:1]
+    return [
+        month
+        if month is begun[0]
+        else replace(month, cells={**month.cells, "average_so_far": None})
+        for month in left
+    ]
