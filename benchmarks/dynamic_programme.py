@@ -69,7 +69,10 @@ def _induct(terms, model, dates, points):
                 after = logs + share * (np.log(prices) - logs)
             else:
                 after = np.log(averages + share * (prices - averages))
-            values = _read(values, (after - logs[0]) / (logs[1] - logs[0]))
+            if at + 1 == times.size:  # The payoff's kink is no place to interpolate.
+                values = model.discount(terms.payment) * terms.payoff(prices, np.exp(after))
+            else:
+                values = _read(values, (after - logs[0]) / (logs[1] - logs[0]))
             if terms.american and now[0] > terms.first_exercise:
                 values = np.maximum(values, model.discount(now) * paid)
     place = (np.log(past or model.spot) - logs[0]) / (logs[1] - logs[0])

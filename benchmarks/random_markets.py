@@ -53,7 +53,7 @@ def smile_trade(rng, max_deviation, dated=False):
     deviation = min(log_uniform(rng, 0.06, 0.7) * np.sqrt(expiry), max_deviation)
     market = random_market(rng, expiry, deviation / np.sqrt(expiry))
     floats, geometric = rng.random() < 0.2, rng.random() < 0.2
-    dated |= floats and not geometric
+    dated |= floats
     averaging = None
     while averaging is None or (dated and not isinstance(averaging, Discrete)):
         averaging = random_averaging(rng, expiry, market.spot, deviation, 12 if dated else 260)

@@ -2,12 +2,13 @@
 
 European trades are checked against `reference.exact`, and early exercise against a solve with
 four times the steps, on a wider grid; or against QuantLib, if it has no fixing to come. With
-smiles, what `reference.exact` does not cover is checked against a dynamic programme. The exit
+smiles, early exercise and floating strikes are checked against a dynamic programme. The exit
 status is 1 if a sweep falls short.
 """
 
 import sys
 import time
+import warnings
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -19,11 +20,10 @@ from plain_american import boundary_trade, quantlib_value
 from random_markets import early_smile_trade, smile_trade
 from random_trades import early_trade, plain_trade, traded_trade, trades
 
-from asian_mpdata import AccuracyError, Curve, InputError, price, reference
+from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, price, reference
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import meshes
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
-from asian_mpdata.reference.transform import covers
 from asian_mpdata.terms import read_terms
 
 # Name: how trades are drawn, how many, the largest σ√T, and tol as a share of spot.
@@ -52,6 +52,7 @@ def much_finer(problem, tol, used):
 
 def check(tol_share, trade):
     """The true error and the reported one as shares of tol, and the seconds. NaN if refused."""
+    warnings.simplefilter("ignore", FitWarning)  # The truth is that of the fitted model.
     option, market = trade
     tol, terms = tol_share * market.spot, read_terms(option, market)
     try:
@@ -59,7 +60,7 @@ def check(tol_share, trade):
         valuation = price(option, market, tol=tol)
         seconds = time.perf_counter() - start
         is_fitted = not isinstance(getattr(market, "vol", None), float | Curve)
-        if is_fitted and (terms.early or not covers(terms)):
+        if is_fitted and (terms.early or terms.strike is None):
             truth = dynamic_programme(*trade)
         elif not terms.early:
             truth = reference.exact(*trade).value
@@ -68,7 +69,7 @@ def check(tol_share, trade):
         else:
             truth = much_finer(Problem(terms, market), tol, len(valuation.grids))
     except (AccuracyError, InputError) as refusal:
-        print(f"Refused: {refusal}", file=sys.stderr)
+        print(f"Refused: {option.strike}, {option.exercise}: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
     # Where nothing is random, the two answers differ by rounding alone.
     reported = valuation.error + 1e-14 * market.spot
@@ -97,5 +98,7 @@ if __name__ == "__main__":
             f"{refused:9}{median:10.3f}{most:8.1f}",
             flush=True,
         )
+        for index in (at for at, result in enumerate(results) if result[0] > 1):
+            print(f"Trade {index} missed by {results[index][0]:.2f} of tol.")
         failed |= worst > 1 or honest < 0.95 or (refused > 0 and name != "beyond")
     sys.exit(int(failed))

@@ -24,7 +24,9 @@ def commands():
     return [
         shlex.split(line, comments=True)[1:]
         for line in scripts.replace("\\\n", " ").splitlines()
-        if line.startswith(("asian-mpdata price", "asian-mpdata book"))
+        if line.startswith(
+            tuple(f"asian-mpdata {verb}" for verb in ("price", "book", "risk", "fit"))
+        )
         and "--scheduler" not in line
     ]
 

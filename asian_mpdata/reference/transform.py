@@ -52,8 +52,9 @@ def _refined(
     if put.settled is not None:
         return put.settled, 0.0
     points, value, error = _FIRST_POINTS, math.inf, math.inf
-    while not error <= aim and points <= _MOST_POINTS:
-        coarser, (value, tail) = value, put.invert(points, aim)
+    while error > aim and points <= _MOST_POINTS:
+        with np.errstate(over="ignore", invalid="ignore"):  # It ends as an error of NaN.
+            coarser, (value, tail) = value, put.invert(points, aim)
         points, error = 2 * points, abs(value - coarser) + tail
     return value, error
 

@@ -118,7 +118,8 @@ def test_months_and_strips_on_futures_equal_those_built_by_hand(book, market):
 
 
 def test_a_spot_market_takes_the_rates_of_its_currency(book, market):
-    text = "underlying,kind,strike,period,currency,payment_lag\nIDX,put,98,May27,eur,2\nIDX,put,98,May27,,2"
+    text = "underlying,kind,strike,period,currency,payment_lag\n"
+    text += "IDX,put,98,May27,eur,2\nIDX,put,98,May27,,2"
     smiles = [
         Smile(92 / 365, [90, 100, 110], [0.25, 0.22, 0.2]),
         Smile(0.5, [90, 100], [0.24, 0.21]),
@@ -317,8 +318,10 @@ def test_premiums_give_implied_vols(book, market, run):
     (row,) = book(text.format(premium, ""), *market(), "--implied-vol").rows
     assert float(row["implied_vol"]) == pytest.approx(0.28, abs=1e-4)
     assert "out of reach" in book(text.format(500, ""), *market(), "--implied-vol").notes[0]
-    flags = "price --kind call --strike 100 --expiry 1 --spot 100 --rate 0.1 --premium 7.0411 --format json"
-    assert json.loads(run(flags).stdout)["implied_vol"] == pytest.approx(0.2, abs=1e-4)
+    flags = "price --kind call --strike 100 --expiry 1 --spot 100 --rate 0.1 --premium 7.0411"
+    assert json.loads(run(flags, "--format json").stdout)["implied_vol"] == pytest.approx(
+        0.2, abs=1e-4
+    )
 
 
 def test_fit_lists_and_plots_the_quotes(run, market, tmp_path):

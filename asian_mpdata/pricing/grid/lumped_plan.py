@@ -163,7 +163,7 @@ class LumpedPlan(Plan):
         if self.unbounded:
             final = model.along_quantiles(np.array([end]), _DEVIATIONS)[1][0]
             central = max(steepness[3], final[3])
-            at_kink, level = max(steepness[2:5].max(), final[2:5].max()), size * values[2]
+            at_kink, level = max(steepness[2:5].max(), final[2:5].max()), size * values[3]
         else:
             sums = (
                 np.exp(total.known) * values ** total.weights.sum()
