@@ -8,7 +8,7 @@ from asian_mpdata import _checks as check
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import InputError
 from asian_mpdata.market import RATE_LIMIT, Curve, Market, checked_fraction
-from asian_mpdata.smiles import MAX_EXPIRIES, VOL_LIMIT, Smile, check_quote_count
+from asian_mpdata.smiles import MAX_EXPIRIES, VOL_LIMIT, Smile, Surface, check_quote_count
 
 
 @dataclass(frozen=True)
@@ -70,3 +70,8 @@ class FuturesMarket:
 
 
 AnyMarket = Market | FuturesMarket
+
+
+def needs_model(market: object) -> bool:
+    """Whether it has futures or smiles, whose model is worth making once and keeping."""
+    return isinstance(market, FuturesMarket) or isinstance(getattr(market, "vol", None), Surface)

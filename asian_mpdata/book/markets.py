@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from asian_mpdata.book.market_files import MarketFiles, Quote
 from asian_mpdata.book.quoted_smiles import at_the_money, vol_of
+from asian_mpdata.book.quotes import MarketFiles, Quote
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, Future, FuturesMarket

@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING
 from asian_mpdata.book.trades import Trade
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.futures import AnyMarket
-from asian_mpdata.market import Market
-from asian_mpdata.smiles import Surface
+from asian_mpdata.futures import AnyMarket, needs_model
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
@@ -67,7 +65,7 @@ def task_of(trade: Trade, wanted: Wanted) -> Task:
     """Fits the market if it needs that, and adds any doubt about the fit to the trade's notes."""
     options, market = tuple(leg.option for leg in trade.legs), trade.quoted.market
     task = Task(options, market, trade.swap_strike, trade.premium, trade.lacks_vol)
-    if isinstance(market, Market) and not isinstance(market.vol, Surface):
+    if not needs_model(market):
         return task
     from asian_mpdata.models.choice import check_covered, doubt_about_fit, model_of
     from asian_mpdata.pricing.buckets import prefit

@@ -78,7 +78,15 @@ def divide(row: Row, today: dt.date, notes: list[str]) -> list[Row]:
         notes.append(
             f"The period {row.text('period')!r} is not understood, so only the dates count."
         )
-    settles = row.word("settles", SETTLES, "")
+    try:
+        settles = row.word("settles", SETTLES, "")
+    except InputError:
+        if span:
+            raise
+        notes.append(
+            f"'settles' ({row.text('settles')}) is not read, as it is neither monthly nor once."
+        )
+        settles = ""
     if span is None and settles != "monthly":
         return [_with_payment(row, today, notes)]
     start, end = _window(row, span, today)

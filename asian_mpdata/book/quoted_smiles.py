@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from asian_mpdata._checks import unchecked
-from asian_mpdata.book.market_files import Quote
+from asian_mpdata.book.quotes import Quote
 from asian_mpdata.errors import InputError
 from asian_mpdata.smiles import Smile
 

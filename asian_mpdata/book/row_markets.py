@@ -7,15 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from asian_mpdata.book.columns import DOUBTFUL_FRACTION
-from asian_mpdata.book.market_files import MarketFiles
 from asian_mpdata.book.markets import ALWAYS, Caveat, Quoted, assemble, rate_of
 from asian_mpdata.book.options import Context, items
 from asian_mpdata.book.periods import years_to
+from asian_mpdata.book.quotes import MarketFiles
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market import Curve, Market
-from asian_mpdata.tables.cells import text_of
+from asian_mpdata.tables.cells import is_no_value, text_of
 from asian_mpdata.tables.rows import Row
 from asian_mpdata.terms import read_terms
 
@@ -38,8 +38,9 @@ class Desk:
         return self._market(text_of(name), text_of(currency), None, None, None, None, None)
 
     def market_of(self, row: Row, context: Context, notes: list[str]) -> Quoted:
-        spot, forward = (
-            row.amount(name) if row.has(name) else None for name in ("spot", "forward")
+        spot = _amount(row, "spot")
+        forward = (
+            None if is_no_value(row.cells.get("forward")) and spot else _amount(row, "forward")
         )
         rate, vol, carry = (
             _quote(row, name, context) for name in ("rate", "vol", "dividend_yield")
@@ -174,6 +175,10 @@ def caveats_for(quoted: Quoted, option: AsianOption) -> Iterator[Caveat]:
             applies |= any(start < until and end > after + 2 * SAME_INSTANT for start, end in spans)
         if applies:
             yield caveat
+
+
+def _amount(row: Row, name: str) -> float | None:
+    return row.amount(name) if row.has(name) else None
 
 
 def _quote(row: Row, name: str, context: Context) -> Quote:

@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import loky
 
 from asian_mpdata import _checks as check
 from asian_mpdata.book.workers import Workers, WorkersError, local_workers
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.futures import AnyMarket
+from asian_mpdata.futures import AnyMarket, needs_model
+from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
+
+if TYPE_CHECKING:
+    from asian_mpdata.models.base import Model
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -39,22 +43,41 @@ def price_book(
     for at, pair in enumerate(pairs):
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise check.refusal(f"trades[{at}]", pair, "is not a pair; give (option, market)")
-    job, cores = partial(value_trade, tol=tol), loky.cpu_count()
+    job, cores, tasks = partial(_value, tol=tol), loky.cpu_count(), map(_fitted, pairs)
     if executor is None:
         with local_workers(cores, len(pairs)) as local:
-            return list(run_in_order(job, pairs, len(pairs), local))
+            return list(run_in_order(job, tasks, len(pairs), local))
     if not hasattr(executor, "submit"):
         raise check.refusal(
             "executor", executor, "cannot submit; give a concurrent.futures.Executor"
         )
-    return list(run_in_order(job, pairs, len(pairs), Workers(executor)))
+    return list(run_in_order(job, tasks, len(pairs), Workers(executor)))
+
+
+def _fitted(trade: Trade) -> "tuple[AsianOption, AnyMarket | Model] | Exception":
+    """A market is fitted here and not by each worker, so any doubt reaches the caller too."""
+    option, market = trade
+    if not needs_model(market):
+        return option, market
+    from asian_mpdata.models.choice import trusted_model
+    from asian_mpdata.pricing.buckets import prefit
+
+    try:
+        model = trusted_model(read_terms(option, market), market)
+        return option, prefit(model, option.expiry, greeks=False, buckets=False)
+    except Exception as error:
+        return error.with_traceback(None)
 
 
 # The solver is imported where it runs, so that a process which only hands out work stays light.
-def value_trade(trade: Trade, tol: float | None) -> Valuation:
-    from asian_mpdata.pricing.refinement import price
+def _value(trade: "tuple[AsianOption, Any]", tol: float | None) -> Valuation:
+    from asian_mpdata.pricing.problem import Problem
+    from asian_mpdata.pricing.refinement import refine, tolerance
+    from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 
-    return price(*trade, tol=tol)
+    option, model = trade
+    problem = Problem(read_terms(option, getattr(model, "market", model)), model)
+    return refine(problem, tolerance(problem, tol), DEFAULT_SCHEME)
 
 
 def _run_batch(

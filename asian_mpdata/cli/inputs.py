@@ -11,7 +11,8 @@ from asian_mpdata.book import history_columns
 from asian_mpdata.book.cluster import dask_workers
 from asian_mpdata.book.columns import BOOK, layout_for, needed_columns
 from asian_mpdata.book.history_files import read_history, split_argument
-from asian_mpdata.book.market_files import MARKET, files_in, read_market_files
+from asian_mpdata.book.market_files import files_in, read_market_files
+from asian_mpdata.book.market_tables import MARKET
 from asian_mpdata.book.marks import Book, calendar_lines, distinct
 from asian_mpdata.book.options import Context
 from asian_mpdata.book.row_markets import Desk

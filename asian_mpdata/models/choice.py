@@ -10,8 +10,8 @@ import numpy as np
 
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import FitWarning, InputError
-from asian_mpdata.futures import AnyMarket, FuturesMarket
-from asian_mpdata.market import Curve
+from asian_mpdata.futures import AnyMarket, FuturesMarket, needs_model
+from asian_mpdata.market import Curve, Market
 from asian_mpdata.models.base import FittedSmile, Model
 from asian_mpdata.models.lognormal import BlackScholes
 from asian_mpdata.models.piecewise import Piecewise
@@ -26,9 +26,9 @@ _QUOTES_NAMED = 3
 def model_of(market: AnyMarket | Model) -> Model:
     if isinstance(market, Model):
         return market
-    if isinstance(market, FuturesMarket) or isinstance(market.vol, Surface):
-        return _fitted_model(market)
-    return BlackScholes(market)
+    if isinstance(market, Market) and not needs_model(market):
+        return BlackScholes(market)
+    return _fitted_model(market)
 
 
 @lru_cache(maxsize=256)

@@ -66,7 +66,7 @@ def prefit(model: Model, until: float, greeks: bool, buckets: bool) -> Model:
     """Fit the model, and each bumped one that will be asked for. It keeps them when pickled."""
     if not isinstance(model, Piecewise):
         return model
-    if not model.bumped:
+    if greeks or buckets:
         step = vol_step(model.market)
         steps = (step, -step) if lowest_vol(model.market) > step else (step, 2 * step)
         places = [(at,) for at in range(len(_quoted_times(model)))] if buckets else []

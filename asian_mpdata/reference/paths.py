@@ -15,12 +15,15 @@ from asian_mpdata.models.lognormal import BlackScholes, Lognormal
 from asian_mpdata.terms import Terms
 
 Result = TypeVar("Result")
+Tables = tuple[Floats, Floats, Integers, Floats]
 
 #: Paths come in blocks, each with a random stream of its own, so threads cannot change a result.
 BLOCK = 1000
 _BLOCKS_IN_FLIGHT = 64
-# A model that is not lognormal is read from tables in x, whose error is about 1e-6 of the price.
-_POINTS, _DEVIATIONS, _MARGIN = 257, 6.5, 1e-6
+# A model that is not lognormal is read from tables in x. They get finer until their error in ln S
+# is below this, or they hold too many values.
+_TABLE_ERROR, _FIRST_POINTS, _MOST_VALUES = 1e-5, 257, 8_000_000
+_DEVIATIONS, _MARGIN = 6.5, 1e-6
 
 
 @dataclass(frozen=True)
@@ -95,26 +98,36 @@ class Simulator:
                 yield from pool.map(run, starts[first : first + _BLOCKS_IN_FLIGHT])
 
 
-def _tables(model: Model, times: Floats) -> tuple[Floats, Floats, Integers, Floats]:
+def _tables(model: Model, times: Floats) -> Tables:
     """By step: the first x and the spacing, ln(S / spot) on those points, and the row of the jump
     that x makes before the step, or −1. Then the jumps. A lognormal price needs none of them.
     """
-    jump_rows = np.full(times.size, -1)
     if isinstance(model, Lognormal):
-        return np.empty((0, 2)), np.empty((0, 0)), jump_rows, np.empty((0, 0))
-    places, logs = np.empty((times.size, 2)), np.empty((times.size, _POINTS))
+        return np.empty((0, 2)), np.empty((0, 0)), np.full(times.size, -1), np.empty((0, 0))
+    points = _FIRST_POINTS
+    while True:
+        tables, error = _tables_of(model, times, points)
+        if error <= _TABLE_ERROR or 4 * points * times.size > _MOST_VALUES:
+            return tables
+        points *= 4
+
+
+def _tables_of(model: Model, times: Floats, points: int) -> tuple[Tables, float]:
+    places, logs = np.empty((times.size, 2)), np.empty((times.size, points))
+    jump_rows, pieces = np.full(times.size, -1), model.pieces_at(times)
     jumps: list[Floats] = []
-    pieces = model.pieces_at(times)
     for step in range(times.size):
         now = times[step : step + 1]
         low, high = model.extent(now, _DEVIATIONS)
-        x = np.linspace(low - _MARGIN, high + _MARGIN, _POINTS)
+        x = np.linspace(low - _MARGIN, high + _MARGIN, points)
         places[step] = x[0], x[1] - x[0]
         logs[step] = np.log(model.martingale(now, x)[0]) + model.growth(now)
         if model.jumps and step + 1 < times.size and pieces[step + 1] != pieces[step]:
             jump_rows[step + 1] = len(jumps)
             jumps.append(model.after_jump(int(pieces[step]), x))
-    return places, logs, jump_rows, np.reshape(jumps, (-1, _POINTS))
+    # A cubic errs by 3/128 of the fourth difference.
+    error = 3 / 128 * max(np.abs(np.diff(table, 4)).max() for table in (*logs, *jumps))
+    return (places, logs, jump_rows, np.reshape(jumps, (-1, points))), error
 
 
 @jit

@@ -145,7 +145,7 @@ def _write_workbook(tables: Mapping[str, Table], path: Path) -> None:
 
 def _width(cell: Cell) -> int:
     if isinstance(cell, float):
-        return max(min(len(str(cell)), _NUMBER_WIDTH), len(f"{cell:.2f}"))
+        return max(min(len(str(cell)), _NUMBER_WIDTH), len(f"{cell:,.2f}"))
     return 0 if cell is None else len(str(cell))
 
 
@@ -155,6 +155,12 @@ def _styled(sheet: Any, value: Cell) -> object:
     if isinstance(value, Percent):
         cell = WriteOnlyCell(sheet, float(value))
         cell.number_format = "0.00%"
+    elif isinstance(value, float) and len(repr(value)) > _NUMBER_WIDTH:
+        # Every digit is kept, but a calculated number would fill its cell from edge to edge.
+        cell, size = WriteOnlyCell(sheet, value), abs(value)
+        cell.number_format = (
+            "#,##0.00" if size >= 1000 else "0.000000" if size >= 1e-3 else "0.00E+00"
+        )
     elif isinstance(value, Month):
         cell = WriteOnlyCell(sheet, dt.datetime(value.year, value.month, value.day))
         cell.number_format = "mmm-yy"

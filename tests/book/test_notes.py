@@ -78,6 +78,7 @@ def test_labels_give_no_note(book, trade):
 
 
 def test_new_headers_never_refuse_a_file_or_outrank_old_ones(book, trade, clean):
+    assert book(trade(Settles="T+2", Period="long", Forward="n/a")).values == [clean]
     cells = {"Qty": 2, "Volume": 9, "AvgType": "Strike", "Deal": 1, "Ref": 2, "Direction": "East"}
     (row,) = book(trade(cells)).rows
     assert float(row["position_value"]) == 2 * clean

@@ -288,3 +288,17 @@ def test_deltas_and_risk_reversals_give_their_strikes():
 def test_what_cannot_be_used_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_monte_carlo_resolves_the_sharp_shapes_that_noisy_quotes_give():
+    rng, strikes = np.random.default_rng(2), np.arange(70, 131, 2.5)
+    skew = 0.22 - 0.15 * np.log(strikes / 100)
+    smiles = [
+        Smile(t, strikes, skew + rng.normal(0, 0.008, skew.size)) for t in (0.25, 0.5, 0.52, 1)
+    ]
+    option, market = AsianOption("call", 100, 1, averaging=MONTHLY), Market(100, 0, Surface(smiles))
+    with pytest.warns(FitWarning):
+        (solved,) = price_book([(option, market)])
+    with pytest.warns(FitWarning):
+        simulated = reference.monte_carlo(option, market, paths=400_000, control_variate=True)
+    assert solved.value == pytest.approx(simulated.value, abs=4 * simulated.error)
