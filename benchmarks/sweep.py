@@ -1,17 +1,14 @@
 """Is `price` within `tol`, and is `error` honest? Seeded random trades against a better answer.
 
-European trades are checked against `reference.exact`, and early exercise against a solve with
-four times the steps, on a wider grid; or against QuantLib, if it has no fixing to come. With
-smiles, early exercise and floating strikes are checked against a dynamic programme. The exit
-status is 1 if a sweep falls short.
+European trades are checked against `reference.exact`. Early exercise is checked against a dynamic
+programme, or against QuantLib if it has no fixing to come; so are floating strikes on smiles.
+The exit status is 1 if a sweep falls short.
 """
 
 import sys
 import time
 import warnings
-from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 import loky
 import numpy as np
@@ -21,9 +18,6 @@ from random_markets import early_smile_trade, smile_trade
 from random_trades import early_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, price, reference
-from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import meshes
-from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 from asian_mpdata.terms import read_terms
 
 # Name: how trades are drawn, how many, the largest σ√T, and tol as a share of spot.
@@ -38,36 +32,28 @@ SWEEPS = {
     "smile": (smile_trade, 1000, 0.8, 1e-5),
     "smile-early": (early_smile_trade, 100, 0.6, 1e-4),
 }
-# Cell-steps, about two minutes. The few trades that would need more get twice the steps.
-MOST_WORK = 1e11
 
 
-def much_finer(problem, tol, used):
-    finer = islice(meshes(problem, tol), used - 1, used + 2)
-    lattices = [problem.lattice(replace(mesh, reach=mesh.reach + 0.3)) for mesh in finer]
-    pair = lattices[1:] if lattices[-1].work < MOST_WORK else lattices[:2]
-    values = [problem.solve(lattice, DEFAULT_SCHEME).value for lattice in pair]
-    return problem.within_bounds(problem.extrapolate(*values, DEFAULT_SCHEME))
+def true_value(option, market):
+    terms = read_terms(option, market)
+    is_fitted = not isinstance(getattr(market, "vol", None), float | Curve)
+    if terms.early and terms.schedule.past_weight == 1 and not is_fitted:
+        return quantlib_value(option, market)
+    if terms.early or (is_fitted and terms.strike is None):
+        return dynamic_programme(option, market)
+    return reference.exact(option, market).value
 
 
 def check(tol_share, trade):
     """The true error and the reported one as shares of tol, and the seconds. NaN if refused."""
     warnings.simplefilter("ignore", FitWarning)  # The truth is that of the fitted model.
     option, market = trade
-    tol, terms = tol_share * market.spot, read_terms(option, market)
+    tol = tol_share * market.spot
     try:
         start = time.perf_counter()
         valuation = price(option, market, tol=tol)
         seconds = time.perf_counter() - start
-        is_fitted = not isinstance(getattr(market, "vol", None), float | Curve)
-        if is_fitted and (terms.early or terms.strike is None):
-            truth = dynamic_programme(*trade)
-        elif not terms.early:
-            truth = reference.exact(*trade).value
-        elif terms.schedule.past_weight == 1:
-            truth = quantlib_value(*trade)
-        else:
-            truth = much_finer(Problem(terms, market), tol, len(valuation.grids))
+        truth = true_value(option, market)
     except (AccuracyError, InputError) as refusal:
         print(f"Refused: {option.strike}, {option.exercise}: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
@@ -100,5 +86,5 @@ if __name__ == "__main__":
         )
         for index in (at for at, result in enumerate(results) if result[0] > 1):
             print(f"Trade {index} missed by {results[index][0]:.2f} of tol.")
-        failed |= worst > 1 or honest < 0.95 or (refused > 0 and name != "beyond")
+        failed |= worst > 1 or honest < 0.99 or (refused > 0 and name != "beyond")
     sys.exit(int(failed))
