@@ -41,7 +41,10 @@ def true_value(option, market):
         return quantlib_value(option, market)
     if terms.early or (is_fitted and terms.strike is None):
         return dynamic_programme(option, market)
-    return reference.exact(option, market).value
+    try:
+        return reference.exact(option, market).value
+    except AccuracyError:  # The transform can converge too slowly where the variance is large.
+        return dynamic_programme(option, market, fineness=2)
 
 
 def check(tol_share, trade):

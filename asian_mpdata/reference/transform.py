@@ -19,6 +19,8 @@ from asian_mpdata.terms import Terms
 _DAMPING = 21.0
 # The sum is taken never to fall below its path at this many standard deviations.
 _LOWEST = -7.5
+# A put struck below its path at this many is worth under 1e-9 of the room left beneath it.
+_WORTHLESS = -6.0
 _FIRST_POINTS, _MOST_POINTS = 140, 4500
 _TERMS_AT_ONCE, _MOST_TERMS = 24, 1500
 _MOST_PARTS = 32
@@ -80,17 +82,19 @@ class _Put:
         self._times, self._weights = times, weights
         self.settled: float | None = None
         is_random = times.size and model.variance(times[-1]) > 0
+        deviations = np.array([_LOWEST, _WORTHLESS, -_WORTHLESS, -_LOWEST])
         paths = (
-            model.along_quantiles(times, np.array([_LOWEST, -_LOWEST]))[0]
-            if is_random
-            else np.ones((times.size, 2))
+            model.along_quantiles(times, deviations)[0] if is_random else np.ones((times.size, 4))
         )
         paths = np.log(paths) if terms.geometric else paths
-        self._floors = np.where(weights > 0, paths[:, 0], paths[:, 1])
+        self._floors = np.where(weights > 0, paths[:, 0], paths[:, 3])
         self._room = self._strike - float(weights @ self._floors)
-        if self._room <= 0 or not is_random:
-            gain = math.expm1(self._strike) if terms.geometric else self._room
-            self.settled = self._unit * max(gain, 0.0) if self._room > 0 else 0.0
+        if self._strike <= weights @ np.where(weights > 0, paths[:, 1], paths[:, 2]):
+            self.settled = 0.0
+        elif not is_random:
+            self.settled = self._unit * (
+                math.expm1(self._strike) if terms.geometric else self._room
+            )
 
     def invert(self, points: int, aim: float) -> tuple[float, float]:
         """The value, and the size of the last terms taken."""

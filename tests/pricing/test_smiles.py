@@ -302,3 +302,10 @@ def test_monte_carlo_resolves_the_sharp_shapes_that_noisy_quotes_give():
     with pytest.warns(FitWarning):
         simulated = reference.monte_carlo(option, market, paths=400_000, control_variate=True)
     assert solved.value == pytest.approx(simulated.value, abs=4 * simulated.error)
+
+
+def test_exact_prices_a_strike_that_the_average_can_hardly_fall_to():
+    market = FuturesMarket([Future(0.1, 100, 0.3), Future(0.2, 100, 0.35)], rate=0)
+    for strike in (45, 50, 55, 60):
+        option = AsianOption("call", strike, 0.2)
+        assert reference.exact(option, market).value == pytest.approx(100 - strike, abs=1e-5)
