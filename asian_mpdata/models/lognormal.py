@@ -54,6 +54,28 @@ class BlackScholes(Lognormal):
         return [FittedSmile.exactly(smile) for smile in smiles]
 
 
+class Later(Lognormal):
+    """A model whose clock starts after a `wait`, with the price then at its forward."""
+
+    def __init__(self, model: Lognormal, wait: float) -> None:
+        super().__init__(model.market)
+        self._model, self._wait, self.spot = model, wait, model.spot
+
+    def discount(self, times: ArrayLike) -> Floats:
+        """Still to today."""
+        return self._model.discount(np.add(times, self._wait))
+
+    def growth(self, times: ArrayLike) -> Floats:
+        return self._model.growth(np.add(times, self._wait))
+
+    def variance(self, times: ArrayLike) -> Floats:
+        return self._model.variance(np.add(times, self._wait)) - self._model.variance(self._wait)
+
+    def knots(self, start: float, end: float) -> Floats:
+        knots = self._model.knots(start + self._wait, end + self._wait) - self._wait
+        return np.concatenate(([start], knots[1:-1], [end]))
+
+
 class LognormalRows:
     def __init__(self, variances: Floats, dx: Floats) -> None:
         self.pieces = np.zeros(variances.size, dtype=np.int64)

@@ -1,7 +1,6 @@
 """`exercise_boundary`: where holding an option turns into exercising it."""
 
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.lattice import Lattice, Stage
 from asian_mpdata.pricing.grid.stages import MARGIN
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import meshes, refine, tolerance
+from asian_mpdata.pricing.refinement import converge, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME, solve
 from asian_mpdata.terms import read_terms
 from asian_mpdata.transport import Floor
@@ -49,8 +48,9 @@ def exercise_boundary(
             f"exercise={option.exercise} allows no exercise before expiry, so there is no "
             "boundary; give American() or Bermudan(times)."
         )
-    tol = tolerance(problem, tol)
-    *_, mesh = islice(meshes(problem, tol), len(refine(problem, tol, DEFAULT_SCHEME).grids))
+    levels = converge(problem, tolerance(problem, tol), DEFAULT_SCHEME).levels
+    # The price may have skipped a wait, so this mesh makes its choices anew.
+    mesh = replace(levels[-1].mesh)
     plan = DatedPlan(terms, problem.payoff, problem.rule, problem.model, mesh)
     lattice = Lattice(plan, mesh)
     extremes = model.along_quantiles(plan.times, np.array([-_REACH, _REACH]))[0]

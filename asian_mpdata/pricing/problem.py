@@ -1,7 +1,6 @@
 """A contract in a model, ready to be solved on any mesh."""
 
 import math
-from dataclasses import replace
 
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
@@ -11,21 +10,20 @@ from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.claims.exercise import rule_of
 from asian_mpdata.pricing.claims.payoffs import payoff_of
-from asian_mpdata.pricing.claims.reduction import as_put, reduces
+from asian_mpdata.pricing.claims.reduction import as_put, from_first_fixing, reduces
 from asian_mpdata.pricing.grid import dated_steps, lumped_plan
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.fixings import fixings_on
 from asian_mpdata.pricing.grid.lattice import Lattice
 from asian_mpdata.pricing.grid.plan import Mesh, Plan
 from asian_mpdata.pricing.grid.put_plan import PutPlan
+from asian_mpdata.pricing.solution import Solution
 from asian_mpdata.pricing.solver import Scheme, solve
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Grid
 
 #: Of σ√T. Beyond it no grid within the work limit is fine enough.
 MAX_DEVIATION = 5
-# The first mesh's steps, and its cells for each step. They are tuned for time to `tol`.
-_LUMPED_MESH, _DATED_MESH = (lumped_plan.COARSEST_STEPS, 1.2), (dated_steps.COARSEST_STEPS, 0.3)
 
 
 class Problem:
@@ -43,7 +41,7 @@ class Problem:
         gain = self.discount_factor * forward_gain(terms, model, self.forward_average)
         #: The value if nothing were random, and a lower bound in any case.
         self.intrinsic = max(terms.sign * gain, 0.0) + 0.0
-        self.first_mesh = _DATED_MESH if terms.early else _LUMPED_MESH
+        self.coarsest_steps = (dated_steps if terms.early else lumped_plan).COARSEST_STEPS
         solved_directly = terms.early or not self.payoff.receives_average
         self._parity = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
@@ -56,7 +54,8 @@ class Problem:
         """None if nothing random is left, and the value is `intrinsic`."""
         terms, model = self.terms, self.model
         if terms.early:
-            return DatedPlan(terms, self.payoff, self.rule, model, mesh)
+            terms, model = from_first_fixing(terms, model)
+            return DatedPlan(terms, self.payoff, rule_of(terms), model, mesh)
         fixings = fixings_on(terms, model, mesh)
         if not reduces(terms, model):
             return lumped_plan.lumped_plan(terms, self.payoff, model, fixings, mesh)
@@ -68,17 +67,23 @@ class Problem:
         return None if plan is None else Lattice(plan, mesh)
 
     def solve(self, lattice: Lattice, scheme: Scheme, anchor: float = 0.0) -> Grid:
-        """The value if not exercised today. Staggered rows are laid from x = `anchor`."""
+        """The value if not exercised today."""
+        return self.grid_of(self.solutions(lattice, scheme, anchor))
+
+    def solutions(self, lattice: Lattice, scheme: Scheme, anchor: float = 0.0) -> list[Solution]:
+        """One for each stagger of the rows, which are laid from x = `anchor`."""
         staggers = self.rule.staggers
         laid = (
             [lattice.with_rows_at(anchor, cells) for cells in staggers]
             if staggers[1:]
             else [lattice]
         )
-        grids = [solve(each, scheme) for each in laid]
-        return replace(
-            grids[0], value=sum(grid.value for grid in grids) / len(grids) + self._parity
-        )
+        return [solve(each, scheme) for each in laid]
+
+    def grid_of(self, solutions: list[Solution]) -> Grid:
+        value = sum(each.grid.value for each in solutions) / len(solutions) + self._parity
+        first = solutions[0].grid
+        return Grid(first.nx, first.ny, first.steps, value)
 
     def order(self, scheme: Scheme) -> int:
         """The power of the step to which the error is proportional."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import count, pairwise
+from typing import NamedTuple
 
 from PyMPDATA import Options
 
@@ -11,9 +12,11 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.pricing.grid.dated_steps import fixing_gap
 from asian_mpdata.pricing.grid.lattice import Lattice
 from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.solution import Solution
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, Scheme
 from asian_mpdata.terms import read_terms
 from asian_mpdata.transport.engines import check_scheme
@@ -27,6 +30,22 @@ MAX_CELLS = 8_000_000
 _ROUNDING = 2e-11
 # The grid leaves out one path in this many at most, and ends where rounding would hide the rest.
 _LEAST_ODDS, _WIDEST_REACH = 1e4, 7.5
+# Fixings share nodes until their gap is this many steps.
+_WIDEST_SHARED_GAP = 2
+# The error allowed for sharing them, as a share of what a step of one gap changes.
+_DOUBT_IN_GAPS = 0.5
+
+
+class Level(NamedTuple):
+    mesh: Mesh
+    solutions: list[Solution]
+
+
+class Refined(NamedTuple):
+    """A valuation, and a level for each of its grids."""
+
+    valuation: Valuation
+    levels: list[Level]
 
 
 def price(
@@ -58,15 +77,14 @@ def tolerance(problem: Problem, tol: float | None) -> float:
     return check.positive("tol", tol)
 
 
-def meshes(problem: Problem, tol: float) -> Iterator[Mesh]:
+def meshes(problem: Problem, tol: float, shares_fixings: bool = False) -> Iterator[Mesh]:
     """Each has twice the steps of the one before, and √2 times the rows."""
     # Wide enough that the tails cut off are worth a small part of `tol`.
     at_stake = problem.size * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, _LEAST_ODDS))), _WIDEST_REACH)
-    coarsest, cells_per_step = problem.first_mesh
     for level in count():
-        steps = coarsest * 2**level
-        yield Mesh(steps, steps * cells_per_step * problem.rule.share_of_columns(steps), reach)
+        steps = problem.coarsest_steps * 2**level
+        yield Mesh(steps, problem.rule.cells(steps), reach, shares_fixings)
 
 
 def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
@@ -75,37 +93,65 @@ def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
 
 
 def refine(problem: Problem, tol: float, scheme: Scheme) -> Valuation:
-    """The valuation has one grid for each of `meshes` that it took."""
-    grids: list[Grid] = []
-    best = None
-    for mesh in meshes(problem, tol):
-        lattice = problem.lattice(mesh)
-        if lattice is None:
-            return _valuation(problem, problem.intrinsic, 0.0, [])
-        if not within_limits(lattice, scheme):
-            break
-        grids.append(problem.solve(lattice, scheme))
-        value, error = _estimate(problem, [grid.value for grid in grids], scheme)
-        unseen = _unseen_error(problem, mesh, scheme)
-        best = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
-        if best.error <= tol:
-            return best
-        if unseen > tol and math.isfinite(error):
-            break
+    return converge(problem, tol, scheme).valuation
+
+
+def converge(problem: Problem, tol: float, scheme: Scheme) -> Refined:
+    """Dense fixings first share nodes. If that leaves too much doubt, each gets its own."""
+    gap, tried = fixing_gap(problem.terms), []
+    for shared_gap in (gap, 0.0) if gap else (0.0,):
+        refined = _climb(problem, tol, scheme, shared_gap)
+        if refined and refined.valuation.error <= tol:
+            return refined
+        tried += [refined.valuation] if refined else []
+    best = min(tried, key=lambda each: each.error, default=None)
     advice = "try reference.monte_carlo"
     if best is not None and math.isfinite(best.error):
         advice = f"the best value is {best.value:.10g} ± {best.error:.1e}, so give a larger tol"
     raise AccuracyError(f"tol={tol:.3g} is out of reach within the work limit; {advice}.", best)
 
 
-def _estimate(problem: Problem, values: list[float], scheme: Scheme) -> tuple[float, float]:
-    """The extrapolated value and its error."""
+def _climb(problem: Problem, tol: float, scheme: Scheme, gap: float) -> Refined | None:
+    """Until `tol` is met or cannot be. `gap` is between fixings that share nodes, or else 0."""
+    levels: list[Level] = []
+    grids: list[Grid] = []
+    best = None
+    for mesh in meshes(problem, tol, shares_fixings=gap > 0):
+        lattice = problem.lattice(mesh)
+        if lattice is None:
+            return Refined(_valuation(problem, problem.intrinsic, 0.0, []), [])
+        if not within_limits(lattice, scheme) or gap * mesh.steps > _WIDEST_SHARED_GAP:
+            break
+        levels.append(Level(mesh, problem.solutions(lattice, scheme)))
+        grids.append(problem.grid_of(levels[-1].solutions))
+        # By mesh: the gap as a share of the step.
+        gaps = [min(gap * level.mesh.steps, 1) for level in levels]
+        value, error = _estimate(problem, [grid.value for grid in grids], gaps, scheme)
+        unseen = _unseen_error(problem, mesh, scheme)
+        valuation = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
+        best = Refined(valuation, list(levels))
+        if valuation.error <= tol or (unseen > tol and math.isfinite(error)):
+            break
+    return best
+
+
+def _estimate(
+    problem: Problem, values: list[float], gaps: list[float], scheme: Scheme
+) -> tuple[float, float]:
+    """The extrapolated value and its error. Shared fixings are extrapolated to their own gap."""
     if len(values) < 2:
         return values[0], math.inf
-    limits = [problem.extrapolate(*pair, scheme) for pair in pairwise(values)]
+    order, rule = problem.order(scheme), problem.rule
+    limits = [
+        fine + (problem.extrapolate(coarse, fine, scheme) - fine) * (1 - gap**order)
+        for (coarse, fine), gap in zip(pairwise(values), gaps[1:], strict=True)
+    ]
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
     changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
-    return limits[-1], problem.rule.error(changes, drifts, problem.order(scheme))
+    error = rule.error(changes, drifts, order)
+    if gaps[-1]:
+        return limits[-1], error + _DOUBT_IN_GAPS * changes[-1] * gaps[-1] ** order
+    return limits[-1], min(error, rule.early_error(changes))
 
 
 def _unseen_error(problem: Problem, mesh: Mesh, scheme: Scheme) -> float:

@@ -7,9 +7,10 @@ import numpy as np
 from PyMPDATA import Options
 
 from asian_mpdata._types import Floats
-from asian_mpdata.models.interpolation import interpolate_rows
+from asian_mpdata.models.interpolation import interpolate_columns, interpolate_rows
 from asian_mpdata.pricing.grid.lattice import Lattice, Stage
 from asian_mpdata.pricing.grid.stages import MARGIN
+from asian_mpdata.pricing.solution import Solution
 from asian_mpdata.transport import Boundary, Floor, make_engine
 from asian_mpdata.valuation import Grid
 
@@ -41,7 +42,7 @@ DEFAULT_OPTIONS = Options(n_iters=2, infinite_gauge=True, non_zero_mu_coeff=True
 DEFAULT_SCHEME = Scheme("fused", DEFAULT_OPTIONS)
 
 
-def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Grid:
+def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Solution:
     gain = scheme.amplitude / lattice.plan.magnitude
     largest = previous = lattice.stages[0]
     field = np.broadcast_to(1 + gain * lattice.payoff(), (largest.rows, largest.columns))
@@ -61,33 +62,30 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Gri
             if watch:
                 watch(stage, node, (engine.field - 1) / gain, floor)
         field, previous = engine.field, stage
-    today, row, offset = field[:, MARGIN], previous.rows_below, lattice.row_offset(previous)
-    at_spot = _interpolate(today, np.array(row - offset), 0) if offset else today[row]
-    return Grid(largest.rows, largest.columns, steps, (float(at_spot) - 1) / gain)
+    row, offset = previous.rows_below, lattice.row_offset(previous)
+    # The rows kept around the spot, as many on one side of it as on the other.
+    low, high = row - 2 - (offset > 0.25 and row > 2), row + 3 + (offset < -0.25 and row > 2)
+    near = (field[low:high, MARGIN - 2 : MARGIN + 3] - 1) / gain
+    place = row - low - offset
+    sums = interpolate_rows(near, np.array([place]), _STENCIL)[0] if offset else near[row - low]
+    grid = Grid(largest.rows, largest.columns, steps, float(sums[2]))
+    return Solution(grid, near[:, 2], place, lattice.dx(previous), sums, lattice.dy(previous))
 
 
 def _regrid(field: Floats, lattice: Lattice, old: Stage, new: Stage) -> Floats:
     """Crop to the new stage, and interpolate along an axis whose cells have changed."""
-    ratio = lattice.dy(new) / lattice.dy(old)
-    if ratio == 1 and new.columns <= old.columns:
-        field = field[:, : new.columns]
-    else:
-        field = _interpolate(field, MARGIN + ratio * np.arange(-MARGIN, new.columns - MARGIN), 1)
-    rows = lattice.plan.rows
-    if rows.pieces[new.last] != rows.pieces[old.last] or (
-        lattice.plan.exercise is None and lattice.dx(new) != lattice.dx(old)
-    ):
-        x = lattice.x(new)
-        x = rows.after_jump(new.last, x) if rows.pieces[new.last] != rows.pieces[old.last] else x
+    rows, ratio = lattice.plan.rows, lattice.dy(new) / lattice.dy(old)
+    keeps_columns = ratio == 1 and new.columns <= old.columns
+    field = field[:, : new.columns] if keeps_columns else field
+    jumps = rows.pieces[new.last] != rows.pieces[old.last]
+    if jumps or lattice.dx(new) != lattice.dx(old):
+        x = rows.after_jump(new.last, lattice.x(new)) if jumps else lattice.x(new)
         places = (x - lattice.x(old)[0]) / lattice.dx(old)
-        return interpolate_rows(np.ascontiguousarray(field), places, _STENCIL)
-    if lattice.dx(new) == lattice.dx(old):
+        field = interpolate_rows(np.ascontiguousarray(field), places, _STENCIL)
+    else:
         start = old.rows_below - new.rows_below
-        return field[start : start + new.rows]
-    return _interpolate(field, (lattice.x(new) - lattice.x(old)[0]) / lattice.dx(old), 0)
-
-
-def _interpolate(field: Floats, places: Floats, axis: int) -> Floats:
-    from scipy.interpolate import CubicSpline  # Slow to import, and only early exercise gets here.
-
-    return CubicSpline(np.arange(field.shape[axis]), field, axis=axis, bc_type="natural")(places)
+        field = field[start : start + new.rows]
+    if keeps_columns:
+        return field
+    places = MARGIN + ratio * np.arange(-MARGIN, new.columns - MARGIN)
+    return interpolate_columns(np.ascontiguousarray(field), places)

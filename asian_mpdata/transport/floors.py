@@ -9,7 +9,9 @@ from asian_mpdata._types import Floats
 from asian_mpdata.transport.flow import FloorArrays
 
 # The width of a rounded corner, in cells, and how many widths away it is no longer felt.
-_WIDTH, _TAIL = 0.6, 6.0
+# Wider hides the grid better, but lowers the value more.
+_WIDTH, _TAIL = 0.42, 5.5
+_ONE = np.uint64(1)
 
 
 @jit
@@ -35,22 +37,25 @@ def _raise_with_rounded_corner(
     padded: Floats, halo: int, offset: Floats, scale: Floats, profile: Floats
 ) -> None:
     """Add max(shortfall, 0), smoothed across a cell by a kernel of zero mean and variance."""
-    nx, ny = offset.size, profile.size
-    shortfall = np.empty((nx, ny))
+    nx, ny, first = offset.size, profile.size, np.uint64(halo)
+    shortfall, squared_widths = np.empty((nx, ny + 2)), np.empty(ny)
     for i in range(nx):
-        for j in range(ny):
-            shortfall[i, j] = offset[i] + scale[i] * profile[j] - padded[i + halo, j + halo]
+        row, gaps = padded[i + halo], shortfall[i]
+        for j in range(np.uint64(ny)):
+            gaps[j + _ONE] = offset[i] + scale[i] * profile[j] - row[j + first]
+        gaps[0], gaps[ny + 1] = gaps[1], gaps[ny]
     for i in range(nx):
-        below, above = max(i - 1, 0), min(i + 1, nx - 1)
+        row, gaps = padded[i + halo], shortfall[i]
+        below, above = shortfall[max(i - 1, 0)], shortfall[min(i + 1, nx - 1)]
         for j in range(ny):
-            gap = shortfall[i, j]
-            along_x = shortfall[above, j] - shortfall[below, j]
-            along_y = shortfall[i, min(j + 1, ny - 1)] - shortfall[i, max(j - 1, 0)]
-            squared_width = (_WIDTH / 2) ** 2 * (along_x**2 + along_y**2)
-            if gap**2 >= _TAIL**2 * squared_width:
-                padded[i + halo, j + halo] += max(gap, 0.0)
-            else:
+            along_x, along_y = above[j + 1] - below[j + 1], gaps[j + 2] - gaps[j]
+            squared_widths[j] = (_WIDTH / 2) ** 2 * (along_x**2 + along_y**2)
+        for j in range(np.uint64(ny)):
+            gap, squared_width = gaps[j + _ONE], squared_widths[j]
+            if gap**2 < _TAIL**2 * squared_width:
                 width = math.sqrt(squared_width)
                 density = math.exp(-0.5 * gap**2 / squared_width) / math.sqrt(2 * math.pi)
                 share = 0.5 * math.erfc(-gap / (width * math.sqrt(2)))
-                padded[i + halo, j + halo] += gap * share + 0.5 * width * density
+                row[j + first] += gap * share + 0.5 * width * density
+            elif gap > 0:
+                row[j + first] += gap

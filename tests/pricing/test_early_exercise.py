@@ -4,6 +4,7 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from dynamic_programme import dynamic_programme
 from plain_american import plain_american, quantlib_value
 from scipy.stats import norm
 
@@ -161,3 +162,29 @@ def test_the_boundary_separates_exercising_from_holding(kind, strike, spot):
 def test_a_european_has_no_boundary():
     with pytest.raises(InputError, match="give American"):
         exercise_boundary(CONTRACTS[0], MARKET)
+
+
+@pytest.mark.parametrize("strike", [100, "floating"])
+@pytest.mark.parametrize("exercise", [American(), Bermudan(np.arange(344, 366) / 365)])
+def test_a_late_month_of_fixings_matches_a_dynamic_programme(strike, exercise):
+    month = Discrete(np.arange(344, 366) / 365)
+    option = AsianOption("put", strike, 1, averaging=month, exercise=exercise)
+    valuation = price(option, MARKET, tol=0.03)
+    expected = dynamic_programme(option, MARKET, fineness=0.6)
+    assert valuation.value == pytest.approx(expected, abs=valuation.error + 1e-3)
+
+
+@pytest.mark.parametrize("strike", [100, "floating"])
+def test_very_many_fixings_take_the_steps_of_a_continuous_average(strike):
+    """The value is linear in the gap between fixings, which two other prices pin down."""
+
+    def priced(count):
+        averaging = Discrete(np.arange(1, count + 1) / count) if count else Continuous()
+        return price(
+            AsianOption("put", strike, 1, averaging=averaging, exercise=American()), MARKET
+        )
+
+    continuous, few, many = priced(0), priced(125), priced(2500)
+    expected = continuous.value + (few.value - continuous.value) / 20
+    assert many.value == pytest.approx(expected, abs=many.error / 2)
+    assert many.grids[-1].steps < 4 * continuous.grids[-1].steps

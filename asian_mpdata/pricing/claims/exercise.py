@@ -13,8 +13,12 @@ from asian_mpdata.terms import Terms
 _STEPS_TO_FIRST_DATE = 2
 # Where exercise is allowed today, the first step is at most this share of the longest.
 _FIRST_STEP_SHARE = 1 / 16
-# Up to this many steps, an American's columns refine as fast as any other's.
-_STEPS_TO_RESOLVE_COLUMNS = 96
+# Columns for each step, or with early exercise for each root of the steps. Tuned for time to `tol`.
+_CELLS_PER_STEP, _CELLS_PER_ROOT = 1.2, 2.9
+# From this many steps on, a Bermudan's columns must refine as fast as its steps to keep up.
+_FINE_STEPS = 192
+# With this many fixings, the first mesh has the steps of a third one without them.
+_DENSE_FIXINGS = 48
 
 
 class AtExpiry:
@@ -57,8 +61,13 @@ class AtExpiry:
         at_node[np.searchsorted(times, self._terms.exercise_dates - SAME_INSTANT)] = True
         return at_node, np.zeros(times.size, dtype=bool)
 
-    def share_of_columns(self, steps: int) -> float:
-        return 1.0
+    def cells(self, steps: int) -> float:
+        """Columns in a standard deviation of the average, on a mesh of these steps."""
+        return _CELLS_PER_STEP * steps
+
+    def early_error(self, changes: list[float]) -> float:
+        """A wide bound from fewer meshes, if a node on every fixing has made the first fine."""
+        return math.inf
 
     def error(self, changes: list[float], drifts: list[float], order: int) -> float:
         """From the changes between meshes, and the drifts between their extrapolations."""
@@ -75,9 +84,18 @@ class OnDates(AtExpiry):
     tolerance = 1e-4
     spot_bump = 0.2
 
+    def cells(self, steps: int) -> float:
+        """Corners need many columns from the start, or the first meshes tell nothing."""
+        return _CELLS_PER_ROOT * math.sqrt(steps * max(steps / _FINE_STEPS, 1))
+
     def error(self, changes: list[float], drifts: list[float], order: int) -> float:
         """Exercise leaves corners in the value, so two meshes can be close while both are off."""
         return _two_agreements(drifts)
+
+    def early_error(self, changes: list[float]) -> float:
+        if len(changes) < 2 or self._terms.schedule.times.size < _DENSE_FIXINGS:
+            return math.inf
+        return 5 * _largest(changes)
 
 
 class AtAnyTime(OnDates):
@@ -107,13 +125,19 @@ class AtAnyTime(OnDates):
         # A holder who sees a bad fixing coming takes the old average in the instant before.
         return at_node, np.append(False, at_node[:-1]) & fixes
 
-    def share_of_columns(self, steps: int) -> float:
+    def cells(self, steps: int) -> float:
         """The error is of first order in the step, which √2 times the columns can match."""
-        return min(math.sqrt(_STEPS_TO_RESOLVE_COLUMNS / steps), 1)
+        return _CELLS_PER_ROOT * math.sqrt(steps)
 
     def error(self, changes: list[float], drifts: list[float], order: int) -> float:
         """Some swing is left in the error, so it takes a third agreement."""
-        return max(_two_agreements(drifts), drifts[-3] / 4 if len(drifts) > 2 else 3 * changes[-1])
+        third = drifts[-3] / 4 if len(drifts) > 2 else 3 * _largest(changes)
+        return max(_two_agreements(drifts), third)
+
+
+def _largest(changes: list[float]) -> float:
+    """The last change, or what an earlier one would have become by halving on each mesh."""
+    return max(change / 2**age for age, change in enumerate(reversed(changes)))
 
 
 def _two_agreements(drifts: list[float]) -> float:

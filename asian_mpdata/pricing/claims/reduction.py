@@ -1,18 +1,20 @@
-"""Every lognormal European contract as one bounded claim: a put on a weighted sum of fixings.
+"""What a lognormal price allows, as its returns are the same at every level.
 
+Every European contract becomes one bounded claim: a put on a weighted sum of fixings.
 A fixed-strike call follows from parity. A floating-strike call is a put on average / S(expiry),
 with the share as numeraire and time running backwards from expiry.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from asian_mpdata._types import Floats
+from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.lognormal import Lognormal
+from asian_mpdata.models.lognormal import BlackScholes, Later, Lognormal
 from asian_mpdata.terms import Terms
 
 # Below this variance a fixing is as good as known.
@@ -33,6 +35,25 @@ def reduces(terms: Terms, model: Model) -> bool:
     """Only a lognormal price allows it, and only a sum of positive terms."""
     is_positive = terms.strike is not None or not terms.past_deficit
     return isinstance(model, Lognormal) and not terms.early and is_positive
+
+
+def from_first_fixing(terms: Terms, model: Model) -> tuple[Terms, Model]:
+    """Skip the wait for a floating strike's average, whose value is in proportion to the price."""
+    schedule, wait = terms.schedule, terms.schedule.begins
+    if terms.strike is not None or not isinstance(model, BlackScholes):
+        return terms, model
+    if not 0 < wait < terms.expiry - SAME_INSTANT:
+        return terms, model
+    window = schedule.window and (0.0, schedule.window[1] - wait)
+    later = replace(
+        terms,
+        expiry=terms.expiry - wait,
+        payment=terms.payment - wait,
+        schedule=replace(schedule, times=schedule.times - wait, window=window),
+        exercise_dates=np.maximum(terms.exercise_dates - wait, 0),
+        exercise_from=terms.exercise_from and terms.exercise_from - wait,
+    )
+    return later, Later(model, wait)
 
 
 @dataclass(frozen=True)

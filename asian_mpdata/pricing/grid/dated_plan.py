@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from asian_mpdata._types import Flags, Floats, Integers
+from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.models.base import Model
 from asian_mpdata.pricing.claims.exercise import AtExpiry
 from asian_mpdata.pricing.claims.payoffs import Payoff
-from asian_mpdata.pricing.claims.smoothing import WIDTH_IN_CELLS
+from asian_mpdata.pricing.claims.smoothing import TAIL_IN_WIDTHS, WIDTH_IN_CELLS
 from asian_mpdata.pricing.grid import dated_steps
 from asian_mpdata.pricing.grid.plan import SMALLEST_SPACING, WIDEST_SPREAD, Mesh, Plan, row_spacing
 from asian_mpdata.terms import Terms
@@ -27,16 +28,14 @@ class DatedPlan(Plan):
     ) -> None:
         self._payoff, self._rule = payoff, rule
         self._terms, self._spot, self.geometric = terms, model.spot, terms.geometric
-        times, halvings = mesh.keep(
-            "nodes", lambda: dated_steps.place(terms, rule, model, mesh.steps)
-        )
+        times, halvings = mesh.keep("nodes", lambda: dated_steps.place(terms, rule, model, mesh))
         # By node: the spacing of the rows, as a share of the widest.
         self.times, self._fineness = times, 0.5**halvings
         self.variances = np.maximum.accumulate(model.variance(times))
         self.forwards = np.exp(model.growth(times))
         self._discounts = model.discount(times)
         self._final_discount = float(model.discount(terms.payment))
-        self._lay_weights(model)
+        (self._lay_window if terms.schedule.window else self._lay_fixings)(model)
         self._allow_exercise()
         self.exercise = self
 
@@ -48,39 +47,64 @@ class DatedPlan(Plan):
         steepness = model.along_quantiles(times[[times.size // 2, -1]], np.arange(-1.0, 2))[1]
         self._space_grid(deciding, float(steepness[:, 1].mean()), float(steepness.max()), mesh)
         self.rows = model.on_nodes(self.variances, model.pieces_at(times), self.dx)
-        self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding))
+        self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding, mesh))
 
-    def _lay_weights(self, model: Model) -> None:
+    def _lay_window(self, model: Model) -> None:
         """A continuous average gives half of each step's weight to the node at either end."""
+        self._fixed = self._terms.schedule.weight_by(self.times)
+        gained = np.diff(self._fixed, prepend=self._terms.schedule.past_weight)
+        logs = np.log(self.forwards) - self.variances / 2
+        self._lay_known(gained * np.append(0, (logs[:-1] + logs[1:]) / 2))
+        gained *= 1 if self.geometric else np.append(1, model.mean_growth(self.times))
+        self._share(gained, gained / 2)
+        self._latest = np.zeros((3, self.times.size))
+
+    def _lay_fixings(self, model: Model) -> None:
+        """A fixing between two nodes is shared between them, by how near it is to each."""
         schedule, times = self._terms.schedule, self.times
         self._fixed = schedule.weight_by(times)
-        gained = np.diff(self._fixed, prepend=schedule.past_weight)
-        logs = np.log(self.forwards) - self.variances / 2
-        forwards, self._known = self.forwards, np.full(times.size, schedule.past_sum / model.spot)
-        if schedule.window:
-            forwards = np.append(1, model.mean_growth(times))
-            logs = np.append(0, (logs[:-1] + logs[1:]) / 2)
+        nodes = np.searchsorted(times, schedule.times - SAME_INSTANT).clip(max=times.size - 1)
+        waits = (times[nodes] - schedule.times).clip(0)
+        waits[waits <= SAME_INSTANT] = 0
+        shares = 1 - waits / np.diff(times, prepend=-1)[nodes].clip(SAME_INSTANT)
+        growth = model.growth(schedule.times)
+        logs = schedule.weights * (growth - model.variance(schedule.times) / 2)
+        gained = schedule.weights * (1 if self.geometric else np.exp(growth))
+
+        def by_node(values: Floats) -> Floats:
+            return np.bincount(nodes, values, times.size).astype(float)
+
+        self._lay_known(by_node(logs))
+        self._share(by_node(gained), by_node(gained * shares))
+        on_node = (schedule.weights, logs * self.geometric, gained)
+        #: What a fixing on the node itself adds to `_fixed`, to `_known` and to `_own`.
+        self._latest = np.array([by_node(each * (waits == 0)) for each in on_node])
+
+    def _lay_known(self, logs: Floats) -> None:
+        """The part of the sum that is not random. `logs` are a geometric mean's drifts by node."""
+        schedule = self._terms.schedule
+        self._known = np.full(logs.size, schedule.past_sum / self._spot)
         if self.geometric:
-            past = schedule.past_sum - schedule.past_weight * math.log(model.spot)
-            self._known = past + np.cumsum(gained * logs)
-        else:
-            gained = gained * forwards
-        #: The part of a node's weight that belongs to the average at the node's own time.
-        self._own = gained / 2 if schedule.window else gained
-        self.weights = self._own + np.append((gained - self._own)[1:], 0)
+            past = schedule.past_sum - schedule.past_weight * math.log(self._spot)
+            self._known = past + np.cumsum(logs)
+
+    def _share(self, gained: Floats, own: Floats) -> None:
+        """Of what is `gained` up to a node, `own` is laid on it, and the rest on the one before."""
+        self._own, self.weights = own, own + np.append((gained - own)[1:], 0)
 
     def _allow_exercise(self) -> None:
-        fixes = (self._own > 0) & (self._terms.schedule.window is None)
-        self.at_node, self.ahead_of_node = self._rule.allowed(self.times, fixes)
+        self.at_node, self.ahead_of_node = self._rule.allowed(self.times, self._latest[0] > 0)
         # Today's choice is made after extrapolation, as it would hide the error of holding on.
         self.at_node[[0, -1]] = False
 
-    def _isolated_dates(self, deciding: float) -> Flags:
+    def _isolated_dates(self, deciding: float, mesh: Mesh) -> Flags:
         """Dates whose corner in the value is rounded off: those well apart from the one before.
 
         The errors of close corners average out, whereas the small bias of rounding would add up.
         """
         dated = self.ahead_of_node if self._rule.continuous else self.at_node
+        if mesh.shares_fixings and self._rule.continuous:
+            return np.zeros_like(dated)
         isolated = dated.copy()
         gaps = np.diff(self.variances[dated], prepend=0) / self._fineness[dated] ** 2
         isolated[dated] = gaps > deciding / _MOST_ROUNDED
@@ -91,7 +115,9 @@ class DatedPlan(Plan):
         steps, fineness = np.diff(self.variances), self._fineness
         # Each shift adds an error of the fourth power of the cell.
         shifts = np.sum(fineness[self.weights != 0] ** 4)
-        cells = mesh.cells * max(shifts / mesh.steps, 1) ** 0.25
+        is_stepped = self._terms.schedule.window or mesh.shares_fixings
+        usual = mesh.steps if is_stepped else dated_steps.COARSEST_STEPS
+        cells = mesh.cells * max(shifts / usual, 1) ** 0.25
         self.dx = fineness * row_spacing(steps / fineness[:-1] ** 2, np.sqrt(fineness[:-1]))
         # Cells keep their size in terms of the running average, so they narrow towards its start.
         shifted = np.cumsum(self.weights)
@@ -112,6 +138,10 @@ class DatedPlan(Plan):
         self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure * steepest, spread / cells)
         if self.geometric and self._terms.strike is not None:
             self._width *= max(shifted[-1], SMALLEST_SPACING)
+        if not (self.geometric or self._payoff.receives_average or self._payoff.weight_on_price):
+            # A sum only grows, and so far it is at most the average.
+            left = max(self._payoff.strike - self._known[-1], 0)
+            self.ceiling = left * math.exp(TAIL_IN_WIDTHS * self._width)
 
     def payoff(self, x: Floats, sums: Floats) -> Floats:
         known, last = self._known[-1], np.array([self.times.size - 1])
@@ -126,8 +156,8 @@ class DatedPlan(Plan):
         """The price by row; and the average so far, as offset + scale × profile."""
         martingale = self.rows.martingale(nodes, x)
         price = self.forwards[nodes, None] * martingale
-        fixed, known = self._fixed[nodes - ahead, None], self._known[nodes - ahead, None]
-        own = np.where(ahead, 0, self._own[nodes])[:, None]
+        after = np.array([self._fixed[nodes], self._known[nodes], self._own[nodes]])
+        fixed, known, own = (after - ahead * self._latest[:, nodes])[:, :, None]
         # In the instant when a continuous average starts, it is the spot.
         starting, fixed = fixed == 0, np.where(fixed == 0, 1, fixed)
         if self.geometric:

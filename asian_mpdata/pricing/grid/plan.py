@@ -34,6 +34,8 @@ class Mesh:
     steps: int
     cells: float
     reach: float
+    #: With early exercise: whether dense fixings share nodes, and not each have their own.
+    shares_fixings: bool = False
     _choices: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def keep(self, name: Hashable, choose: Callable[[], Choice]) -> Choice:
