@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
-from asian_mpdata.errors import AccuracyError, FitWarning, InputError
+from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
 from asian_mpdata.futures import Future, FuturesMarket
 from asian_mpdata.market import Curve, Market
 from asian_mpdata.smiles import Smile, Surface
@@ -24,6 +24,7 @@ __all__ = [
     "American",
     "AsianOption",
     "Bermudan",
+    "BoundaryWarning",
     "Continuous",
     "Curve",
     "Discrete",

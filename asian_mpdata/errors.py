@@ -1,4 +1,4 @@
-"""The two ways in which a request is refused, and the one in which a result is doubted."""
+"""The two ways in which a request is refused, and the two in which a result is doubted."""
 
 from asian_mpdata.valuation import Valuation
 
@@ -17,3 +17,7 @@ class AccuracyError(RuntimeError):
 
 class FitWarning(UserWarning):
     """The model misses quotes that the trade depends on, by more than half a point of vol."""
+
+
+class BoundaryWarning(UserWarning):
+    """The spot is too near an American's exercise boundary for gamma and theta to be resolved."""

@@ -1,7 +1,10 @@
 """Results, as plain values."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+
+GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+GREEK_ERRORS = tuple(f"{name}_error" for name in GREEKS)
 
 
 @dataclass(frozen=True)
@@ -46,13 +49,24 @@ class Valuation:
 
 @dataclass(frozen=True)
 class Greeks:
-    """Sensitivities: `vega` and `rho` per 1.00 of vol and rate, `theta` per year, spot held."""
+    """Sensitivities: `vega` and `rho` per 1.00 of vol and rate, `theta` per year, spot held.
+
+    Each `…_error` estimates how far its Greek may be from the model's, in the same units.
+    """
 
     delta: float
     gamma: float
     vega: float
     rho: float
     theta: float
+    delta_error: float = 0.0
+    gamma_error: float = 0.0
+    vega_error: float = 0.0
+    rho_error: float = 0.0
+    theta_error: float = 0.0
 
     def __str__(self) -> str:
-        return "\n".join(f"{name:<17}{value:.5g}" for name, value in asdict(self).items())
+        return "\n".join(
+            f"{name:<17}{getattr(self, name):.5g} ± {getattr(self, f'{name}_error'):.1e}"
+            for name in GREEKS
+        )

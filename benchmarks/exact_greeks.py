@@ -1,6 +1,7 @@
 """`greeks` against differences of `reference.exact` or of QuantLib, on seeded random trades."""
 
 import math
+import warnings
 from dataclasses import astuple, replace
 
 import loky
@@ -9,6 +10,9 @@ from plain_american import STRIKE, boundary_trade, quantlib_value
 from random_trades import traded_trade, trades
 
 from asian_mpdata import American, Continuous, Discrete, Greeks, greeks, reference
+
+# The differences that serve as the truth have an error of their own.
+TRUTH_GOOD_TO = 1e-5
 
 
 def aged(option, spot, years):
@@ -58,7 +62,7 @@ def at_the_money_sizes(option, market):
     forward = reference.exact(option, market).forward_average
     spread = 0.3 * market.vol * math.sqrt(option.expiry)
     struck = [replace(option, strike=forward * math.exp(k * spread)) for k in (-1, 0, 1)]
-    return np.abs([astuple(exact_greeks(each, market)) for each in struck]).max(axis=0)
+    return np.abs([astuple(exact_greeks(each, market))[:5] for each in struck]).max(axis=0)
 
 
 def european_errors(trade):
@@ -67,12 +71,16 @@ def european_errors(trade):
 
 def american_errors(trade):
     option, market = trade
-    return errors(option, market, astuple(exact_greeks(option, replace(market, spot=STRIKE))))
+    return errors(option, market, astuple(exact_greeks(option, replace(market, spot=STRIKE)))[:5])
 
 
 def errors(option, market, sizes):
-    missed = np.subtract(astuple(greeks(option, market)), astuple(exact_greeks(option, market)))
-    return np.abs(missed / [1, *sizes[1:]])
+    """The misses and the reported errors, by Greek, and whether there was a warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found, reported = np.reshape(astuple(greeks(option, market)), (2, 5))
+    missed = found - astuple(exact_greeks(option, market))[:5]
+    return *np.abs([missed, reported] / np.array([1, *sizes[1:]])), np.full(5, bool(caught))
 
 
 if __name__ == "__main__":
@@ -83,7 +91,15 @@ if __name__ == "__main__":
         ("European trades", european_errors, flat),
         ("Americans near the boundary", american_errors, near),
     ):
-        found = list(loky.get_reusable_executor().map(measure, drawn))
-        for share in (0.9, 1):
-            delta, *others = np.quantile(found, share, axis=0)
-            print(f"{share:.0%} of {len(drawn)} {name}: {delta:.1e}", *map("{:.3%}".format, others))
+        found = np.array(list(loky.get_reusable_executor().map(measure, drawn)))
+        missed, reported, warned = found.transpose(1, 0, 2)
+        print(f"{len(drawn)} {name}, {warned[:, 0].sum():.0f} of them with a warning")
+        for label, row in (
+            ("nine in ten", np.quantile(missed, 0.9, axis=0)),
+            ("worst", missed.max(axis=0)),
+            ("worst unwarned", (missed * (1 - warned)).max(axis=0)),
+            ("median reported", np.median(reported, axis=0)),
+        ):
+            print(f"  {label:16}{row[0]:9.1e}", *map("{:9.3%}".format, row[1:]))
+        covered = np.mean(missed <= reported + TRUTH_GOOD_TO, axis=0)
+        print(f"  {'within error':15}", *map("{:9.1%}".format, covered))

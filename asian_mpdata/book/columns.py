@@ -1,11 +1,11 @@
 """The columns of a book, the headers by which trade systems call them, and the words in them."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from asian_mpdata.tables.cells import Cell, text_of
 from asian_mpdata.tables.headers import Column, Layout
-from asian_mpdata.valuation import Greeks
+from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 
 KINDS = {"call": "c", "put": "p", "swap": ""}
 SETTLES = {"monthly": "m strip", "once": "bullet single"}
@@ -18,12 +18,11 @@ SIDES = {"buy": "b long l bought purchase purchased", "sell": "s short sold sale
 # From here up, a bare number is as likely a percentage as a fraction.
 DOUBTFUL_FRACTION = {"vol": 2.0, "rate": 0.5, "dividend_yield": 0.5}
 
-GREEKS = tuple(field.name for field in fields(Greeks))
 POSITION_GREEKS = tuple(f"position_{name}" for name in GREEKS)
 #: Every column that an output may gain.
 RESULTS = (
     *("value", "error", "position_value", *GREEKS, "problem", "valuation_date"),
-    *("fixings_past", "fixings_left", "note", *POSITION_GREEKS),
+    *("fixings_past", "fixings_left", "note", *POSITION_GREEKS, *GREEK_ERRORS),
 )
 
 

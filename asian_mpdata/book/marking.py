@@ -99,7 +99,8 @@ def mark(task: Task, wanted: Wanted) -> Mark:
             note = "There is no other vol, so the value is at the implied one."
     share = replace(wanted, tol=wanted.tol and wanted.tol / len(task.options))
     marks = [_mark_leg(option, model, task.swap_strike, share) for option in task.options]
-    return replace(_summed(marks), implied_vol=implied, note=note)
+    notes = dict.fromkeys(filter(None, (note, *(each.note for each in marks))))
+    return replace(_summed(marks), implied_vol=implied, note=" ".join(notes))
 
 
 def _mark_leg(
@@ -122,11 +123,12 @@ def _mark_leg(
         valuation, buckets = price_with_buckets(problem, wanted.tol)
         return Mark((valuation,), buckets=buckets)
     scheme = replace(DEFAULT_SCHEME, engine=wanted.engine)
-    if wanted.greeks and scheme == DEFAULT_SCHEME:
-        valuation, greeks = price_with_greeks(problem, wanted.tol)
-        return Mark((valuation,), greeks)
-    valuation = refine(problem, tolerance(problem, wanted.tol), scheme)
-    return Mark((valuation,), price_with_greeks(problem, wanted.tol)[1] if wanted.greeks else None)
+    if not wanted.greeks:
+        return Mark((refine(problem, tolerance(problem, wanted.tol), scheme),))
+    valuation, greeks, doubt = price_with_greeks(problem, wanted.tol)
+    if scheme != DEFAULT_SCHEME:
+        valuation = refine(problem, tolerance(problem, wanted.tol), scheme)
+    return Mark((valuation,), greeks, note=doubt)
 
 
 def _summed(marks: Sequence[Mark]) -> Mark:

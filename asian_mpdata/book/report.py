@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field
 
-from asian_mpdata.book.columns import GREEKS, POSITION_GREEKS
+from asian_mpdata.book.columns import POSITION_GREEKS
 from asian_mpdata.book.marks import Book, Marked, cell_text
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Month, text_of
 from asian_mpdata.tables.grid import Cells, cell_at
 from asian_mpdata.tables.writing import as_typed
+from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 
 _TOTALS_SHOWN = 40
 
@@ -39,6 +40,7 @@ class Report:
             *("value", "error", "position_value", *(GREEKS if greeks else ()), "problem"),
             *("valuation_date", "fixings_past", "fixings_left", "note", *self._positions[1:]),
             *["implied_vol"] * implied_vol,
+            *(GREEK_ERRORS if greeks else ()),
         ]
         self._totals: dict[tuple[str, str], _Total] = {}
         self._by_currency: dict[str, _Total] = {}
@@ -67,7 +69,7 @@ class Report:
         positions = {}
         if marked.trade and (mark := marked.mark):
             each = [mark.valuation.value, *(astuple(mark.greeks) if mark.greeks else ())]
-            results |= dict(zip(("value", *GREEKS), each, strict=False))
+            results |= dict(zip(("value", *GREEKS, *GREEK_ERRORS), each, strict=False))
             results |= dict(
                 zip(("fixings_past", "fixings_left"), marked.trade.fixings, strict=True)
             )
@@ -75,7 +77,7 @@ class Report:
             if marked.units is not None:
                 positions = {
                     name: marked.units * one + 0.0
-                    for name, one in zip(self._positions, each, strict=True)
+                    for name, one in zip(self._positions, each, strict=False)
                 }
         name, currency = (
             cell_text(self._sheet, marked.number, key) for key in ("underlying", "currency")

@@ -9,6 +9,7 @@ import click
 from asian_mpdata import _checks as check
 from asian_mpdata.cli import options
 from asian_mpdata.errors import InputError
+from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 
 
 @click.command()
@@ -87,10 +88,11 @@ def price(
 
         click.echo(explaining.explain(trade, marked, today))
     elif style == "json":
-        result = asdict(valuation) | (asdict(risks) if risks else {})
+        result = asdict(valuation) | {name: getattr(risks, name) for name in GREEKS if risks}
         result |= {"valuation_date": today.isoformat(), "fixings_past": past, "fixings_left": left}
         result |= {"note": " ".join(notes)}
         result |= {"implied_vol": marked.implied_vol} if terms["premium"] else {}
+        result |= {name: getattr(risks, name) for name in GREEK_ERRORS if risks}
         click.echo(json.dumps(result, indent=2))
     else:
         click.echo("\n".join(str(part) for part in (valuation, risks) if part))

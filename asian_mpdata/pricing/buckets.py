@@ -11,10 +11,10 @@ from asian_mpdata.models.bumps import lowest_vol, with_rate_shifted, with_vols_s
 from asian_mpdata.models.choice import observed_times, shifted_model
 from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.models.strip import LognormalStrip
+from asian_mpdata.pricing.bumping import RATE_STEP, is_exercised, vol_step
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import refine, tolerance
-from asian_mpdata.pricing.sensitivities import RATE_STEP, Bumps, greeks_of_exercise, vol_step
-from asian_mpdata.pricing.solver import DEFAULT_SCHEME
+from asian_mpdata.pricing.readings import Readings
+from asian_mpdata.pricing.sensitivities import greeks_of_exercise, prepare
 from asian_mpdata.smiles import Surface
 from asian_mpdata.valuation import Valuation
 
@@ -25,12 +25,11 @@ def price_with_buckets(
     """By risk, and by the place of a future or an expiry in the market."""
     if isinstance(problem.model, LognormalStrip):  # It has no way to move one vol alone.
         problem = Problem(problem.terms, problem.model.shaped)
-    model, tol = problem.model, tolerance(problem, tol)
-    valuation = refine(problem, tol, DEFAULT_SCHEME)
-    bumps = Bumps(problem, tol, len(valuation.grids))
+    valuation, bumps, spot, is_near = prepare(problem, tol)
+    model, is_taken = problem.model, is_exercised(problem, bumps.base[-1])
     times = observed_times(problem.terms, model)
     if isinstance(model.market, FuturesMarket):
-        times = np.append(times, 0) if bumps.exercised_today else times
+        times = np.append(times, 0) if is_taken else times
         prices = expiries = sorted(set(model.pieces_at(times).tolist()))
     else:
         quoted = _quoted_times(model)
@@ -38,20 +37,22 @@ def price_with_buckets(
             [0],
             list(range(min(np.searchsorted(quoted, times.max(initial=0) - 1e-9) + 1, len(quoted)))),
         )
-    if bumps.exercised_today:
+    if is_taken:
         return valuation, {
             ("delta", prices[0]): greeks_of_exercise(problem).delta
             * model.spot
             / model.prices[prices[0]]
         }
     if len(prices) == 1:
-        deltas = [bumps.delta_and_gamma(problem.terms)[0] * model.spot]
+        deltas = [Readings(spot, problem.terms, not is_near).along_spot(problem.terms)[0]]
     else:
-        deltas = [bumps.slope(partial(model.with_price_moved, at)) for at in prices]
+        deltas = [bumps.slope(partial(model.with_price_moved, at), problem.terms) for at in prices]
     buckets = {
-        ("delta", at): delta / model.prices[at] for at, delta in zip(prices, deltas, strict=True)
+        ("delta", at): bumps.limit(delta) / model.prices[at]
+        for at, delta in zip(prices, deltas, strict=True)
     }
-    return valuation, buckets | {("vega", at): bumps.vega_by_step((at,)) for at in expiries}
+    vegas = {("vega", at): bumps.limit(bumps.vega_by_step((at,))) for at in expiries}
+    return valuation, buckets | vegas
 
 
 def _quoted_times(model: Model) -> list[float]:

@@ -15,6 +15,7 @@ from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.bumps import with_flat_vol
 from asian_mpdata.models.choice import model_of
+from asian_mpdata.pricing.direct_search import DirectSearch
 from asian_mpdata.pricing.refinement import price
 from asian_mpdata.smiles import VOL_LIMIT
 from asian_mpdata.terms import read_terms
@@ -25,6 +26,8 @@ MAX_DEVIATION, MAX_EARLY_DEVIATION = 3.0, 1.2
 #: How well the result is known: the larger of an absolute and a relative error.
 PRECISION, EARLY_PRECISION = 1e-4, 1e-3
 _FINEST_TOL = 1e-9
+# The ratio of successive vols tried. Within one rung of the guess, a solution is the nearest.
+_RUNG = 1.5
 
 
 def implied_vol(option: AsianOption, market: AnyMarket, premium: float) -> float:
@@ -52,6 +55,12 @@ def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premiu
             parts[0], value=sum(p.value for p in parts), error=sum(p.error for p in parts)
         )
 
+    precision = EARLY_PRECISION if terms.early else PRECISION
+    legs = [read_terms(option, market) for option in options]
+    vols = (guess / _RUNG, guess * _RUNG) if terms.geometric else (highest / 256, highest)
+    search = DirectSearch(legs, market, vols[0], min(vols[1], highest), precision)
+    if found := search.vol(valuation, premium):
+        return found
     if valuation(0.0, None).error == 0 == valuation(highest / 8, None).error:
         raise InputError(
             f"premium={premium:g} implies no vol, because this option is worth "
@@ -63,7 +72,7 @@ def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premiu
     while True:
         vol = _root(lambda vol, tol=tol: valuation(vol, tol).value, premium, guess, highest)  # type: ignore[misc]
         # The premium must lie clearly between the prices on either side of the result.
-        margin = (EARLY_PRECISION if terms.early else PRECISION) * max(vol, 1)
+        margin = precision * max(vol, 1)
         below, above = valuation(max(vol - margin, 0), tol), valuation(vol + margin, tol)
         resolved, error = abs(above.value - below.value) / 2, max(below.error, above.error)
         if error <= resolved and resolved > 0:
@@ -79,7 +88,7 @@ def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premiu
 
 def _root(value: Callable[[float], float], premium: float, guess: float, highest: float) -> float:
     """Try vols outwards from the guess until two neighbours bracket the premium."""
-    ladder = {min(guess * 1.5**k, highest) for k in range(-5, 15)}
+    ladder = {min(guess * _RUNG**k, highest) for k in range(-5, 15)}
     tried: list[float] = []
     for vol in [*sorted(ladder, key=lambda vol: abs(math.log(vol / guess))), 0.0]:
         # High vols are slow to price, and no use while the value is above the premium and rising.

@@ -43,7 +43,8 @@ class Problem:
         self.intrinsic = max(terms.sign * gain, 0.0) + 0.0
         self.coarsest_steps = (dated_steps if terms.early else lumped_plan).COARSEST_STEPS
         solved_directly = terms.early or not self.payoff.receives_average
-        self._parity = 0.0 if solved_directly else terms.sign * gain
+        #: What turns the side that is solved into this one.
+        self.parity = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
         receives = self.discount_factor * (self.forward_average + terms.past_deficit)
         self._most = receives if self.payoff.receives_average else receives + terms.sign * gain
@@ -80,10 +81,19 @@ class Problem:
         )
         return [solve(each, scheme) for each in laid]
 
+    def solutions_on(self, mesh: Mesh, scheme: Scheme, anchor: float = 0.0) -> list[Solution]:
+        """Empty if nothing random is left."""
+        lattice = self.lattice(mesh)
+        return self.solutions(lattice, scheme, anchor) if lattice else []
+
+    def value_of(self, solutions: list[Solution]) -> float:
+        if not solutions:
+            return self.intrinsic
+        return sum(each.grid.value for each in solutions) / len(solutions) + self.parity
+
     def grid_of(self, solutions: list[Solution]) -> Grid:
-        value = sum(each.grid.value for each in solutions) / len(solutions) + self._parity
         first = solutions[0].grid
-        return Grid(first.nx, first.ny, first.steps, value)
+        return Grid(first.nx, first.ny, first.steps, self.value_of(solutions))
 
     def order(self, scheme: Scheme) -> int:
         """The power of the step to which the error is proportional."""

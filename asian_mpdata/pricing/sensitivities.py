@@ -1,43 +1,49 @@
-"""`greeks`: differences of prices on shared meshes, whose errors then cancel."""
+"""`greeks`: the value's slopes on three meshes, extrapolated, and each with its error."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import warnings
 from dataclasses import astuple, replace
-from functools import cache
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyfit
 
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
-from asian_mpdata.errors import AccuracyError, InputError
+from asian_mpdata.errors import AccuracyError, BoundaryWarning
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.models.averages import log_average_variance
-from asian_mpdata.models.base import Model
-from asian_mpdata.models.bumps import lowest_vol, with_rate_shifted, with_vols_shifted
-from asian_mpdata.models.choice import shifted_model, trusted_model
+from asian_mpdata.models.choice import trusted_model
 from asian_mpdata.models.piecewise import Piecewise
-from asian_mpdata.pricing.grid.dated_plan import DatedPlan
-from asian_mpdata.pricing.grid.plan import Mesh
+from asian_mpdata.pricing.bumping import Bumps, is_exercised
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.refinement import meshes, refine, tolerance, within_limits
+from asian_mpdata.pricing.readings import Readings, bumps_the_past
+from asian_mpdata.pricing.refinement import Level, converge, meshes, tolerance, within_limits
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 from asian_mpdata.terms import Schedule, Terms, read_terms
 from asian_mpdata.valuation import Greeks, Valuation
 
-# The price, four bumps of the spot, and two each of the vol and the rate.
+_MESHES_USED = 3
+# Slopes need finer meshes than the price: those read from a European's field, and any next to
+# an exercise boundary.
+_MESHES_TO_READ, _MESHES_NEAR_BOUNDARY = 4, 6
+# The most values that one mesh is solved for: the price, and bumps of the spot, vol and rate.
 _VALUES_PER_MESH = 9
-# Steps away from a boundary close by. The grid's error is roughest next to it.
-_ONE_SIDED = (1, 3, 5, 7)
-#: A bumped smile is fitted again, so these bumps are the same for all trades, which share that fit.
-RATE_STEP, _VOL_STEP = 1e-3, 0.01
+# In rows of the finest mesh: how near a boundary must be to spoil a reading, and to hide gamma.
+_NEAR, _UNRESOLVED = 2.6, 1.1
+# What no mesh shows, such as the size of a bump, as a share of the Greek.
+_UNSEEN, _UNSEEN_EARLY = 2e-4, np.array([1e-3, 1e-3, 1e-2, 1e-2, 1e-3])
 
-Shift = Callable[..., AnyMarket]
+_NEAR_BOUNDARY = (
+    "The spot is too near the exercise boundary for gamma and theta to be resolved: both jump "
+    "there, and these may be the other side's. Their errors allow for that; a smaller tol may "
+    "settle it."
+)
 
 
-def vol_step(market: AnyMarket) -> float:
-    return _VOL_STEP * max(lowest_vol(market), 0.01)
+class Risks(NamedTuple):
+    valuation: Valuation
+    greeks: Greeks
+    doubt: str
 
 
 def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) -> Greeks:
@@ -48,199 +54,131 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
     every quote alike, and theta holds the prices and the fitted model.
     """
     terms = read_terms(option, market)
-    return price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)[1]
+    risks = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)
+    if risks.doubt:
+        warnings.warn(risks.doubt, BoundaryWarning, stacklevel=2)
+    return risks.greeks
 
 
-def price_with_greeks(problem: Problem, tol: float | None) -> tuple[Valuation, Greeks]:
+class Prepared(NamedTuple):
+    """A price, the meshes for bumps of its quotes, and those for slopes in the spot."""
+
+    valuation: Valuation
+    quotes: Bumps
+    spot: Bumps
+    is_near_boundary: bool
+
+
+def price_with_greeks(problem: Problem, tol: float | None) -> Risks:
+    ready = prepare(problem, tol)
+    is_taken, finest = is_exercised(problem, ready.spot.base[-1]), ready.spot.levels[-1]
+    found, doubt = greeks_of_exercise(problem) if is_taken else _of_holding(ready), ""
+    if ready.is_near_boundary and _boundary_within(_UNRESOLVED, problem, finest):
+        other = _of_holding(ready) if is_taken else greeks_of_exercise(problem)
+        found, doubt = _widened(found, other), _NEAR_BOUNDARY
+    if not all(map(math.isfinite, astuple(found))):
+        raise AccuracyError("A Greek is not finite; check the size of the inputs.", ready.valuation)
+    return Risks(ready.valuation, Greeks(*(float(value) + 0.0 for value in astuple(found))), doubt)
+
+
+def prepare(problem: Problem, tol: float | None) -> Prepared:
     tol = tolerance(problem, tol)
-    valuation = refine(problem, tol, DEFAULT_SCHEME)
-    bumps = Bumps(problem, tol, len(valuation.grids))
-    if bumps.exercised_today:
-        sensitivities = astuple(greeks_of_exercise(problem))
-    else:
-        delta, gamma = bumps.delta_and_gamma(problem.terms)
-        theta = _theta(problem, bumps, delta, gamma)
-        sensitivities = (delta, gamma, bumps.vega(), bumps.rho(), theta)
-    if not all(map(math.isfinite, sensitivities)):
-        raise AccuracyError("A Greek is not finite; check the size of the inputs.", valuation)
-    return valuation, Greeks(*(float(value) + 0.0 for value in sensitivities))
-
-
-def _shared_meshes(problem: Problem, tol: float, used: int) -> list[Mesh]:
-    """The finest two that the price `used`; or finer ones, if they are well within the limits."""
-    fewest = problem.rule.fewest_meshes_for_greeks
-    solves = _VALUES_PER_MESH * len(problem.rule.staggers)
-    shared = list(islice(meshes(problem, tol), max(used, fewest)))
-    while len(shared) > max(used, 2):
-        lattice = problem.lattice(shared[-1])
-        if lattice is None or within_limits(lattice, DEFAULT_SCHEME, solves):
+    valuation, levels = converge(problem, tol, DEFAULT_SCHEME)
+    if not levels:  # Nothing is random, but a bump may change that.
+        levels = [Level(mesh, []) for mesh in islice(meshes(problem, tol), _MESHES_USED)]
+    quotes = Bumps(problem, levels[-_MESHES_USED:])
+    is_near = _boundary_within(_NEAR, problem, levels[-1])
+    is_read = not problem.terms.early and not bumps_the_past(
+        _with_today_past(problem), problem.model
+    )
+    fewest = _MESHES_NEAR_BOUNDARY if is_near else _MESHES_TO_READ * is_read
+    for mesh in islice(meshes(problem, tol, levels[-1].mesh.shares_fixings), len(levels), fewest):
+        lattice, solves = problem.lattice(mesh), _VALUES_PER_MESH * len(problem.rule.staggers)
+        if lattice is None or not within_limits(lattice, DEFAULT_SCHEME, solves):
             break
-        shared.pop()
-    return shared[-2:]
+        levels.append(Level(mesh, problem.solutions(lattice, DEFAULT_SCHEME)))
+    spot = Bumps(problem, levels[-_MESHES_USED:], thorough=is_near)
+    return Prepared(valuation, spot if is_near else quotes, spot, is_near)
 
 
-class Bumps:
-    """Values of holding on, in pairs from the coarser mesh and the finer, to be extrapolated."""
-
-    def __init__(self, problem: Problem, tol: float, meshes_used: int) -> None:
-        self._problem, self._meshes = problem, _shared_meshes(problem, tol, meshes_used)
-        self._terms, self._model, self._rule = problem.terms, problem.model, problem.rule
-        self._base = self._values(self._terms, [self._model] * 2)
-        self.value = self._limit(self._base)
-        self.exercised_today = _exercised(problem, self._base[-1])
-
-    def _values(
-        self, terms: Terms, markets: Iterable[AnyMarket | Model], anchors: Iterable[float] = (0, 0)
-    ) -> Floats:
-        values = []
-        for market, mesh, anchor in zip(markets, self._meshes, anchors, strict=True):
-            problem = Problem(terms, market)
-            lattice = problem.lattice(mesh)
-            # The rows stay where they were as the spot moves, and so does their error.
-            grid = lattice and problem.solve(lattice, DEFAULT_SCHEME, anchor)
-            values.append(grid.value if grid else problem.intrinsic)
-        return np.array(values)
-
-    def _limit(self, pair: Floats) -> float:
-        return self._problem.extrapolate(pair[0], pair[1], DEFAULT_SCHEME)
-
-    def delta_and_gamma(self, terms: Terms) -> tuple[float, float]:
-        spot = self._model.spot
-        slope, bend = self.slope_and_bend(
-            terms, lambda x: self._model.with_spot(spot * math.exp(x))
-        )
-        return slope / spot, (bend - slope) / spot**2
-
-    def slope_and_bend(self, terms: Terms, moved: Callable[[float], Model]) -> tuple[float, float]:
-        """In x, from a polynomial through points on this side of any exercise boundary."""
-        steps = self._spot_steps(terms)
-
-        @cache
-        def value(k: int) -> Floats:
-            return self._values(terms, map(moved, k * steps), -k * steps) if k else self._base
-
-        points: Sequence[int] = range(-2, 3)
-        if self._rule.continuous:
-            taken = [
-                k for k in (-2, 2) if _exercised(Problem(terms, moved(k * steps[0])), value(k)[0])
-            ]
-            points = [-taken[0] * k // 2 for k in _ONE_SIDED] if len(taken) == 1 else points
-        _, slope, bend, *_ = polyfit(
-            points, [value(k) - self._base for k in points], len(points) - 1
-        )
-        return self._limit(slope / steps), self._limit(2 * bend / steps**2)
-
-    def _spot_steps(self, terms: Terms) -> Floats:
-        """A small share of the spread that the spot has to cross."""
-        spread = math.sqrt(log_average_variance(terms, self._model, float(terms.strike is None)))
-        if terms.strike is not None:
-            spread /= max(1 - terms.schedule.past_weight, 1e-12)
-        step = min(max(spread * self._rule.spot_bump, 1e-6), 0.05) if spread else 1e-4
-        if not self._rule.continuous:
-            return np.full(2, step)
-        # Gamma jumps at the exercise boundary, so stay as close as today's rows allow.
-        rows = np.array(
-            [
-                DatedPlan(terms, self._problem.payoff, self._rule, self._model, mesh).dx[0]
-                for mesh in self._meshes
-            ]
-        )
-        return rows * np.maximum(np.floor(step / 4 / rows), 1)
-
-    def vega(self) -> float:
-        """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
-        market, expiry = self._model.market, self._terms.expiry
-        if isinstance(self._model, Piecewise):
-            return self.vega_by_step()
-        vol = math.sqrt(self._model.variance(expiry) / expiry) if expiry else 0
-        if self._rule.continuous and vol and _is_valid(with_vols_shifted(market, -0.02 * vol)):
-            return self._central_slope(with_vols_shifted, 0.02 * vol)
-        return self._slope_upwards(with_vols_shifted, 0.01 * vol or 1e-4)
-
-    def vega_by_step(self, only: tuple[int, ...] | None = None) -> float:
-        """Of all quotes, or of those at these places, by the step that all trades share."""
-        step = vol_step(self._model.market)
-        slope = (
-            self._central_slope if lowest_vol(self._model.market) > step else self._slope_upwards
-        )
-        return slope(with_vols_shifted, step, only)
-
-    def slope(self, moved: Callable[[float], Model]) -> float:
-        """In the logarithm of a price that does not move the rows."""
-        step = float(self._spot_steps(self._terms)[-1]) / 2
-        up, down = (self._values(self._terms, [moved(k * step)] * 2) for k in (1, -1))
-        return self._limit(up - down) / (2 * step)
-
-    def rho(self) -> float:
-        if isinstance(self._model, Piecewise):
-            return self._central_slope(with_rate_shifted, RATE_STEP)
-        expiry = max(self._terms.expiry, 1e-3)
-        scale = min(max(self._problem.deviation, 1e-3), 0.2)
-        if self._rule.continuous:
-            return self._central_slope(with_rate_shifted, 0.02 * scale / expiry)
-        return self._slope_upwards(with_rate_shifted, 0.01 * scale / max(expiry, expiry**0.5))
-
-    def _central_slope(self, quote: Shift, step: float, *more: object) -> float:
-        """A one-sided difference would magnify the swing that is left in an American's error."""
-        return self._limit(self._bumped(quote, step, *more) - self._bumped(quote, -step, *more)) / (
-            2 * step
-        )
-
-    def _slope_upwards(self, quote: Shift, step: float, *more: object) -> float:
-        near, far = (self._bumped(quote, k * step, *more) for k in (1, 2))
-        return self._limit(4 * near - far - 3 * self._base) / (2 * step)
-
-    def _bumped(self, quote: Shift, *amount: object) -> Floats:
-        return self._values(self._terms, [shifted_model(self._model, quote, *amount)] * 2)
-
-
-def _exercised(problem: Problem, value_held: float) -> bool:
-    return problem.immediate_exercise() > max(value_held, 0)
-
-
-def _is_valid(market: AnyMarket) -> bool:
-    try:
-        replace(market)
-    except InputError:
+def _boundary_within(rows: float, problem: Problem, level: Level) -> bool:
+    """Whether exercise today is best on some of these rows around the spot, but not on all."""
+    if not problem.rule.continuous or problem.terms.first_exercise > SAME_INSTANT:
         return False
-    return True
+    model, choices = problem.model, set()
+    if problem.immediate_exercise() == 0:
+        return False
+    for solution in level.solutions:
+        for x, value in zip(solution.x, solution.by_row, strict=True):
+            if abs(x) <= rows * solution.dx:
+                moved = Problem(problem.terms, model.with_spot(model.spot * math.exp(x)))
+                choices.add(is_exercised(moved, value))
+    return len(choices) > 1
 
 
-def _theta(problem: Problem, bumps: Bumps, delta: float, gamma: float) -> float:
-    """From the pricing equation, while the average gathers prices at the unchanged spot."""
-    terms, market, schedule = problem.terms, problem.model, problem.terms.schedule
-    if terms.payment == 0:
-        return 0.0
-    today, spot = schedule.times <= SAME_INSTANT, market.spot
-    if today.any():
-        # From the next instant on, today's fixing no longer moves with the spot.
-        weight = float(schedule.weights[today].sum())
-        level = math.log(problem.price_today) if terms.geometric else problem.price_today
-        fixed = Schedule(
-            schedule.past_weight + weight,
-            schedule.past_sum + weight * level,
-            schedule.times[~today],
-            schedule.weights[~today],
-        )
-        terms = replace(terms, schedule=fixed)
-    soon = market.knots(0, 1)[1]
-    rate, pace = market.short_rate(), float(market.variance(soon)) / soon
-    if terms.expiry == 0:
-        return rate * bumps.value
-    if not isinstance(market, Piecewise):
-        delta, gamma = bumps.delta_and_gamma(terms) if today.any() else (delta, gamma)
-        return rate * bumps.value - market.carry() * spot * delta - pace * spot**2 * gamma / 2
-    # Moving x is no longer a move of all prices in proportion, so it has differences of its own.
-    drifts = market.drifts(terms.expiry)
-    slope, bend = bumps.slope_and_bend(terms, lambda x: market.started_at(np.full(drifts.size, x)))
-    fastest = float(np.abs(drifts).max())
-    drift = drifts[0] * slope
-    if drifts.size > 1 and fastest:
-        drift = (
-            fastest
-            * bumps.slope_and_bend(terms, lambda x: market.started_at(x * drifts / fastest))[0]
-        )
-    return float(rate * bumps.value + drift - pace * bend / 2)
+def _widened(found: Greeks, other: Greeks) -> Greeks:
+    """With errors that reach the Greeks on the other side of the boundary."""
+    ours, theirs = np.reshape([astuple(found), astuple(other)], (2, 2, -1))
+    return Greeks(*ours[0], *(np.abs(ours[0] - theirs[0]) + np.maximum(ours[1], theirs[1])))
+
+
+def _of_holding(ready: Prepared) -> Greeks:
+    bumps, quotes = ready.spot, ready.quotes
+    problem, spot = bumps.problem, bumps.problem.model.spot
+    held = _with_today_past(problem)
+    readings = Readings(bumps, held, from_field=not ready.is_near_boundary)
+    slope, bend = along_spot = readings.along_spot(problem.terms)
+    theta, parts = _theta(bumps, held, readings, along_spot)
+    by_mesh = np.array([slope / spot, (bend - slope) / spot**2, quotes.vega(), quotes.rho(), theta])
+    coarse, fine = (
+        by_mesh[:, at] + (by_mesh[:, at] - by_mesh[:, at - 1]) / (2**problem.rule.order - 1)
+        for at in (-2, -1)
+    )
+    errors = problem.rule.greek_errors(np.abs(np.diff(by_mesh)), np.abs(fine - coarse))
+    sizes = np.append(np.abs(fine[:-1]), parts)
+    return Greeks(*fine, *(errors + (_UNSEEN_EARLY if held.early else _UNSEEN) * sizes))
+
+
+def _with_today_past(problem: Problem) -> Terms:
+    terms, schedule = problem.terms, problem.terms.schedule
+    today = schedule.times <= SAME_INSTANT
+    if not today.any():
+        return terms
+    weight = float(schedule.weights[today].sum())
+    level = math.log(problem.price_today) if terms.geometric else problem.price_today
+    fixed = Schedule(
+        schedule.past_weight + weight,
+        schedule.past_sum + weight * level,
+        schedule.times[~today],
+        schedule.weights[~today],
+    )
+    return replace(terms, schedule=fixed)
+
+
+def _theta(
+    bumps: Bumps, held: Terms, readings: Readings, along_spot: Floats
+) -> tuple[Floats, float]:
+    """From the pricing equation, while the average gathers prices at the unchanged spot.
+
+    Its terms can nearly cancel, so the sum of their sizes comes with it.
+    """
+    model = bumps.problem.model
+    soon = model.knots(0, 1)[1]
+    pace, interest = float(model.variance(soon)) / soon, model.short_rate() * bumps.base
+    if held.payment == 0 or held.expiry == 0:
+        return interest * (held.payment > 0), 0.0
+    if isinstance(model, Piecewise):
+        # Moving x is no longer a move of all prices in proportion.
+        drifts = model.drifts(held.expiry)
+        slope, bend = readings.along_x(model, drifts.size)
+        drift, fastest = drifts[0] * slope, float(np.abs(drifts).max())
+        if drifts.size > 1 and fastest:
+            drift = fastest * bumps.slope(lambda x: model.started_at(x * drifts / fastest), held)
+    else:
+        slope, bend = along_spot if held is bumps.problem.terms else readings.along_spot(held)
+        drift = (pace / 2 - model.carry()) * slope
+    parts = np.array([interest, drift, -pace * bend / 2])
+    return parts.sum(axis=0), float(np.abs(parts[:, -1]).sum())
 
 
 def greeks_of_exercise(problem: Problem) -> Greeks:

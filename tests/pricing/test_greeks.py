@@ -1,4 +1,5 @@
 import math
+import warnings
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from asian_mpdata import (
     American,
     AsianOption,
     Bermudan,
+    BoundaryWarning,
     Continuous,
     Curve,
     Discrete,
@@ -21,6 +23,7 @@ from asian_mpdata import (
     price,
     reference,
 )
+from asian_mpdata.pricing.problem import Problem
 
 MARKET = Market(100, 0.05, 0.3, 0.01)
 MONTHS = np.arange(1, 13) / 12
@@ -50,6 +53,8 @@ def test_greeks_match_differences_of_exact(option, spreads):
         assert getattr(found, name) == pytest.approx(
             getattr(expected, name), abs=0.005 * abs(getattr(size, name))
         )
+        doubt = getattr(found, f"{name}_error") + 5e-5 * abs(getattr(size, name))
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=doubt)
 
 
 def test_forwards_scale_with_the_spot_and_ignore_the_rate():
@@ -110,8 +115,33 @@ def test_american_greeks_match_differences_of_prices(spot):
 def test_american_greeks_match_quantlibs_on_both_sides_of_the_boundary(spot):
     """The boundary is at 73.8."""
     trade = plain_american("put", 1), Market(spot, 0.08, 0.3)
-    missed = np.subtract(astuple(greeks(*trade)), astuple(exact_greeks(*trade)))
-    assert np.all(np.abs(missed) < [1e-3, 1e-3, 0.2, 0.2, 0.15])
+    with warnings.catch_warnings(category=BoundaryWarning, action="ignore"):
+        found, errors = np.reshape(astuple(greeks(*trade)), (2, 5))
+    missed = np.abs(found - astuple(exact_greeks(*trade))[:5])
+    assert np.all(missed < [1e-3, 1e-3, 0.2, 0.2, 0.15])
+    assert np.all(missed < errors + 1e-4)
+
+
+@pytest.mark.parametrize("spot", [73.7, 73.9])
+def test_a_spot_on_the_boundary_is_warned_of_and_its_error_spans_the_jump(spot):
+    with pytest.warns(BoundaryWarning, match="too near the exercise boundary"):
+        found = greeks(plain_american("put", 1), Market(spot, 0.08, 0.3))
+    # Just outside a put's boundary, the pricing equation gives gamma = 2 r K / (σ S)².
+    jump = 2 * 0.08 * 100 / (0.3 * 73.8) ** 2
+    assert found.gamma - found.gamma_error <= 0 < 0.95 * jump < found.gamma + found.gamma_error
+
+
+@pytest.mark.parametrize(
+    "option", [*AT_THE_MONEY[::3], AsianOption("put", 100, 0.1, exercise=American())]
+)
+def test_greeks_and_an_implied_vol_take_the_solves_of_a_few_prices(option, monkeypatch):
+    solves, solve = [], Problem.solutions
+    monkeypatch.setattr(Problem, "solutions", lambda *given: solves.append(1) or solve(*given))
+    premium, per_price = price(option, MARKET).value, len(solves)
+    for job in (greeks, lambda *trade: implied_vol(*trade, 1.3 * premium)):
+        solves.clear()
+        job(option, MARKET)
+        assert len(solves) <= 5 * per_price
 
 
 @pytest.mark.parametrize("mean", ["arithmetic", "geometric"])
@@ -128,7 +158,7 @@ def test_greeks_are_the_payoffs_where_exercise_today_is_best(kind, strike, mean)
     down, here, up = (payoff(spot) for spot in (99.99, 100, 100.01))
     assert price(option, MARKET).value == pytest.approx(here)
     expected = ((up - down) / 0.02, (up + down - 2 * here) / 1e-4, 0, 0, 0)
-    assert astuple(greeks(option, MARKET)) == pytest.approx(expected, abs=1e-7)
+    assert astuple(greeks(option, MARKET))[:5] == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("option", AT_THE_MONEY)

@@ -8,9 +8,10 @@ import time
 
 import numpy as np
 import pytest
+from plain_american import plain_american
 from PyMPDATA import Options
 
-from asian_mpdata import AccuracyError, American, AsianOption, Market, greeks, price, reference
+from asian_mpdata import AccuracyError, AsianOption, Market, greeks, price, reference
 from asian_mpdata.pricing import refinement, solver
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.transport.fused import FusedEngine
@@ -91,19 +92,22 @@ def test_an_unreachable_tol_ends_within_the_work_limit_with_the_best_value(monke
     assert abs(best.value - reference.exact(option, MARKET).value) <= best.error < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::asian_mpdata.BoundaryWarning")
 def test_greeks_keep_to_the_work_limit_too(monkeypatch):
-    option, limit = AsianOption("put", 100, 0.25, exercise=American()), 3 * 10**7
-    work, solve = [], Problem.solve
+    """A spot near the exercise boundary asks for finer meshes than the price took."""
+    option, market, limit = plain_american("put", 1), Market(76, 0.08, 0.3), 10**6
+    work, solve = [], Problem.solutions
     monkeypatch.setattr(
         Problem,
-        "solve",
+        "solutions",
         lambda self, lattice, *rest: work.append(2 * lattice.work) or solve(self, lattice, *rest),
     )
-    unlimited = greeks(option, MARKET, tol=0.1)
+    unlimited = greeks(option, market, tol=0.1)
     assert max(work) > limit
     work.clear()
     monkeypatch.setitem(refinement.MAX_WORK, "fused", limit)
-    assert greeks(option, MARKET, tol=0.1).delta == pytest.approx(unlimited.delta, abs=2e-3)
+    limited = greeks(option, market, tol=0.1)
+    assert limited.delta == pytest.approx(unlimited.delta, abs=limited.delta_error)
     assert max(work) <= limit
 
 

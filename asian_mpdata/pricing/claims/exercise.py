@@ -32,8 +32,6 @@ class AtExpiry:
     staggers: tuple[float, ...] = (0.0,)
     #: Whether the value has a boundary next to today's spot, across which gamma jumps.
     continuous = False
-    #: A price can meet its tolerance on meshes too coarse for its slopes, or need no mesh at all.
-    fewest_meshes_for_greeks = 4
     #: The bump of the spot for delta and gamma, as a share of the spread that it has to cross.
     spot_bump = 0.1
 
@@ -77,6 +75,10 @@ class AtExpiry:
         bound = max(1.25 * changes[-1], 1.25 * changes[-2] / 2**order, drifts[-1])
         return min(_two_agreements(drifts), bound)
 
+    def greek_errors(self, changes: Floats, drifts: Floats) -> Floats:
+        """By Greek, from its two changes over three meshes and its one drift."""
+        return np.maximum(1.5 * drifts, changes[:, 1] / 2)
+
 
 class OnDates(AtExpiry):
     """Bermudan exercise."""
@@ -97,6 +99,9 @@ class OnDates(AtExpiry):
             return math.inf
         return 5 * _largest(changes)
 
+    def greek_errors(self, changes: Floats, drifts: Floats) -> Floats:
+        return np.maximum(2 * drifts, np.maximum(2 * changes[:, 1], changes[:, 0]))
+
 
 class AtAnyTime(OnDates):
     """American exercise."""
@@ -105,7 +110,6 @@ class AtAnyTime(OnDates):
     # The error swings with the boundary's place between two rows, and this evens it out.
     staggers = (0.0, 0.5)
     continuous = True
-    fewest_meshes_for_greeks = 6
 
     @property
     def dates(self) -> Floats:

@@ -1,0 +1,105 @@
+"""The value's slope and bend in today's price, read where possible from the solved field.
+
+Each function returns the two as arrays by mesh. Where the field cannot tell, it bumps.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asian_mpdata._types import Floats
+from asian_mpdata.models.base import Model
+from asian_mpdata.models.piecewise import Piecewise
+from asian_mpdata.pricing.bumping import Bumps
+from asian_mpdata.pricing.claims.reduction import reduces
+from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.solver import DEFAULT_SCHEME
+from asian_mpdata.terms import Terms
+
+# Differences across narrower cells would be mostly rounding.
+_NARROWEST_ROW, _NARROWEST_COLUMN = 1e-5, 1e-7
+# The bump of the past's sum, as a share of the spread.
+_PAST_BUMP = 0.02
+_NUDGE = 1e-4
+
+
+def bumps_the_past(terms: Terms, model: Model) -> bool:
+    """The reduction of a floating strike runs backwards, so its columns are not the running sum."""
+    return terms.strike is None and reduces(terms, model) and terms.schedule.past_weight > 0
+
+
+class Readings:
+    """`held` is the trade with today's fixing in the past, where it no longer follows the spot."""
+
+    def __init__(self, bumps: Bumps, held: Terms, from_field: bool) -> None:
+        self._bumps, self._problem, self._held = bumps, bumps.problem, held
+        firsts = [level.solutions[0] for level in bumps.levels if level.solutions]
+        self._from_field = from_field and len(firsts) == len(bumps.levels)
+        self._has_rows = self._from_field and firsts[-1].dx > _NARROWEST_ROW
+        self._by_sum: Floats | None = None
+        if self._from_field and firsts[-1].dy > _NARROWEST_COLUMN and not held.early:
+            self._by_sum = self._along_sum()
+
+    def along_spot(self, terms: Terms) -> Floats:
+        """In ln(spot), as all prices and the smiles' strikes move in proportion."""
+        if self._by_sum is not None:
+            return self._from_sum(terms, *self._by_sum)
+        if self._has_rows and terms.early and not isinstance(self._problem.model, Piecewise):
+            return self._along_rows(terms)
+        return self._bumps.along_spot(terms)
+
+    def along_x(self, model: Piecewise, count: int) -> Floats:
+        """Of the held trade, as the Brownian motion of all `count` shapes starts elsewhere."""
+
+        def moved(x: float) -> Piecewise:
+            return model.started_at(np.full(count, x))
+
+        if not self._has_rows:
+            return self._bumps.slope_and_bend(self._held, moved)
+        found = self._along_rows(self._held)
+        if here := self._problem.parity:
+            down, up = (Problem(self._held, moved(x)).parity for x in (-10 * _NUDGE, 10 * _NUDGE))
+            found += [[(up - down) / (20 * _NUDGE)], [(up + down - 2 * here) / (10 * _NUDGE) ** 2]]
+        return found
+
+    def _along_rows(self, terms: Terms) -> Floats:
+        by_mesh = [level.solutions for level in self._bumps.levels]
+        if terms.early and terms is not self._problem.terms:
+            problem = Problem(terms, self._problem.model)
+            by_mesh = [problem.solutions_on(at.mesh, DEFAULT_SCHEME) for at in self._bumps.levels]
+        return np.transpose([np.mean([one.along_x() for one in each], axis=0) for each in by_mesh])
+
+    def _along_sum(self) -> Floats:
+        """A European value's derivatives, as the running sum starts higher."""
+        problem, terms = self._problem, self._held
+        if terms.strike is None and reduces(terms, problem.model):
+            return self._along_past()
+        found = np.transpose([level.solutions[0].along_y() for level in self._bumps.levels])
+        if problem.payoff.receives_average:
+            size = problem.forward_average if terms.geometric else problem.model.spot
+            found += problem.discount_factor * size * np.array([[1], [terms.geometric]])
+        return found
+
+    def _along_past(self) -> Floats:
+        """Where there is no past, these derivatives play no part."""
+        bumps, terms, model = self._bumps, self._held, self._problem.model
+        schedule, unit = terms.schedule, 1.0 if terms.geometric else model.spot
+        if not (schedule.past_weight if terms.geometric else schedule.past_sum):
+            return np.zeros((2, bumps.base.size))
+        step = _PAST_BUMP * min(bumps.spread(terms), 1)
+        step = step if terms.geometric else min(step, schedule.past_sum / unit / 2)
+        down, up = (
+            bumps.values(Problem(replace(terms, schedule=replace(schedule, past_sum=past)), model))
+            for past in (schedule.past_sum - step * unit, schedule.past_sum + step * unit)
+        )
+        return np.array([(up - down) / (2 * step), (up + down - 2 * bumps.base) / step**2])
+
+    def _from_sum(self, terms: Terms, slope: Floats, bend: Floats) -> Floats:
+        """Raising all prices is the same as lowering the strike and the past, and then scaling."""
+        value, past = self._bumps.base, terms.schedule.past_weight
+        if not terms.geometric:
+            left = ((terms.strike or 0.0) - terms.schedule.past_sum) / self._problem.model.spot
+            return np.array([value + left * slope, value + left * slope + left**2 * bend])
+        if terms.strike is None:
+            return np.array([value - past * slope, value - 2 * past * slope + past**2 * bend])
+        return np.array([(1 - past) * slope, (1 - past) ** 2 * bend])
