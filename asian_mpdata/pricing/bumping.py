@@ -130,8 +130,10 @@ class Bumps:
         expiry = max(self._terms.expiry, 1e-3)
         scale = min(max(self.problem.deviation, 1e-3), 0.2)
         if self._terms.early:
-            # Near a boundary, a long step in the rate would move it across the spot.
-            step = _RIPPLED_STEP * scale / expiry / (4 if self._thorough else 1)
+            step = _RIPPLED_STEP * scale / expiry
+            # Where waiting is worth little, a long step would carry the boundary across the spot.
+            waiting = self.base[-1] - self.problem.immediate_exercise()
+            step /= 4 if waiting < _RIPPLED_STEP * scale * self._model.spot else 1
             return self._by_quotes(with_rate_shifted, step, second=-1)
         step = _SMOOTH_STEP * scale / max(expiry, expiry**0.5)
         return self._by_quotes(with_rate_shifted, step, second=0)

@@ -41,7 +41,6 @@ def check_scheme(engine: str, options: "Options") -> None:
 
 _PYMPDATA_ONLY = {
     "divergent_flow": False,
-    "third_order_terms": False,
     "dimensionally_split": False,
     "dynamic_advector": False,
     "epsilon": 1e-15,

@@ -17,11 +17,11 @@ from asian_mpdata.transport import Boundary, Floor, Flow, make_engine
 pytestmark = pytest.mark.xdist_group("interpreted")
 
 SHARED = [{"n_iters": 1}] + [
-    {"n_iters": n, "nonoscillatory": limited, "infinite_gauge": gauge}
-    for n, limited, gauge in product((2, 3, 4), (False, True), (False, True))
+    {"n_iters": n, "nonoscillatory": limited, "infinite_gauge": gauge, "third_order_terms": third}
+    for n, limited, gauge, third in product((2, 3, 4), *[(False, True)] * 3)
+    if n < 4 or not third
 ]
 PYMPDATA_ONLY = [
-    {"third_order_terms": True, "n_iters": 3},
     {"divergent_flow": True},
     {"dimensionally_split": True},
     {"dynamic_advector": True},
@@ -96,12 +96,6 @@ def test_other_options_run_on_pympdata_and_are_refused_by_name_on_fused(interpre
         on_paper_grid(PYMPDATA_ONLY[index], "fused")
 
 
-def test_third_order_terms_work_with_the_pricers_hooks_and_boundaries(interpreted):
-    """They widen the halo."""
-    plain = in_changing_flow({"n_iters": 3}, "fused", split=True)
-    np.testing.assert_allclose(interpreted["third order"], plain, atol=0.05 * plain.max())
-
-
 def test_a_field_that_stops_being_finite_is_an_error():
     field = np.random.default_rng(0).random((6, 8))
     engine = make_engine("fused", field, options({}), Boundary.EXTRAPOLATED)
@@ -113,6 +107,5 @@ if __name__ == "__main__":
     fields = {
         "shared": [solve(flags, "pympdata", variant) for solve, flags, variant in CASES],
         "only": [on_paper_grid(flags, "pympdata") for flags in PYMPDATA_ONLY],
-        "third order": in_changing_flow(PYMPDATA_ONLY[0], "pympdata", split=True),
     }
     sys.stdout.buffer.write(pickle.dumps(fields))

@@ -5,8 +5,11 @@ from PyMPDATA import Options
 
 from asian_mpdata._types import Floats
 from asian_mpdata.transport.flow import Boundary, Flow
-from asian_mpdata.transport.fused import general, split
+from asian_mpdata.transport.fused import general, limited, split
 from asian_mpdata.transport.stepping import Engine
+
+# `limited` takes a flux to have the sign of its Courant number, so the field must not be negative.
+_ROUNDING = 1e-9
 
 
 class FusedEngine(Engine):
@@ -18,6 +21,7 @@ class FusedEngine(Engine):
             int(options.n_iters),
             bool(options.nonoscillatory),
             bool(options.infinite_gauge),
+            bool(options.third_order_terms),
         )
 
     @property
@@ -28,6 +32,13 @@ class FusedEngine(Engine):
         steps = (flow.courant_y, flow.shifts, flow.diffusion, repeats, flow.floor.arrays)
         if self._takes_short_cut(flow):
             split.advance(self._padded, *steps)
+        elif (
+            self._scheme == (2, True, False, False)
+            and flow.steady
+            and self.field.min() > -_ROUNDING
+        ):
+            steady = (flow.courant_x, flow.courant_y[0], flow.diffusion[0])
+            limited.advance(self._padded, *steady, repeats, self._linear)
         else:
             scheme = (*self._scheme, self._linear)
             general.advance(self._padded, flow.courant_x, *steps, *scheme)
@@ -35,7 +46,7 @@ class FusedEngine(Engine):
     def _takes_short_cut(self, flow: Flow) -> bool:
         """Whether this is `split`'s scheme, and every step acts along one axis only."""
         return (
-            self._scheme == (2, False, True)
+            self._scheme == (2, False, True, False)
             and self._linear
             and flow.courant_x == 0
             and split.acts_along_one_axis(flow.courant_y, flow.diffusion)

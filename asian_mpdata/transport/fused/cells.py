@@ -12,6 +12,8 @@ from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
 
 # Keeps a ratio finite where the field is zero. It is the default of `PyMPDATA.Options`.
 EPSILON = 1e-15
+ONE = np.uint64(1)
+Index = int | np.uint64
 
 
 @jit
@@ -62,3 +64,17 @@ def shift_row(padded: Floats, i: int, cells: int, out: Floats) -> None:
         out[target + j] = padded[i, source + j]
     for j in range(stop, ny):
         out[j + 1] = on_line(padded[i, ny], padded[i, ny - 1], j - cells - ny + 1)
+
+
+@jit
+def extrema(psi: Floats, k: Index, row: Index) -> tuple[float, float]:
+    here, a, b, c, d = psi[k], psi[k - row], psi[k + row], psi[k - ONE], psi[k + ONE]
+    lowest = smaller(smaller(smaller(a, b), smaller(c, d)), here)
+    return lowest, larger(larger(larger(a, b), larger(c, d)), here)
+
+
+@jit
+def limited(courant: float, room_up: Floats, room_down: Floats, left: Index, right: Index) -> float:
+    forwards = smaller(room_down[left], room_up[right])
+    backwards = smaller(room_up[left], room_down[right])
+    return courant * smaller(forwards if courant > 0 else backwards, 1.0)

@@ -13,23 +13,29 @@ from asian_mpdata.transport.floors import apply_floor
 from asian_mpdata.transport.flow import FloorArrays
 from asian_mpdata.transport.fused.cells import (
     EPSILON,
+    ONE,
     copy,
     donor_flux,
+    extrema,
     larger,
+    limited,
     pseudo_velocity,
     shift_row,
     smaller,
 )
 from asian_mpdata.transport.fused.halos import fill_scalar, fill_vector
-
-ONE = np.uint64(1)
-Index = int | np.uint64
+from asian_mpdata.transport.fused.third_order import add_third_order
 
 
 @jit
 def _cells(field: Floats, width: int, extra_rows: int) -> range:
     """The interior rows, and with one extra row the faces above the last of them."""
     return range(np.uint64(width + 1), np.uint64(field.size - (2 - extra_rows) * width - 1))
+
+
+@jit
+def _fill_halo(field: Floats, width: int, linear: bool) -> None:
+    fill_scalar(field.reshape((-1, width))[:-1], linear)
 
 
 @jit
@@ -107,13 +113,6 @@ def _antidiffuse(
 
 
 @jit
-def _extrema(psi: Floats, k: Index, row: Index) -> tuple[float, float]:
-    here, a, b, c, d = psi[k], psi[k - row], psi[k + row], psi[k - ONE], psi[k + ONE]
-    lowest = smaller(smaller(smaller(a, b), smaller(c, d)), here)
-    return lowest, larger(larger(larger(a, b), larger(c, d)), here)
-
-
-@jit
 def _headroom(
     start: Floats,
     psi: Floats,
@@ -128,8 +127,8 @@ def _headroom(
     row = np.uint64(width)
     for k in _cells(psi, width, 0):
         here = psi[k]
-        low_start, high_start = _extrema(start, k, row)
-        low_now, high_now = _extrema(psi, k, row)
+        low_start, high_start = extrema(start, k, row)
+        low_now, high_now = extrema(psi, k, row)
         a = _flux(psi[k - row], here, ax[k], gauge)
         b = -_flux(here, psi[k + row], ax[k + row], gauge)
         c = _flux(psi[k - ONE], here, ay[k], gauge)
@@ -141,20 +140,11 @@ def _headroom(
 
 
 @jit
-def _limited(
-    courant: float, room_up: Floats, room_down: Floats, left: Index, right: Index
-) -> float:
-    forwards = smaller(room_down[left], room_up[right])
-    backwards = smaller(room_up[left], room_down[right])
-    return courant * smaller(forwards if courant > 0 else backwards, 1.0)
-
-
-@jit
 def _limit(width: int, room_up: Floats, room_down: Floats, ax: Floats, ay: Floats) -> None:
     row = np.uint64(width)
     for k in _cells(ax, width, 1):
-        ax[k] = _limited(ax[k], room_up, room_down, k - row, k)
-        ay[k] = _limited(ay[k], room_up, room_down, k - ONE, k)
+        ax[k] = limited(ax[k], room_up, room_down, k - row, k)
+        ay[k] = limited(ay[k], room_up, room_down, k - ONE, k)
 
 
 @jit
@@ -169,6 +159,7 @@ def advance(
     n_iters: int,
     nonoscillatory: bool,
     gauge: bool,
+    third_order: bool,
     linear: bool,
 ) -> None:
     # A spare row at the end lets one loop serve the faces of both axes.
@@ -189,18 +180,23 @@ def advance(
             if count == 0 or diffusion.size > 1:
                 flow_y[(i + 1) * width : (i + 2) * width] = courant_y[step, i]
 
-        fill_scalar(start, width, linear)
+        _fill_halo(start, width, linear)
         _add_pseudo_velocity(start, width, courant_x, diffusion[step], flow_x)
         cx, cy = flow_x, flow_y
         _donor_cell(start, width, cx, cy, False, psi)
         for _ in range(n_iters - 1):
-            fill_scalar(psi, width, linear)
+            _fill_halo(psi, width, linear)
             fill_vector(cx, cy, width)
             _antidiffuse(psi, width, cx, cy, gauge, ax, ay)
+            if third_order:
+                shape = (-1, width)
+                flows = cx.reshape(shape), cy.reshape(shape)
+                corrections = ax.reshape(shape), ay.reshape(shape)
+                add_third_order(psi.reshape(shape), *flows, gauge, linear, *corrections)
             if nonoscillatory:
                 _headroom(start, psi, width, ax, ay, gauge, room_up, room_down)
-                fill_scalar(room_up, width, linear)
-                fill_scalar(room_down, width, linear)
+                _fill_halo(room_up, width, linear)
+                _fill_halo(room_down, width, linear)
                 _limit(width, room_up, room_down, ax, ay)
             _donor_cell(psi, width, ax, ay, gauge, spare)
             psi, spare = spare, psi

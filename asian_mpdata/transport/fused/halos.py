@@ -1,4 +1,4 @@
-"""Halo cells of flat, padded fields whose rows are `width` long, with a spare row at the end."""
+"""Halo cells, which continue a field past its edges as PyMPDATA's boundary conditions do."""
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
@@ -9,22 +9,34 @@ _FLAT = 1e-10
 
 
 @jit
-def _extrapolated(edge: float, inner: float, innermost: float) -> float:
-    """Successive differences keep their ratio, and the result is not negative."""
-    last, before = edge - inner, inner - innermost
-    ratio = last / before if abs(before) > _FLAT else 0.0
-    return larger(edge + last * ratio, 0.0)
+def _ratio(edge: float, inner: float, innermost: float) -> float:
+    before = inner - innermost
+    return (edge - inner) / before if abs(before) > _FLAT else 0.0
 
 
 @jit
-def fill_scalar(field: Floats, width: int, linear: bool) -> None:
+def _extrapolated(edge: float, inner: float, innermost: float) -> float:
+    """Successive differences keep their ratio, and the result is not negative."""
+    return larger(edge + (edge - inner) * _ratio(edge, inner, innermost), 0.0)
+
+
+@jit
+def second_halo(line: Floats, halo: int, inward: int, linear: bool) -> float:
+    """The cell beyond the first halo, which is at this index."""
+    first, edge, inner = line[halo], line[halo + inward], line[halo + 2 * inward]
+    if linear:
+        return on_line(first, edge, 1)
+    return larger(first + (first - edge) * _ratio(edge, inner, line[halo + 3 * inward]), 0.0)
+
+
+@jit
+def fill_scalar(cells: Floats, linear: bool) -> None:
     """Along x first, then along y, which also gives the corners."""
-    cells = field.reshape((-1, width))
-    nx, ny = cells.shape[0] - 3, width - 2
+    nx, ny = cells.shape[0] - 2, cells.shape[1] - 2
     for halo, edge, inward in ((0, 1, 1), (nx + 1, nx, -1)):
         out, near = cells[halo], cells[edge]
         inner, innermost = cells[edge + inward], cells[edge + 2 * inward]
-        for j in range(width):
+        for j in range(ny + 2):
             out[j] = near[j] if linear else _extrapolated(near[j], inner[j], innermost[j])
     for i in range(nx + 2):
         if linear:
@@ -37,7 +49,7 @@ def fill_scalar(field: Floats, width: int, linear: bool) -> None:
 
 @jit
 def fill_vector(along_x: Floats, along_y: Floats, width: int) -> None:
-    """Each component keeps its edge value across the other axis."""
+    """Each flat component, with its spare row, keeps its edge value across the other axis."""
     for start in range(0, along_x.size, width):
         along_x[start] = along_x[start + 1]
         along_x[start + width - 1] = along_x[start + width - 2]
