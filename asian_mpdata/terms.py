@@ -137,12 +137,15 @@ def _discrete_schedule(averaging: Discrete, expiry: float, geometric: bool) -> S
     weights /= weights.sum()
     past_weights, weights = weights[: past.size], weights[past.size :]
     times = np.minimum(averaging.times, expiry)[weights > 0]
-    distinct, position = np.unique(times, return_inverse=True)
+    weights = weights[weights > 0]
+    if (times[1:] <= times[:-1]).any():
+        times, position = np.unique(times, return_inverse=True)
+        weights = np.bincount(position, weights).astype(float)
     return Schedule(
         past_weight=float(past_weights.sum()),
         past_sum=float(past_weights @ (np.log(past) if geometric else past)),
-        times=distinct,
-        weights=np.bincount(position, weights[weights > 0]).astype(float),
+        times=times,
+        weights=weights,
     )
 
 

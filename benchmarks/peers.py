@@ -29,18 +29,16 @@ CONTRACTS = {
     "21 daily, a year ahead": (range(360, 381), 105, 0.35),
 }
 
-_SIZES = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800)
+# The finite differences may take any of these for time, for the price and for the average.
+_STEPS, _SIZES = (6, 12, 25, 50, 100, 200), (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800)
 
 
 def ladders(fixings):
     """By peer: its engine and its settings. QuantLib adds a time step for each fixing."""
-    grids = product((12, 50, 200), _SIZES, _SIZES)
+    grids = product(_STEPS, _SIZES, _SIZES)
     by_work = sorted(grids, key=lambda grid: (grid[0] + 2 * fixings) * grid[1] * grid[2])
     return {
-        "finite differences": (
-            peers.finite_differences,
-            [g for g in by_work if 1 / 3 < g[1] / g[2] < 3],
-        ),
+        "finite differences": (peers.finite_differences, by_work),
         "Choi": (
             peers.choi,
             [(fineness, 2**21) for fineness in (1, 2, 3, 5, 7, 10, 15, 20, 30, 45, 70)],

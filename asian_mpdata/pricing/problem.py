@@ -10,7 +10,7 @@ from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.claims.exercise import rule_of
 from asian_mpdata.pricing.claims.payoffs import payoff_of
-from asian_mpdata.pricing.claims.reduction import as_put, from_first_fixing, reduces
+from asian_mpdata.pricing.claims.reduction import Put, as_put, from_first_fixing, reduces
 from asian_mpdata.pricing.grid import dated_steps, lumped_plan
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.fixings import fixings_on
@@ -50,6 +50,7 @@ class Problem:
         self._most = receives if self.payoff.receives_average else receives + terms.sign * gain
         #: The size of the amounts exchanged, to which truncation and rounding are proportional.
         self.size = max(self._most, receives) if terms.early else receives + abs(gain)
+        self._put: Put | None = None
 
     def plan(self, mesh: Mesh) -> Plan | None:
         """None if nothing random is left, and the value is `intrinsic`."""
@@ -57,11 +58,12 @@ class Problem:
         if terms.early:
             terms, model = from_first_fixing(terms, model)
             return DatedPlan(terms, self.payoff, rule_of(terms), model, mesh)
-        fixings = fixings_on(terms, model, mesh)
         if not reduces(terms, model):
+            fixings = fixings_on(terms, model, mesh)
             return lumped_plan.lumped_plan(terms, self.payoff, model, fixings, mesh)
-        put = as_put(terms, model, fixings)
-        return None if put.settled else PutPlan(put, mesh)
+        if self._put is None or terms.schedule.window:  # Each mesh cuts a window anew.
+            self._put = as_put(terms, model, fixings_on(terms, model, mesh))
+        return None if self._put.settled else PutPlan(self._put, mesh)
 
     def lattice(self, mesh: Mesh) -> Lattice | None:
         plan = self.plan(mesh)

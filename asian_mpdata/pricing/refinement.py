@@ -30,6 +30,8 @@ MAX_CELLS = 8_000_000
 _ROUNDING = 2e-11
 # The grid leaves out one path in this many at most, and ends where rounding would hide the rest.
 _LEAST_ODDS, _WIDEST_REACH = 1e4, 7.5
+# A tolerance below this share of what is at stake takes five meshes or more.
+_TIGHT = 2e-6
 # Fixings share nodes until their gap is this many steps.
 _WIDEST_SHARED_GAP = 2
 # The error allowed for sharing them, as a share of what a step of one gap changes.
@@ -82,9 +84,10 @@ def meshes(problem: Problem, tol: float, shares_fixings: bool = False) -> Iterat
     # Wide enough that the tails cut off are worth a small part of `tol`.
     at_stake = problem.size * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, _LEAST_ODDS))), _WIDEST_REACH)
+    is_tight = tol < _TIGHT * at_stake and not problem.terms.early
     for level in count():
         steps = problem.coarsest_steps * 2**level
-        yield Mesh(steps, problem.rule.cells(steps), reach, shares_fixings)
+        yield Mesh(steps, problem.rule.cells(steps), reach, shares_fixings, is_tight)
 
 
 def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
@@ -126,7 +129,9 @@ def _climb(problem: Problem, tol: float, scheme: Scheme, gap: float) -> Refined 
         grids.append(problem.grid_of(levels[-1].solutions))
         # By mesh: the gap as a share of the step.
         gaps = [min(gap * level.mesh.steps, 1) for level in levels]
-        value, error = _estimate(problem, [grid.value for grid in grids], gaps, scheme)
+        value, error = _estimate(
+            problem, [grid.value for grid in grids], gaps, scheme, mesh.is_tight
+        )
         unseen = _unseen_error(problem, mesh, scheme)
         valuation = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
         best = Refined(valuation, list(levels))
@@ -136,7 +141,7 @@ def _climb(problem: Problem, tol: float, scheme: Scheme, gap: float) -> Refined 
 
 
 def _estimate(
-    problem: Problem, values: list[float], gaps: list[float], scheme: Scheme
+    problem: Problem, values: list[float], gaps: list[float], scheme: Scheme, is_tight: bool
 ) -> tuple[float, float]:
     """The extrapolated value and its error. Shared fixings are extrapolated to their own gap."""
     if len(values) < 2:
@@ -148,7 +153,7 @@ def _estimate(
     ]
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
     changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
-    error = rule.error(changes, drifts, order)
+    error = (rule.tight_error if is_tight else rule.error)(changes, drifts, order)
     if gaps[-1]:
         return limits[-1], error + _DOUBT_IN_GAPS * changes[-1] * gaps[-1] ** order
     return limits[-1], min(error, rule.early_error(changes))

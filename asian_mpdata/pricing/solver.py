@@ -45,10 +45,11 @@ DEFAULT_SCHEME = Scheme("fused", DEFAULT_OPTIONS)
 def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Solution:
     gain = scheme.amplitude / lattice.plan.magnitude
     largest = previous = lattice.stages[0]
-    field = np.broadcast_to(1 + gain * lattice.payoff(), (largest.rows, largest.columns))
+    field = np.empty((largest.rows, largest.columns))
+    field[:] = 1 + gain * lattice.payoff()
     steps = 0
     for stage in lattice.stages:
-        field = _regrid(field, lattice, previous, stage)
+        field = field if stage is largest else _regrid(field, lattice, previous, stage)
         engine = make_engine(scheme.engine, field, scheme.options, Boundary.LINEAR)
         stride = 1 if watch else min(_CELL_MOVES_PER_CALL // stage.cells + 1, _MOVES_PER_CALL)
         for node in range(stage.last, stage.first - 1, -stride):

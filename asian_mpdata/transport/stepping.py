@@ -1,8 +1,7 @@
 """What the two engines have in common."""
 
+import math
 from abc import ABC, abstractmethod
-
-import numpy as np
 
 from asian_mpdata import _stopping
 from asian_mpdata._types import Floats
@@ -38,7 +37,7 @@ class Engine(ABC):
             )
         _stopping.check()
         self._advance(flow, repeats)
-        if not np.isfinite(self.field.sum()):
+        if not math.isfinite(self.field.sum()):
             raise AccuracyError(
                 "The field is no longer finite, so the scheme is unstable on this problem; "
                 "take more steps, or use nonoscillatory=True without infinite_gauge."

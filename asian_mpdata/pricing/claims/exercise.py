@@ -63,6 +63,13 @@ class AtExpiry:
         """Columns in a standard deviation of the average, on a mesh of these steps."""
         return _CELLS_PER_STEP * steps
 
+    def tight_error(self, changes: list[float], drifts: list[float], order: int) -> float:
+        """For a small `tol`. Coarse meshes agree by luck too often, but old drifts may fade."""
+        if len(drifts) < 3:
+            return math.inf
+        fading = max(2 * drifts[-1], drifts[-2] / 2**order, drifts[-3] / 4**order)
+        return min(fading, self.error(changes, drifts, order))
+
     def early_error(self, changes: list[float]) -> float:
         """A wide bound from fewer meshes, if a node on every fixing has made the first fine."""
         return math.inf

@@ -65,7 +65,7 @@ class FloatingStrike(Payoff):
         return self.sign < 0
 
     def paying_average(self, price: Floats, average: Floats, known: float, width: float) -> Floats:
-        return smooth_put(average, price[:, None], width)
+        return smooth_put(average, price, width)
 
     def gain(self, price: Floats, offset: Floats, scale: Floats) -> tuple[Floats, Floats]:
         return price - offset, -scale

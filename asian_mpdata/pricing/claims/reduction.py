@@ -7,6 +7,7 @@ with the share as numeraire and time running backwards from expiry.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def from_first_fixing(terms: Terms, model: Model) -> tuple[Terms, Model]:
     return later, Later(model, wait)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Put:
     """unit × max(strike − y, 0), or unit × max(strike − exp(y), 0) if geometric.
 
@@ -69,7 +70,7 @@ class Put:
     variances: Floats
     weights: Floats
 
-    @property
+    @cached_property
     def settled(self) -> bool:
         """Whether nothing random is left to decide the payoff."""
         total = 1.0 if self.geometric else self.weights.sum()

@@ -5,14 +5,17 @@ Black's formula rounds the kink off. Four of its values, extrapolated to zero va
 smooth, and change an expectation only at the eighth power of the width.
 """
 
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import ndtr
+import math
 
+import numpy as np
+
+from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
 
 _DEVIATIONS = np.sqrt([1, 1.25, 1.5, 1.75])
 _TO_ZERO_VARIANCE = np.array([35.0, -84.0, 70.0, -20.0])
+# This many deviations from the strike, smoothing changes less than rounding does.
+_NO_TRACE = 8.0
 
 #: The width, in spacings of the grid, that hides the grid from the kink.
 WIDTH_IN_CELLS = 0.8
@@ -20,9 +23,32 @@ WIDTH_IN_CELLS = 0.8
 TAIL_IN_WIDTHS = 7.5
 
 
-def smooth_put(underlying: ArrayLike, strike: ArrayLike, width: ArrayLike) -> Floats:
-    """max(strike − underlying, 0), smoothed over `width` in ln(underlying), for strike > 0."""
-    underlying, strike = np.asarray(underlying)[..., None], np.asarray(strike)[..., None]
-    deviation = np.multiply.outer(width, _DEVIATIONS)
-    upper = np.log(np.maximum(underlying / strike, 1e-300)) / deviation + deviation / 2
-    return (strike * ndtr(deviation - upper) - underlying * ndtr(-upper)) @ _TO_ZERO_VARIANCE
+def smooth_put(underlying: Floats, strikes: Floats | float, width: float) -> Floats:
+    """max(strike − underlying, 0), smoothed over `width` in ln(underlying), for strike > 0.
+
+    It is by strike and then by underlying, if there are several strikes.
+    """
+    values = _smooth_puts(underlying, np.atleast_1d(strikes), width)
+    return values if np.ndim(strikes) else values[0]
+
+
+@jit
+def _smooth_puts(underlyings: Floats, strikes: Floats, width: float) -> Floats:
+    out = np.empty((strikes.size, underlyings.size))
+    far = math.exp(min((_NO_TRACE + width) * width * _DEVIATIONS[-1], 600.0))
+    for i, strike in enumerate(strikes):
+        for j, underlying in enumerate(underlyings):
+            out[i, j] = max(strike - underlying, 0.0)
+            if strike / far < underlying < strike * far:
+                log, out[i, j] = math.log(underlying / strike), 0.0
+                for k in range(_DEVIATIONS.size):
+                    deviation = width * _DEVIATIONS[k]
+                    upper = log / deviation + deviation / 2
+                    put = strike * _above(upper - deviation) - underlying * _above(upper)
+                    out[i, j] += _TO_ZERO_VARIANCE[k] * put
+    return out
+
+
+@jit
+def _above(deviations: float) -> float:
+    return 0.5 * math.erfc(deviations / math.sqrt(2))

@@ -79,8 +79,8 @@ class Lattice:
         return float(self.plan.dy[stage.last])
 
     def x(self, stage: Stage) -> Floats:
-        rows = np.arange(-stage.rows_below, stage.rows_above + 1, dtype=float)
-        return (rows + self.row_offset(stage)) * self.dx(stage)
+        lowest = self.row_offset(stage) - stage.rows_below
+        return np.arange(lowest, lowest + stage.rows - 0.5) * self.dx(stage)
 
     def sums(self, stage: Stage, nodes: Integers | int) -> Floats:
         """y before each node adds its weight, by node and column."""

@@ -50,6 +50,19 @@ def resolved_span(clock: Floats, remaining: Floats, effective: float) -> float:
 
 
 @jit
+def aligned(ideal: float, clock: Floats) -> float:
+    """The nearest step that is the usual gap between fixings times a power of two.
+
+    Evenly spaced fixings then get even steps on every mesh, so that the error falls smoothly.
+    """
+    gaps = np.sort(clock[1:] - clock[:-1])
+    usual = gaps[gaps.size // 2]
+    if not 0 < usual * (1 - 1e-6) <= gaps[gaps.size // 4]:
+        return ideal
+    return usual * 2.0 ** math.floor(math.log2(ideal / usual) + 0.4)
+
+
+@jit
 def place(clock: Floats, remaining: Floats, ideal: float, steps: int) -> Floats:
     """The nodes, about `ideal` apart, as fractional indices into `clock`.
 

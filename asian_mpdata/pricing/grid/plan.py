@@ -36,6 +36,8 @@ class Mesh:
     reach: float
     #: With early exercise: whether dense fixings share nodes, and not each have their own.
     shares_fixings: bool = False
+    #: Whether the tolerance is so small that a smooth error is worth some steps more or fewer.
+    is_tight: bool = False
     _choices: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def keep(self, name: Hashable, choose: Callable[[], Choice]) -> Choice:

@@ -1,6 +1,7 @@
 """The lognormal reduction's put on a mesh, with light fixings lumped."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,14 +13,22 @@ from asian_mpdata.pricing.grid import lumping
 from asian_mpdata.pricing.grid.plan import SMALLEST_SPACING, WIDEST_SPREAD, Mesh, Plan, row_spacing
 
 
+@lru_cache(maxsize=8)
+def _timing(put: Put) -> tuple[Floats, Floats, float, float]:
+    """What all meshes share. The names are those of `lumping`."""
+    clock = np.concatenate(([0.0], put.variances))
+    remaining = put.weights[::-1].cumsum()[::-1].copy()
+    effective = lumping.effective_variance(clock, remaining)
+    return clock, remaining, effective, lumping.resolved_span(clock, remaining, effective)
+
+
 class PutPlan(Plan):
     def __init__(self, put: Put, mesh: Mesh) -> None:
         self._put, self.geometric = put, put.geometric
         self.magnitude = put.unit * put.strike
-        clock = np.concatenate(([0.0], put.variances))
-        remaining = put.weights[::-1].cumsum()[::-1].copy()
-        effective = lumping.effective_variance(clock, remaining)
-        ideal = lumping.resolved_span(clock, remaining, effective) / mesh.steps
+        clock, remaining, effective, span = _timing(put)
+        ideal = span / mesh.steps
+        ideal = lumping.aligned(ideal, clock) if mesh.is_tight else ideal
         places = mesh.keep(
             ("nodes", clock.size), lambda: lumping.place(clock, remaining, ideal, mesh.steps)
         )
