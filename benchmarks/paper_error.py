@@ -8,12 +8,10 @@ from asian_mpdata import reference
 from asian_mpdata.paper import Simulation, published
 
 
-class TrueSpacing(Simulation):
-    _gaps_fewer_than_nodes = 1
-
-
-def solve(kind, settings, nx, ny, nt):
-    simulation = kind(settings, published.SCHEMES["mpdata_2"], nx, ny, nt, engine="fused")
+def solve(spacing, settings, nx, ny, nt):
+    simulation = Simulation(
+        settings, published.SCHEMES["mpdata_2"], nx, ny, nt, engine="fused", spacing=spacing
+    )
     simulation.run()
     return simulation.price(published.SPOT)
 
@@ -23,13 +21,13 @@ def causes(settings):
     # Twice the range on both axes, with the same cells.
     wide = replace(settings, s_min=25, s_max=400)
     prices = [
-        solve(Simulation, settings, nx, ny, nt),
-        solve(TrueSpacing, settings, nx, ny, nt),
-        solve(TrueSpacing, wide, 2 * nx - 1, 2 * ny - 1, nt),
+        solve("paper", settings, nx, ny, nt),
+        solve("true", settings, nx, ny, nt),
+        solve("true", wide, 2 * nx - 1, 2 * ny - 1, nt),
         reference.exact(settings.option(), settings.market(published.SPOT)).value,
     ]
     # If the rest is the kink smeared in y, narrower cells in y alone must remove most of it.
-    narrower = solve(TrueSpacing, wide, 2 * nx - 1, 4 * ny - 3, 2 * nt)
+    narrower = solve("true", wide, 2 * nx - 1, 4 * ny - 3, 2 * nt)
     return [prices[0] - prices[-1], *-np.diff(prices), narrower - prices[-1]]
 
 

@@ -26,6 +26,7 @@ SWEEPS = {
     "continuous-tight": (plain_trade, 1000, 0.7, 1e-6),
     "traded": (traded_trade, 3000, 1.5, 1e-5),
     "traded-tight": (traded_trade, 1000, 0.7, 1e-6),
+    "traded-tighter": (traded_trade, 1000, 0.7, 1e-7),
     "beyond": (traded_trade, 200, 4.0, 1e-5),
     "early": (early_trade, 120, 0.7, 1e-4),
     "boundary": (boundary_trade, 1000, 0.7, 1e-4),

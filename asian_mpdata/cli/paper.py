@@ -55,8 +55,6 @@ def convergence(out: Path, engine: str) -> None:
     from asian_mpdata.paper import convergence as case
 
     _prepare(out)
-    if engine == "fused":
-        click.echo("Third-order terms are left out; they need --engine pympdata.", err=True)
     runs = case.study(engine=engine, progress=True)
     case.write(runs, out)
     click.echo(f"{'grid':8}{'scheme':20}order")

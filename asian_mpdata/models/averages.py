@@ -39,7 +39,8 @@ def _fixings(terms: Terms, model: Model) -> tuple[Floats, Floats]:
 def forward_average(terms: Terms, model: Model) -> float:
     schedule, (times, weights) = terms.schedule, _fixings(terms, model)
     if terms.geometric:
-        is_closed = isinstance(model, Lognormal) or not times.size
+        is_one_price = schedule.times.size == 1 and not schedule.past_weight
+        is_closed = isinstance(model, Lognormal) or is_one_price or not times.size
         return (lognormal_geometric_mean if is_closed else _geometric_mean)(terms, model)
     if schedule.window:
         return float(

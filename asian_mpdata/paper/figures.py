@@ -68,7 +68,7 @@ def _draw_flow(axes: Axes) -> None:
     nx, ny, _ = FIGURE_GRID
     flow = Simulation(FIGURE_SETTINGS, SCHEMES["upwind"], *FIGURE_GRID, engine="fused").flow
     # Arrows follow the solver, backwards in time. Here r = σ²/2, so u is zero but for rounding.
-    up = np.full((nx, ny), np.sign(round(flow.courant_x, 12)))
+    up = np.full((nx, ny), np.sign(np.round(flow.courant_x, 12)))
     across = np.tile(flow.courant_y[0, :, None], ny) / np.abs(flow.courant_y).max()
     axes.quiver(across, up, pivot="middle", angles="xy", scale_units="xy", scale=1.1, width=0.004)
 

@@ -22,12 +22,23 @@ class Simulation:
     """∂Ψ/∂t + ∇·(uΨ) = 0 with u = (r − σ²/2 + (σ²/2) ∂ₓΨ/Ψ, eˣ/T), stepped back from expiry.
 
     Ψ is the value discounted to t = 0, x is ln S, and y is the running sum ∫S dt / T.
-    There are `nx` by `ny` cells centred on nodes, ends included, and `nt` steps.
-    """
 
-    # The paper's Δx is the domain over nx, although its nodes are nx − 1 gaps apart. Its
-    # numbers depend on that. The true spacing would have 1 here.
-    _gaps_fewer_than_nodes = 0
+    Args:
+        settings: The contract, the market and the range of S.
+        options: PyMPDATA's `Options`, with `non_zero_mu_coeff=True`.
+        nx: Cells in x. They are centred on nodes, ends included.
+        ny: Cells in y, likewise.
+        nt: Steps from expiry to today.
+        engine: "pympdata" or "fused".
+        spacing: "paper" takes Δx as the range over `nx`, which adds a first-order error but
+            gives the published numbers. "true" takes the nodes' own Δx.
+        boundary: "extrapolated" is the paper's, and can blow up. "linear" continues the field
+            flat in x and straight in y, as `price` does.
+        split: Whether each step is taken along x and then along y, and not along both at once.
+
+    Raises:
+        InputError: If an argument cannot be used, or the steps are too few to be stable.
+    """
 
     def __init__(
         self,
@@ -38,9 +49,15 @@ class Simulation:
         nt: int,
         *,
         engine: str = "pympdata",
+        spacing: str = "paper",
+        boundary: str = "extrapolated",
+        split: bool = False,
     ) -> None:
         check.instance("settings", settings, Settings)
         check_scheme(engine, options)
+        self.spacing = check.choice("spacing", spacing, ("paper", "true"))
+        self.boundary = check.choice("boundary", boundary, [each.value for each in Boundary])
+        check.instance("split", split, bool)
         nx, ny = check.count("nx", nx, least=3), check.count("ny", ny, least=3)
         self.settings, self.options = settings, options
         self.nt = self.steps_left = check.count("nt", nt, least=1)
@@ -55,13 +72,14 @@ class Simulation:
         field = np.tile(self._payoff(), (nx, 1))
         if options.third_order_terms:
             field = np.maximum(field, LOWEST_EXTRAPOLATION)  # Those terms divide by the field.
-        self._engine = make_engine(engine, field, options, Boundary.EXTRAPOLATED)
+        self._engine = make_engine(engine, field, options, Boundary(self.boundary))
+        self._steps = self.flow.split() if split else self.flow
         self._engine.prepare(self.flow)
 
     def _flow(self, nt: int) -> Flow:
         s = self.settings
         dt = -s.expiry / nt
-        dx = math.log(s.s_max / s.s_min) / (self.spots.size - self._gaps_fewer_than_nodes)
+        dx = math.log(s.s_max / s.s_min) / (self.spots.size - (self.spacing == "true"))
         return Flow.single_step(
             courant_x=(s.rate - s.vol**2 / 2) * dt / dx,
             courant_y=self.spots / s.expiry * dt / self.running_sums[1],
@@ -89,18 +107,28 @@ class Simulation:
         return self._engine.solver
 
     def run(self, n: int | None = None) -> None:
-        """Take `n` steps, or all that are left to t = 0."""
+        """Take `n` steps, or all that are left to t = 0.
+
+        Raises:
+            InputError: If fewer than `n` steps are left.
+            AccuracyError: If the field stops being finite.
+        """
         n = self.steps_left if n is None else check.count("n", n, least=0)
         if n > self.steps_left:
             raise check.refusal("n", n, f"would step past t = 0; give {self.steps_left} or fewer")
         stride = _CELL_STEPS_PER_CALL // self._engine.field.size + 1
         for done in range(0, n, stride):
             steps = min(stride, n - done)
-            self._engine.advance(self.flow, steps)
+            self._engine.advance(self._steps, steps)
             self.steps_left -= steps
 
     def price(self, spot: float) -> float:
-        """The column y = 0 at t = 0, linear in S between nodes."""
+        """The value today at this `spot`: the column y = 0, linear in S between nodes.
+
+        Raises:
+            InputError: If steps are left, or the spot is off the grid.
+            AccuracyError: If the scheme has blown up.
+        """
         s, spot = self.settings, check.number("spot", spot)
         if not s.s_min <= spot <= s.s_max:
             raise check.refusal("spot", spot, f"is off the grid; give {s.s_min:g} to {s.s_max:g}")
@@ -111,6 +139,7 @@ class Simulation:
         if (largest := np.abs(prices).max()) > s.s_max * math.exp(abs(s.rate) * s.expiry):
             raise AccuracyError(
                 f"The field has grown to {largest:.3g}, more than the option can be worth, so "
-                "this scheme is unstable here; use nonoscillatory=True without infinite_gauge."
+                "this scheme is unstable here; use nonoscillatory=True, with boundary='linear' or "
+                "without infinite_gauge."
             )
         return float(np.interp(spot, self.spots, prices))

@@ -34,13 +34,17 @@ def options(flags):
     return Options(non_zero_mu_coeff=True, **flags)
 
 
-def on_paper_grid(flags, engine, kind="call"):
+def on_paper_grid(flags, engine, kind="call", **variant):
     # Past two iterations the infinite gauge is stable only for values of about one or less.
     unit = 1 if flags.get("infinite_gauge") and flags["n_iters"] > 2 else 100
     settings = Settings(kind, unit, 1, 0.1, 0.3, s_min=unit / 2, s_max=2 * unit)
-    simulation = Simulation(settings, options(flags), 7, 9, 60, engine=engine)
+    simulation = Simulation(settings, options(flags), 7, 9, 60, engine=engine, **variant)
     simulation.run(4)
     return simulation.field
+
+
+def on_mended_grid(flags, engine, split):
+    return on_paper_grid(flags, engine, spacing="true", boundary="linear", split=split)
 
 
 def changing_flow(split):
@@ -69,6 +73,7 @@ def in_changing_flow(flags, engine, split):
 
 CASES = [
     *((on_paper_grid, flags, kind) for flags in SHARED for kind in ("call", "put")),
+    *((on_mended_grid, flags, split) for flags in SHARED[:9] for split in (False, True)),
     *((in_changing_flow, flags, split) for flags in SHARED for split in (False, True)),
 ]
 

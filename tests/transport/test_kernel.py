@@ -18,13 +18,17 @@ import re
 import numpy as np
 from PyMPDATA import Options
 from asian_mpdata.transport import Boundary, Flow, floors, make_engine
-from asian_mpdata.transport.fused import general, split
+from asian_mpdata.transport.fused import general, limited, split
 
 options = Options(non_zero_mu_coeff=True, infinite_gauge=True)
 for boundary in Boundary:
     engine = make_engine("fused", np.ones((4, 4)), options, boundary)
     engine.advance(Flow.single_step(0, np.zeros(4), 0))
-for stage in (general._add_pseudo_velocity, general._donor_cell, general._antidiffuse,
+options = Options(non_zero_mu_coeff=True, nonoscillatory=True)
+make_engine("fused", np.ones((4, 4)), options, boundary).advance(Flow.single_step(0, np.ones(4), 0))
+for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._headroom,
+              limited._finish,
+              general._add_pseudo_velocity, general._donor_cell, general._antidiffuse,
               general._headroom, general._limit, split._advect_rows, split._diffuse,
               floors.apply_floor):
     packed = [re.search(r"(mul|add)\\w*pd\\s", code) for code in stage.inspect_asm().values()]
@@ -36,7 +40,7 @@ for stage in (general._add_pseudo_velocity, general._donor_cell, general._antidi
 def test_every_stage_is_vectorised(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     lines = subprocess.check_output([sys.executable, "-c", INSPECT], env=environment, text=True)
-    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 8, lines
+    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 13, lines
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="redirects the user's cache by XDG_CACHE_HOME")

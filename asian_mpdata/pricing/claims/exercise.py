@@ -67,8 +67,11 @@ class AtExpiry:
         """For a small `tol`. Coarse meshes agree by luck too often, but old drifts may fade."""
         if len(drifts) < 3:
             return math.inf
-        fading = max(2 * drifts[-1], drifts[-2] / 2**order, drifts[-3] / 4**order)
-        return min(fading, self.error(changes, drifts, order))
+        fading = max(2 * drifts[-1], drifts[-2] / 2**order, drifts[-3] / 8**order)
+        # Uneven fixings leave an error that falls by fits and starts.
+        gaps = np.diff(self._terms.schedule.times)
+        doubt = 2 if gaps.size and np.median(gaps) > 1.01 * np.quantile(gaps, 0.25) else 1
+        return doubt * min(fading, self.error(changes, drifts, order))
 
     def early_error(self, changes: list[float]) -> float:
         """A wide bound from fewer meshes, if a node on every fixing has made the first fine."""

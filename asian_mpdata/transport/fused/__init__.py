@@ -37,17 +37,18 @@ class FusedEngine(Engine):
             and flow.steady
             and self.field.min() > -_ROUNDING
         ):
-            steady = (flow.courant_x, flow.courant_y[0], flow.diffusion[0])
+            steady = (flow.courant_x_by_step[0], flow.courant_y[0], flow.diffusion[0])
             limited.advance(self._padded, *steady, repeats, self._linear)
         else:
             scheme = (*self._scheme, self._linear)
-            general.advance(self._padded, flow.courant_x, *steps, *scheme)
+            general.advance(self._padded, flow.courant_x_by_step, *steps, *scheme)
 
     def _takes_short_cut(self, flow: Flow) -> bool:
         """Whether this is `split`'s scheme, and every step acts along one axis only."""
         return (
             self._scheme == (2, False, True, False)
             and self._linear
+            and isinstance(flow.courant_x, float)
             and flow.courant_x == 0
             and split.acts_along_one_axis(flow.courant_y, flow.diffusion)
         )

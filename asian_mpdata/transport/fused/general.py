@@ -150,7 +150,7 @@ def _limit(width: int, room_up: Floats, room_down: Floats, ax: Floats, ay: Float
 @jit
 def advance(
     padded: Floats,
-    courant_x: float,
+    courant_x: Floats,
     courant_y: Floats,
     shifts: Integers,
     diffusion: Floats,
@@ -181,7 +181,7 @@ def advance(
                 flow_y[(i + 1) * width : (i + 2) * width] = courant_y[step, i]
 
         _fill_halo(start, width, linear)
-        _add_pseudo_velocity(start, width, courant_x, diffusion[step], flow_x)
+        _add_pseudo_velocity(start, width, courant_x[step], diffusion[step], flow_x)
         cx, cy = flow_x, flow_y
         _donor_cell(start, width, cx, cy, False, psi)
         for _ in range(n_iters - 1):

@@ -38,7 +38,7 @@ class PyMPDATAEngine(Engine):
         return self.solver.advectee.get()
 
     def prepare(self, flow: Flow) -> None:
-        self.solver.advector.get_component(0)[:] = flow.courant_x
+        self.solver.advector.get_component(0)[:] = flow.courant_x_by_step[0]
         self.solver.advector.get_component(1)[:] = flow.courant_y[0][:, np.newaxis]
 
     def _advance(self, flow: Flow, repeats: int) -> None:
@@ -52,9 +52,10 @@ class PyMPDATAEngine(Engine):
             return
         # An array in place of the usual tuple lets the hook change the diffusion between steps.
         mu_coeff = np.zeros(2)
+        steps = (flow.courant_x_by_step, flow.courant_y, flow.shifts, flow.diffusion)
         self.solver.advance(
             flow.steps * repeats,
             mu_coeff=mu_coeff,
-            ante_step=SetFlow(flow.courant_y, flow.shifts, flow.diffusion, mu_coeff, self._halo),
+            ante_step=SetFlow(*steps, mu_coeff, self._halo),
             post_step=ApplyFloor(flow.floor.arrays, self._halo),
         )

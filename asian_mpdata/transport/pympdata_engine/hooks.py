@@ -15,6 +15,7 @@ _VECTOR, _MATRIX = numba.float64[:], numba.float64[:, :]
 
 @jitclass(
     {
+        "courant_x": _VECTOR,
         "courant_y": _MATRIX,
         "shifts": numba.int64[:, :],
         "diffusion": _VECTOR,
@@ -26,8 +27,15 @@ class SetFlow:
     """The `ante_step` hook: shifts the rows, then sets the step's Courant field and diffusion."""
 
     def __init__(
-        self, courant_y: Floats, shifts: Integers, diffusion: Floats, mu_coeff: Floats, halo: int
+        self,
+        courant_x: Floats,
+        courant_y: Floats,
+        shifts: Integers,
+        diffusion: Floats,
+        mu_coeff: Floats,
+        halo: int,
     ) -> None:
+        self.courant_x = courant_x
         self.courant_y = courant_y
         self.shifts = shifts
         self.diffusion = diffusion
@@ -47,7 +55,8 @@ class SetFlow:
     ) -> None:
         step %= self.diffusion.size
         advectee_meta, padded = advectees[index].field
-        advector_meta, _, _, courant_y = advector.field
+        advector_meta, courant_x, _, courant_y = advector.field
+        courant_x[:] = self.courant_x[step]
         self.mu_coeff[0] = self.diffusion[step]
         for i in range(self.shifts.shape[1]):
             courant_y[i + self.halo, :] = self.courant_y[step, i]
