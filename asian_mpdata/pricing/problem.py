@@ -39,10 +39,12 @@ class Problem:
         self.discount_factor = float(model.discount(terms.payment))
         self.forward_average = forward_average(terms, model)
         gain = self.discount_factor * forward_gain(terms, model, self.forward_average)
-        #: The value if nothing were random, and a lower bound in any case.
-        self.intrinsic = max(terms.sign * gain, 0.0) + 0.0
-        self.coarsest_steps = (dated_steps if terms.early else lumped_plan).COARSEST_STEPS
-        solved_directly = terms.early or not self.payoff.receives_average
+        #: A lower bound, and for a plain payoff the value if nothing were random.
+        self.intrinsic = max(terms.sign * gain, 0.0) + 0.0 if self.payoff.is_plain else 0.0
+        #: Whether the contract is solved as it stands, with no parity, reduction or lumping.
+        self.as_it_stands = terms.early or not self.payoff.is_plain
+        self.coarsest_steps = (dated_steps if self.as_it_stands else lumped_plan).COARSEST_STEPS
+        solved_directly = self.as_it_stands or not self.payoff.receives_average
         #: What turns the side that is solved into this one.
         self.parity = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
@@ -55,8 +57,9 @@ class Problem:
     def plan(self, mesh: Mesh) -> Plan | None:
         """None if nothing random is left, and the value is `intrinsic`."""
         terms, model = self.terms, self.model
-        if terms.early:
-            terms, model = from_first_fixing(terms, model)
+        if self.as_it_stands:
+            if self.payoff.is_plain:
+                terms, model = from_first_fixing(terms, model)
             return DatedPlan(terms, self.payoff, rule_of(terms), model, mesh)
         if not reduces(terms, model):
             fixings = fixings_on(terms, model, mesh)
@@ -106,7 +109,7 @@ class Problem:
         return fine + (fine - coarse) / (2 ** self.order(scheme) - 1)
 
     def within_bounds(self, value: float) -> float:
-        if self.terms.early:
+        if self.as_it_stands:
             return max(value, self.intrinsic, self.immediate_exercise())
         return max(min(value, self._most), self.intrinsic)
 

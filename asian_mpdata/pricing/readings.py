@@ -37,14 +37,19 @@ class Readings:
         self._from_field = from_field and len(firsts) == len(bumps.levels)
         self._has_rows = self._from_field and firsts[-1].dx > _NARROWEST_ROW
         self._by_sum: Floats | None = None
-        if self._from_field and firsts[-1].dy > _NARROWEST_COLUMN and not held.early:
+        if (
+            self._from_field
+            and firsts[-1].dy > _NARROWEST_COLUMN
+            and not self._problem.as_it_stands
+        ):
             self._by_sum = self._along_sum()
 
     def along_spot(self, terms: Terms) -> Floats:
         """In ln(spot), as all prices and the smiles' strikes move in proportion."""
         if self._by_sum is not None:
             return self._from_sum(terms, *self._by_sum)
-        if self._has_rows and terms.early and not isinstance(self._problem.model, Piecewise):
+        is_lognormal = not isinstance(self._problem.model, Piecewise)
+        if self._has_rows and self._problem.as_it_stands and is_lognormal:
             return self._along_rows(terms)
         return self._bumps.along_spot(terms)
 
@@ -64,7 +69,7 @@ class Readings:
 
     def _along_rows(self, terms: Terms) -> Floats:
         by_mesh = [level.solutions for level in self._bumps.levels]
-        if terms.early and terms is not self._problem.terms:
+        if self._problem.as_it_stands and terms is not self._problem.terms:
             problem = Problem(terms, self._problem.model)
             by_mesh = [problem.solutions_on(at.mesh, DEFAULT_SCHEME) for at in self._bumps.levels]
         return np.transpose([np.mean([one.along_x() for one in each], axis=0) for each in by_mesh])

@@ -16,6 +16,8 @@ class Payoff(ABC):
     strike = 0.0
     #: The weight of the final price among the things that the average is set against.
     weight_on_price = 0.0
+    #: False for any other shape. It is then solved as `smoothed` gives it, with no short cut.
+    is_plain = True
 
     def __init__(self, terms: Terms, spot: float) -> None:
         self.sign = terms.sign

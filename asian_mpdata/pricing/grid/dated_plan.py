@@ -138,7 +138,8 @@ class DatedPlan(Plan):
         self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure * steepest, spread / cells)
         if self.geometric and self._terms.strike is not None:
             self._width *= max(shifted[-1], SMALLEST_SPACING)
-        if not (self.geometric or self._payoff.receives_average or self._payoff.weight_on_price):
+        is_put = not (self._payoff.receives_average or self._payoff.weight_on_price)
+        if is_put and self._payoff.is_plain and not self.geometric:
             # A sum only grows, and so far it is at most the average.
             left = max(self._payoff.strike - self._known[-1], 0)
             self.ceiling = left * math.exp(TAIL_IN_WIDTHS * self._width)
