@@ -49,8 +49,8 @@ def exercise_boundary(
             "boundary; give American() or Bermudan(times)."
         )
     levels = converge(problem, tolerance(problem, tol), DEFAULT_SCHEME).levels
-    # The price may have skipped a wait, so this mesh makes its choices anew.
-    mesh = replace(levels[-1].mesh)
+    # The boundary is read to a whole cell, so it needs narrower columns than the price does.
+    mesh = replace(levels[-1].mesh, cells=3 * levels[-1].mesh.cells)
     plan = DatedPlan(terms, problem.payoff, problem.rule, problem.model, mesh)
     lattice = Lattice(plan, mesh)
     extremes = model.along_quantiles(plan.times, np.array([-_REACH, _REACH]))[0]

@@ -4,6 +4,7 @@ Each function returns the two as arrays by mesh. Where the field cannot tell, it
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,12 +37,9 @@ class Readings:
         firsts = [level.solutions[0] for level in bumps.levels if level.solutions]
         self._from_field = from_field and len(firsts) == len(bumps.levels)
         self._has_rows = self._from_field and firsts[-1].dx > _NARROWEST_ROW
+        has_columns = self._from_field and firsts[-1].dy > _NARROWEST_COLUMN
         self._by_sum: Floats | None = None
-        if (
-            self._from_field
-            and firsts[-1].dy > _NARROWEST_COLUMN
-            and not self._problem.as_it_stands
-        ):
+        if has_columns and not self._problem.as_it_stands:
             self._by_sum = self._along_sum()
 
     def along_spot(self, terms: Terms) -> Floats:
@@ -49,9 +47,13 @@ class Readings:
         if self._by_sum is not None:
             return self._from_sum(terms, *self._by_sum)
         is_lognormal = not isinstance(self._problem.model, Piecewise)
-        if self._has_rows and self._problem.as_it_stands and is_lognormal:
-            return self._along_rows(terms)
-        return self._bumps.along_spot(terms)
+        if not (self._has_rows and self._problem.as_it_stands and is_lognormal):
+            return self._bumps.along_spot(terms)
+        is_all_to_come = terms.strike is None and not terms.schedule.past_weight
+        if is_all_to_come and self._problem.payoff.is_plain:
+            return np.array([self._bumps.base] * 2)  # The value is in proportion to the spot.
+        # A fixing today moves the running sum too, along which exercise leaves a ripple.
+        return self._of_held[1:, 0] if terms is self._held else self._bumps.along_spot(terms)
 
     def along_x(self, model: Piecewise, count: int) -> Floats:
         """Of the held trade, as the Brownian motion of all `count` shapes starts elsewhere."""
@@ -61,25 +63,29 @@ class Readings:
 
         if not self._has_rows:
             return self._bumps.slope_and_bend(self._held, moved)
-        found = self._along_rows(self._held)
+        found = self._of_held[1:, 0].copy()
         if here := self._problem.parity:
             down, up = (Problem(self._held, moved(x)).parity for x in (-10 * _NUDGE, 10 * _NUDGE))
             found += [[(up - down) / (20 * _NUDGE)], [(up + down - 2 * here) / (10 * _NUDGE) ** 2]]
         return found
 
-    def _along_rows(self, terms: Terms) -> Floats:
+    @cached_property
+    def _of_held(self) -> Floats:
+        """The derivatives of the side that is solved, by order in x, order in y, and mesh."""
         by_mesh = [level.solutions for level in self._bumps.levels]
-        if self._problem.as_it_stands and terms is not self._problem.terms:
-            problem = Problem(terms, self._problem.model)
+        # Only a contract that is solved as it stands has today's fixing on its grid.
+        if self._problem.as_it_stands and self._held is not self._problem.terms:
+            problem = Problem(self._held, self._problem.model)
             by_mesh = [problem.solutions_on(at.mesh, DEFAULT_SCHEME) for at in self._bumps.levels]
-        return np.transpose([np.mean([one.along_x() for one in each], axis=0) for each in by_mesh])
+        means = [sum(one.derivatives() for one in each) / len(each) for each in by_mesh]
+        return np.stack(means, axis=-1)
 
     def _along_sum(self) -> Floats:
         """A European value's derivatives, as the running sum starts higher."""
         problem, terms = self._problem, self._held
         if terms.strike is None and reduces(terms, problem.model):
             return self._along_past()
-        found = np.transpose([level.solutions[0].along_y() for level in self._bumps.levels])
+        found = self._of_held[0, 1:].copy()
         if problem.payoff.receives_average:
             size = problem.forward_average if terms.geometric else problem.model.spot
             found += problem.discount_factor * size * np.array([[1], [terms.geometric]])

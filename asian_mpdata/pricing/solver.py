@@ -70,7 +70,7 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Sol
     place = row - low - offset
     sums = interpolate_rows(near, np.array([place]), _STENCIL)[0] if offset else near[row - low]
     grid = Grid(largest.rows, largest.columns, steps, float(sums[2]))
-    return Solution(grid, near[:, 2], place, lattice.dx(previous), sums, lattice.dy(previous))
+    return Solution(grid, near, place, lattice.dx(previous), lattice.dy(previous))
 
 
 def _regrid(field: Floats, lattice: Lattice, old: Stage, new: Stage) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from dynamic_programme import dynamic_programme
 from exact_greeks import exact_greeks
 from plain_american import plain_american
 
@@ -109,6 +110,18 @@ def test_american_greeks_match_differences_of_prices(spot):
     assert found.vega == pytest.approx(slope("vol", 0.3, 0.02), abs=0.1)
     assert found.rho == pytest.approx(slope("rate", 0.05, 0.02), abs=0.1)
     assert found.theta == pytest.approx(slope("later", 0, 0.01), rel=0.02)
+
+
+@pytest.mark.parametrize("strike", [102, "floating"])
+@pytest.mark.parametrize("past", [[], [97]])
+def test_a_fixing_today_moves_with_the_spot_under_early_exercise(strike, past):
+    fixings = Discrete([0, 0.3, 0.6, 1], past=past)
+    option = AsianOption("put", strike, 1, averaging=fixings, exercise=Bermudan([0.3, 0.6]))
+    values = [dynamic_programme(option, replace(MARKET, spot=100 + k)) for k in range(-4, 5, 2)]
+    _, slope, bend, *_ = np.polynomial.polynomial.polyfit(range(-4, 5, 2), values, 4)
+    found = greeks(option, MARKET)
+    assert found.delta == pytest.approx(slope, abs=1e-3)
+    assert found.gamma == pytest.approx(2 * bend, abs=2e-4)
 
 
 @pytest.mark.parametrize("spot", [73, 74.2, 75, 100])

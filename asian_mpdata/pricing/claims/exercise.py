@@ -19,6 +19,7 @@ _CELLS_PER_STEP, _CELLS_PER_ROOT = 1.2, 2.9
 _FINE_STEPS = 192
 # With this many fixings, the first mesh has the steps of a third one without them.
 _DENSE_FIXINGS = 48
+_CROSSING_FIXINGS = 16
 
 
 class AtExpiry:
@@ -68,9 +69,9 @@ class AtExpiry:
         if len(drifts) < 3:
             return math.inf
         fading = max(2 * drifts[-1], drifts[-2] / 2**order, drifts[-3] / 8**order)
-        # Uneven fixings leave an error that falls by fits and starts.
+        # Only even fixings give even steps. Others leave an error that falls by fits and starts.
         gaps = np.diff(self._terms.schedule.times)
-        doubt = 2 if gaps.size and np.median(gaps) > 1.01 * np.quantile(gaps, 0.25) else 1
+        doubt = 1 if gaps.size and np.median(gaps) < 1.01 * np.quantile(gaps, 0.25) else 2
         return doubt * min(fading, self.error(changes, drifts, order))
 
     def early_error(self, changes: list[float]) -> float:
@@ -117,9 +118,14 @@ class AtAnyTime(OnDates):
     """American exercise."""
 
     order = 1
-    # The error swings with the boundary's place between two rows, and this evens it out.
-    staggers = (0.0, 0.5)
     continuous = True
+
+    def __init__(self, terms: Terms) -> None:
+        super().__init__(terms)
+        # The error swings with the boundary's place between two rows, and this evens it out.
+        # With a fixed strike and many fixings, the boundary crosses many rows, which does that.
+        lies_across = terms.strike is not None and terms.schedule.times.size >= _CROSSING_FIXINGS
+        self.staggers = (0.0,) if lies_across else (0.0, 0.5)
 
     @property
     def dates(self) -> Floats:

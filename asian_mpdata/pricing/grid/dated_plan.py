@@ -16,6 +16,7 @@ from asian_mpdata.terms import Terms
 
 # At most this many corners are rounded off while the average and the price part.
 _MOST_ROUNDED = 32
+_ROWS_READ = 3
 
 
 class DatedPlan(Plan):
@@ -46,6 +47,8 @@ class DatedPlan(Plan):
         deciding = dated_steps.deciding_variance(terms, model)
         steepness = model.along_quantiles(times[[times.size // 2, -1]], np.arange(-1.0, 2))[1]
         self._space_grid(deciding, float(steepness[:, 1].mean()), float(steepness.max()), mesh)
+        self.layout = terms.schedule.past_weight
+        self.read_to = _ROWS_READ * float(self.dx[0])
         self.rows = model.on_nodes(self.variances, model.pieces_at(times), self.dx)
         self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding, mesh))
 

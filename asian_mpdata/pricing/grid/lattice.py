@@ -47,13 +47,18 @@ class Lattice:
         self._anchor = self._stagger = 0.0
         self._diffusion = stages.diffusion_numbers(variances, plan.dx)
         reach = plan.rows.reach(mesh.reach, plan.geometric, plan.unbounded)
-        self._lowest_gain = reach.lowest
+        lowest, highest = reach.lowest, reach.highest
+        if plan.read_to:
+            ends = np.array([-plan.read_to, plan.read_to])
+            low, high = ends if plan.geometric else np.exp(ends)
+            lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
+        self._lowest_gain = lowest
         self._base, spans = stages.reachable_sums(
-            reach.lowest, reach.highest, plan.weights, plan.geometric, plan.ceiling
+            lowest, highest, plan.weights, plan.geometric, plan.ceiling
         )
         region = (reach.below, reach.above, plan.rows.pieces, spans, plan.dx, plan.dy)
         self.stages = mesh.keep(
-            ("stages", variances.size),
+            ("stages", variances.size, plan.layout),
             lambda: [Stage(*fields) for fields in stages.plan_stages(*region)],
         )
 

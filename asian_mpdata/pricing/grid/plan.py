@@ -79,6 +79,10 @@ class Plan(ABC):
     #: Whether the value grows with S, so that rows and columns must reach further up.
     unbounded: bool = False
     exercise: Exercise | None = None
+    #: How far from x = 0 today's rows are read for Greeks. The columns must serve them too.
+    read_to: float = 0.0
+    #: Plans on one mesh share their stages only if this is the same, as their columns then are.
+    layout: Hashable = None
 
     @abstractmethod
     def payoff(self, x: Floats, sums: Floats) -> Floats:
