@@ -16,9 +16,15 @@ SAME_INSTANT = 1e-10
 
 @dataclass(frozen=True)
 class Continuous:
-    """An average over all times from `start` to `end`, which defaults to expiry.
+    """An average over all times in a window.
 
-    A negative `start` needs `average_so_far`, a mean of the same kind as the option's.
+    Args:
+        start: Years from today. It is negative if the average has begun.
+        end: Years from today. The default is expiry.
+        average_so_far: The mean up to today, of the option's own kind. A negative `start` needs it.
+
+    Raises:
+        InputError: If `end` is before `start`, or `average_so_far` is missing or has no past.
     """
 
     start: float = 0
@@ -49,10 +55,17 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Discrete:
-    """An average of the prices in `past` and of the fixings to come at `times`.
+    """An average of prices on given dates, which are called fixings.
 
-    A fixing at time 0 is the spot, and a repeated time counts twice. `weights` cover the past
-    fixings first, then `times` in the order given; only their proportions matter.
+    Args:
+        times: Years from today to each fixing to come, in any order. A fixing at time 0 is the
+            spot, and a repeated time counts twice.
+        past: The prices already fixed.
+        weights: For `past` first, then for `times` in the order given. Only their proportions
+            matter. The default is equal weights.
+
+    Raises:
+        InputError: If there is no fixing, a time or a weight is negative, or the counts differ.
     """
 
     times: Sequence[float]
@@ -94,7 +107,14 @@ class European:
 
 @dataclass(frozen=True)
 class American:
-    """Exercise at any time from `earliest`, once there is an average."""
+    """Exercise at any time, once there is an average.
+
+    Args:
+        earliest: Years from today to the first chance.
+
+    Raises:
+        InputError: If `earliest` is negative.
+    """
 
     earliest: float = 0
 
@@ -104,7 +124,14 @@ class American:
 
 @dataclass(frozen=True)
 class Bermudan:
-    """Exercise at expiry, or at any of `times` by which there is an average."""
+    """Exercise at expiry, or on given dates by which there is an average.
+
+    Args:
+        times: Years from today to each date.
+
+    Raises:
+        InputError: If there is none, or one is negative.
+    """
 
     times: Sequence[float]
 
@@ -119,10 +146,21 @@ class Bermudan:
 
 @dataclass(frozen=True)
 class AsianOption:
-    """A call pays max(average − strike, 0), or max(S − average, 0) with `strike="floating"`.
+    """A call pays max(average − strike, 0), or max(S − average, 0) if its strike floats.
 
-    An option held to expiry pays at `payment`, which defaults to expiry. One exercised early
-    pays at once, on the average so far.
+    An option that is exercised early pays at once, on the average so far.
+
+    Args:
+        kind: "call" or "put".
+        strike: In price units, or "floating".
+        expiry: Years from today.
+        averaging: Which prices make up the average. The default is all from today to expiry.
+        mean: "arithmetic" or "geometric".
+        exercise: When the holder may take the payoff. The default is at expiry.
+        payment: Years from today to when an option held to expiry pays. The default is expiry.
+
+    Raises:
+        InputError: If a term cannot be used, or a fixing or an exercise date is after expiry.
     """
 
     kind: str

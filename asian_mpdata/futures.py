@@ -13,9 +13,15 @@ from asian_mpdata.smiles import MAX_EXPIRIES, VOL_LIMIT, Smile, Surface, check_q
 
 @dataclass(frozen=True)
 class Future:
-    """One contract. `expiry` is its last trading day, in years from now.
+    """One futures contract.
 
-    `vol` is a number, or the `Smile` of its options, which expire no later than it does.
+    Args:
+        expiry: Years from today to its last trading day.
+        price: Its price today.
+        vol: A fraction a year, or the `Smile` of its options, which expire no later than it does.
+
+    Raises:
+        InputError: If the price is not positive, or the vol cannot be used.
     """
 
     expiry: float
@@ -42,8 +48,14 @@ class Future:
 class FuturesMarket:
     """The price at any time is that of the first future not yet expired; none is interpolated.
 
-    On its last day a future still fixes, as WTI does, unless `roll_on_expiry`, as for Brent.
-    `rate` is continuously compounded. The futures may come in any order.
+    Args:
+        futures: In any order.
+        rate: Continuously compounded, as a fraction a year.
+        roll_on_expiry: Whether the next future fixes on a future's last day, as for Brent.
+            Otherwise the expiring one does, as for WTI.
+
+    Raises:
+        InputError: If there is no future, or two expire together.
     """
 
     futures: Sequence[Future]

@@ -19,10 +19,17 @@ RATE_LIMIT = 1
 
 @dataclass(frozen=True)
 class Curve:
-    """Zero rates, implied vols or forward prices to each of `times`.
+    """Zero rates, implied vols or forward prices, by time.
 
     Between points it is linear in rate × time, in total variance or in log forward, starting
     from the valuation date. Past the last point the value stays flat.
+
+    Args:
+        times: Years from today, rising.
+        values: One for each time. Rates and vols are fractions a year, so 5% is 0.05.
+
+    Raises:
+        InputError: If the times do not rise, or the counts differ.
     """
 
     times: Sequence[float]
@@ -45,10 +52,18 @@ class Curve:
 
 @dataclass(frozen=True)
 class Market:
-    """An underlying with a spot. Rates are continuously compounded; `vol` is the underlying's.
+    """An underlying with a spot. Its price is lognormal, unless `vol` is a `Surface`.
 
-    With a number or a `Curve` for `vol` the price is lognormal, and a `Surface` gives it a smile.
-    `forwards`, a curve of forward prices, takes the place of `dividend_yield`.
+    Args:
+        spot: Today's price.
+        rate: Continuously compounded, as a fraction a year.
+        vol: The underlying's, not the average's, as a fraction a year.
+        dividend_yield: Like `rate`. It also serves for a convenience yield or a foreign rate.
+        forwards: Forward prices, in place of `dividend_yield`.
+
+    Raises:
+        InputError: If a value looks like a percentage, the total variance falls, or both
+            `forwards` and `dividend_yield` are given.
     """
 
     spot: float

@@ -21,11 +21,16 @@ _SOONEST = 1e-6
 
 @dataclass(frozen=True)
 class Smile:
-    """Black implied vols of plain European options that expire `expiry` years from now.
+    """Black implied vols of plain European options with one expiry.
 
-    The quotes may come in any order, and are kept sorted by strike. One quote is a flat smile.
-    Raises `InputError`, naming the quote, for a vol that is not a fraction above zero, and for
-    two vols at one strike.
+    Args:
+        expiry: Years from today.
+        strikes: In price units and in any order. They are kept sorted.
+        vols: One for each strike, as fractions a year. One quote is a flat smile.
+
+    Raises:
+        InputError: For a vol that is not a fraction above zero, or two vols at one strike. The
+            message names the quote.
     """
 
     expiry: float
@@ -52,9 +57,17 @@ class Smile:
     def from_deltas(
         cls, expiry: float, forward: float, deltas: Sequence[float], vols: Sequence[float]
     ) -> "Smile":
-        """From undiscounted forward deltas without premium.
+        """A smile from quotes by delta.
 
-        A put's is negative, and a call's positive. 0.5 is the delta-neutral straddle.
+        Args:
+            expiry: Years from today.
+            forward: The forward price for that expiry.
+            deltas: Undiscounted forward deltas without premium. A put's is negative, and a
+                call's positive. 0.5 is the delta-neutral straddle.
+            vols: One for each delta, as fractions a year.
+
+        Raises:
+            InputError: If a delta is not between −1 and 1, or has two vols.
         """
         expiry, forward = _checked_expiry(expiry), check.positive("forward", forward)
         by_call_delta: dict[float, float] = {}
@@ -80,9 +93,18 @@ class Smile:
     def from_risk_reversals(
         cls, expiry: float, forward: float, atm: float, wings: Mapping[float, tuple[float, float]]
     ) -> "Smile":
-        """`wings` is {delta: (risk reversal, butterfly)}, with deltas as in `from_deltas`.
+        """A smile as currency options are quoted.
 
         A call's vol is atm + butterfly + risk reversal / 2, and a put's has the last subtracted.
+
+        Args:
+            expiry: Years from today.
+            forward: The forward price for that expiry.
+            atm: The vol of the delta-neutral straddle, as a fraction a year.
+            wings: {delta: (risk reversal, butterfly)}, with deltas as in `from_deltas`.
+
+        Raises:
+            InputError: If a delta is not between 0 and 0.5, or a vol comes out below zero.
         """
         if not isinstance(wings, Mapping):
             raise check.refusal("wings", wings, "is no mapping; give {0.25: (reversal, butterfly)}")
@@ -104,6 +126,7 @@ class Smile:
 
     @property
     def is_flat(self) -> bool:
+        """Whether all its vols are the same."""
         return min(self.vols) == max(self.vols)
 
 
@@ -111,7 +134,11 @@ class Smile:
 class Surface:
     """Smiles at several expiries, to give as the `vol` of a `Market`.
 
-    They may come in any order, each with strikes of its own. Two at one expiry are joined.
+    Args:
+        smiles: In any order, each with strikes of its own. Two at one expiry are joined.
+
+    Raises:
+        InputError: If there is none, or there are too many quotes.
     """
 
     smiles: Sequence[Smile]

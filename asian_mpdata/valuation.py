@@ -21,8 +21,12 @@ class Grid:
 class Valuation:
     """A price, an estimate of its error, and what is needed to reconcile it with another system.
 
-    `forward_average` is the expected final average, past fixings included. `discount_factor`
-    runs to the payment date. `grids` is empty where no transport problem was solved.
+    Attributes:
+        value: Today, in price units.
+        error: How far `value` may be from the model's true price, in the same units.
+        forward_average: The expected final average, past fixings included.
+        discount_factor: To the payment date.
+        grids: One for each solve, from coarse to fine. There is none if nothing was random.
     """
 
     value: float
@@ -49,9 +53,14 @@ class Valuation:
 
 @dataclass(frozen=True)
 class Greeks:
-    """Sensitivities: `vega` and `rho` per 1.00 of vol and rate, `theta` per year, spot held.
+    """Changes in value. Each `…_error` estimates how far its Greek may be from the model's.
 
-    Each `…_error` estimates how far its Greek may be from the model's, in the same units.
+    Attributes:
+        delta: Per unit of spot.
+        gamma: The change in delta, per unit of spot.
+        vega: Per 1.00 of vol.
+        rho: Per 1.00 of rate.
+        theta: Per year, with the spot held.
     """
 
     delta: float

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import asian_mpdata
+from asian_mpdata import paper, reference
 from asian_mpdata.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -67,3 +69,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r":: asian_mpdata\.(\S+)", (ROOT / "docs" / "api.rst").read_text("utf-8"))
+    public = {*asian_mpdata.__all__, *(f"paper.{name}" for name in paper.__all__)}
+    public |= {f"reference.{name}" for name in reference.__all__}
+    assert public - {"reference"} <= set(listed)

@@ -31,9 +31,17 @@ _TRIES_ALONE = 2
 def price_book(
     trades: Iterable[Trade], *, tol: float | None = None, executor: Executor | None = None
 ) -> list[Valuation | Exception]:
-    """Price (option, market) pairs, by default on all cores. Results keep the trades' order.
+    """Price many trades at once. The results keep the trades' order.
 
     A trade that cannot be priced does not stop the rest: its place holds the exception.
+
+    Args:
+        trades: (option, market) pairs.
+        tol: As in `price`, for every trade in its own price units.
+        executor: Any `concurrent.futures.Executor`. The default uses all cores.
+
+    Raises:
+        InputError: If `trades` is not made of pairs, or `tol` or `executor` cannot be used.
     """
     if tol is not None:
         check.positive("tol", tol)

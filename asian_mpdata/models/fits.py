@@ -35,7 +35,11 @@ class FittedQuote(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """How well a model gives back its market's quotes. It prints as a table."""
+    """How well a model gives back its market's quotes. It prints as a table.
+
+    Attributes:
+        quotes: Every quote, by expiry and strike.
+    """
 
     quotes: tuple[FittedQuote, ...]
 
@@ -51,6 +55,7 @@ class Fit:
 
     @property
     def summary(self) -> str:
+        """One line, with the count of quotes and their misses in basis points."""
         rms, worst = _BASIS_POINTS * self.rms, _BASIS_POINTS * self.worst
         return (
             f"{len(self.quotes)} quotes, missed by {rms:.1f} bp of vol rms and {worst:.1f} at worst"
@@ -117,8 +122,14 @@ def plot_together(fits: dict[str, Fit]) -> "Figure":
 def fit(market: AnyMarket) -> Fit:
     """Fit the market's model, and compare it with every quote.
 
-    A flat vol needs no fit, and is listed at its forward with no miss. However large the misses
-    are, they are only reported here; `price` warns of them, or refuses.
+    However large the misses are, they are only reported here; `price` warns of them, or refuses.
+
+    Args:
+        market: A `Market` or a `FuturesMarket`. A flat vol needs no fit, and is listed at its
+            forward with no miss.
+
+    Raises:
+        InputError: If `market` is neither.
     """
     check.instance("market", market, Market, FuturesMarket)
     model = model_of(market)

@@ -9,9 +9,19 @@ from asian_mpdata.market import Market
 
 @dataclass(frozen=True)
 class Settings:
-    """A fixed-strike option on a continuous arithmetic average.
+    """A fixed-strike option on a continuous arithmetic average, and the domain to solve it on.
 
-    The underlying runs from `s_min` to `s_max`, and the running sum from 0 to `s_max`.
+    Args:
+        kind: "call" or "put".
+        strike: In price units.
+        expiry: In years.
+        rate: Continuously compounded, as a fraction a year.
+        vol: As a fraction a year.
+        s_min: The lowest price on the grid.
+        s_max: The highest. The running sum goes from 0 to this.
+
+    Raises:
+        InputError: If a value cannot be used, or `s_max` is not above `s_min` and `strike`.
     """
 
     kind: str
@@ -38,4 +48,5 @@ class Settings:
         return AsianOption(self.kind, self.strike, self.expiry)
 
     def market(self, spot: float) -> Market:
+        """The same rate and vol at this spot, for `price` and the references."""
         return Market(spot, self.rate, self.vol)

@@ -40,7 +40,17 @@ class ExerciseBoundary:
 def exercise_boundary(
     option: AsianOption, market: AnyMarket, *, tol: float | None = None
 ) -> ExerciseBoundary:
-    """The boundary on the finest grid that prices the option to `tol`, good to about one cell."""
+    """Where holding turns into exercising, good to about one cell of the grid.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+        tol: Of the price, as in `price`. It sets the grid.
+
+    Raises:
+        InputError: If the option has no exercise before expiry, and as for `price`.
+        AccuracyError: As for `price`.
+    """
     terms = read_terms(option, market)
     problem = Problem(terms, model := trusted_model(terms, market))
     if not terms.early:

@@ -31,11 +31,19 @@ _RUNG = 1.5
 
 
 def implied_vol(option: AsianOption, market: AnyMarket, premium: float) -> float:
-    """The flat vol that gives `premium`. The market's own vols are only the first guess.
+    """The one flat vol, as a fraction a year, at which the option is worth `premium`.
 
     A geometric option's value can rise and then fall with vol; the result is then the solution
-    nearest the guess. Raises `InputError` if no vol gives the premium, and `AccuracyError` if the
-    premium depends on vol too weakly to tell it.
+    nearest the market's own vols, which otherwise play no part.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+        premium: In price units.
+
+    Raises:
+        InputError: If no vol gives the premium. The message has the range that is possible.
+        AccuracyError: If the premium depends on vol too weakly to tell it.
     """
     return implied_vol_of_sum([option], market, premium)
 

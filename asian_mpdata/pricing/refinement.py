@@ -60,11 +60,21 @@ def price(
 ) -> Valuation:
     """The option's value today, with an error estimate of at most `tol`.
 
-    `tol` is in price units: by default 1e-5 × spot, or 1e-4 × spot with early exercise.
-    `engine` is "fused" or "pympdata", and `options` picks the MPDATA variant.
-    Raises `AccuracyError` if `tol` is out of reach within the work limit. With smiles, the error
-    is measured against the fitted model: a fit that misses the quotes gives a `FitWarning`, or
-    if it misses badly an `InputError`.
+    With smiles, the error is measured against the fitted model, and leaves out the fit's miss.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+        tol: In price units. The default is 1e-5 × spot, or 1e-4 × spot with early exercise.
+        engine: "fused" or "pympdata".
+        options: PyMPDATA's `Options`, for another variant of MPDATA.
+
+    Raises:
+        InputError: If an argument cannot be used, or the fit misses its quotes badly.
+        AccuracyError: If `tol` is out of reach within the work limit.
+
+    Warns:
+        FitWarning: If the model misses a quote that the trade depends on.
     """
     terms = read_terms(option, market)
     scheme = Scheme(engine, DEFAULT_OPTIONS if options is None else options)

@@ -47,11 +47,24 @@ class Risks(NamedTuple):
 
 
 def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) -> Greeks:
-    """Delta, gamma, vega, rho and theta, on meshes that price the option to `tol` or better.
+    """Delta, gamma, vega, rho and theta, each with an estimate of its error.
 
     Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
     With smiles or futures, delta and gamma move all prices and strikes in proportion, vega moves
     every quote alike, and theta holds the prices and the fitted model.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+        tol: Of the price, as in `price`. A smaller one gives finer Greeks too.
+
+    Raises:
+        InputError: As for `price`.
+        AccuracyError: As for `price`.
+
+    Warns:
+        FitWarning: If the model misses a quote that the trade depends on.
+        BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma.
     """
     terms = read_terms(option, market)
     risks = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)

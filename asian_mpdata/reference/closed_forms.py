@@ -32,7 +32,15 @@ def european_terms(method: str, option: AsianOption, market: AnyMarket) -> Terms
 
 
 def black_scholes(option: AsianOption, market: AnyMarket) -> Valuation:
-    """The plain European option with the same kind, strike and dates. Averaging is ignored."""
+    """The plain European option with the same kind, strike and dates. Averaging is ignored.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+
+    Raises:
+        InputError: For early exercise, a floating strike, or a price that is not lognormal.
+    """
     if european_terms("black_scholes", option, market).strike is None:
         raise InputError(
             "reference.black_scholes does not cover strike='floating'; use reference.exact."
@@ -55,6 +63,13 @@ def geometric(option: AsianOption, market: AnyMarket) -> Valuation:
     """The same contract on the geometric mean, whatever `option.mean` is.
 
     That mean is lognormal, and so is its ratio to the final price.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+
+    Raises:
+        InputError: For early exercise, or a price that is not lognormal.
     """
     european_terms("geometric", option, market)
     terms = read_terms(replace(option, mean="geometric"), market)

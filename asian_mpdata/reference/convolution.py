@@ -38,7 +38,14 @@ _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range
 def exact(option: AsianOption, market: AnyMarket) -> Valuation:
     """A European contract to 1e-8 of the spot or better; with a smile or futures, to 1e-7.
 
-    A floating strike on an arithmetic mean needs a lognormal price and a past that is not negative.
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+
+    Raises:
+        InputError: For early exercise; and for a floating strike on an arithmetic mean, unless
+            the price is lognormal and the mean of the past is not negative.
+        AccuracyError: If the variance is too large for that accuracy.
     """
     terms = european_terms("exact", option, market)
     model = trusted_model(terms, market)

@@ -34,9 +34,17 @@ def monte_carlo(
 ) -> Valuation:
     """Any contract; `error` is the standard error. With early exercise it is a lower bound.
 
-    `steps` is the number of intervals in a continuous average. `control_variate` regresses on
-    the European geometric option on a lognormal price. A seed gives one result on any number of
-    `threads`, which defaults to all cores.
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+        paths: How many are simulated.
+        steps: The intervals in a continuous average.
+        seed: It gives one result on any number of threads.
+        control_variate: Whether to regress on the European geometric option of a lognormal price.
+        threads: The default is all cores.
+
+    Raises:
+        InputError: If an argument cannot be used.
     """
     terms = read_terms(option, market)
     model = trusted_model(terms, market)

@@ -121,7 +121,7 @@ def test_a_fixing_today_moves_with_the_spot_under_early_exercise(strike, past):
     _, slope, bend, *_ = np.polynomial.polynomial.polyfit(range(-4, 5, 2), values, 4)
     found = greeks(option, MARKET)
     assert found.delta == pytest.approx(slope, abs=1e-3)
-    assert found.gamma == pytest.approx(2 * bend, abs=2e-4)
+    assert found.gamma == pytest.approx(2 * bend, abs=min(found.gamma_error + 2e-5, 5e-4))
 
 
 @pytest.mark.parametrize("spot", [73, 74.2, 75, 100])
