@@ -48,13 +48,8 @@ class Piece:
 
     def quantiles(self, variances: Floats, deviations: Floats) -> Floats:
         """By variance and deviation. Their squared distances from the median grow evenly."""
-        share = np.maximum((variances[:, None] - self.start) / (self.end - self.start), 0)
-        median = self.last_quantiles[DEVIATIONS.size // 2]
-        first = np.interp(deviations, DEVIATIONS, self.first_quantiles) ** 2
-        last = (np.interp(deviations, DEVIATIONS, self.last_quantiles) - median) ** 2
-        return share * median + np.sign(deviations) * np.sqrt(
-            first + np.maximum(last - first, 0) * share
-        )
+        shares = (variances - self.start) / (self.end - self.start)
+        return _on_the_way(self.first_quantiles, self.last_quantiles, shares, deviations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,3 +129,18 @@ def _spread(origins: Floats, loads: Floats, step: float, x: Floats) -> Floats:
             for k in range(loads.shape[1]):
                 out[i, k] += density * loads[j, k]
     return out / math.sqrt(2 * math.pi * step)
+
+
+@jit
+def _on_the_way(first: Floats, last: Floats, shares: Floats, deviations: Floats) -> Floats:
+    out, median = np.empty((shares.size, deviations.size)), last[last.size // 2]
+    for j, deviation in enumerate(deviations):
+        place = (deviation - DEVIATIONS[0]) / (DEVIATIONS[1] - DEVIATIONS[0])
+        at = min(max(math.floor(place), 0), last.size - 2)
+        part = min(max(place - at, 0.0), 1.0)
+        start = (first[at] + part * (first[at + 1] - first[at])) ** 2
+        growth = max((last[at] + part * (last[at + 1] - last[at]) - median) ** 2 - start, 0.0)
+        for k in range(shares.size):
+            share = max(shares[k], 0.0)
+            out[k, j] = share * median + np.sign(deviation) * math.sqrt(start + growth * share)
+    return out

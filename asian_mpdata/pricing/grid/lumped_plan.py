@@ -5,6 +5,7 @@ Each section has its own Δx, and two sections meet in a pair of nodes with no t
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _LONGEST_STEP = 1 / 8
 _SHORTEST_STEP = 1 / 4
 # Nor below the usual step, once less than this share of the average is left to fix.
 _SMALL_EXPOSURE = 0.15
+# Sections add shifts to the first mesh. With fewer columns, their error would cost one mesh more.
+_FEWEST_CELLS = 12
 # The paths along which the price's steepness in x is taken, and the fixings sampled on them.
 _DEVIATIONS, _SAMPLES = np.arange(-3.0, 3.5), (np.arange(6) + 0.5) / 6
 
@@ -49,6 +52,12 @@ class Sum:
             weights = weights * np.exp(fixings.logs)
             known = schedule.past_sum / model.spot + weights[~random].sum()
         return Sum(float(known), fixings.times[random], variances[random], weights[random])
+
+
+@lru_cache(maxsize=8)
+def _along_paths(model: Model, times: tuple[float, ...]) -> Floats:
+    """The means of M and of its steepness over these times, by path. Every mesh asks for them."""
+    return np.mean(model.along_quantiles(np.array(times), _DEVIATIONS), axis=1)
 
 
 def lumped_plan(
@@ -157,11 +166,9 @@ class LumpedPlan(Plan):
             times = total.times[
                 np.searchsorted(total.weights.cumsum(), _SAMPLES * total.weights.sum())
             ]
-        values, steepness = (
-            each.mean(axis=0) for each in model.along_quantiles(times, _DEVIATIONS)
-        )
+        values, steepness = _along_paths(model, tuple(times.tolist()))
         if self.unbounded:
-            final = model.along_quantiles(np.array([end]), _DEVIATIONS)[1][0]
+            final = _along_paths(model, (end,))[1]
             central = max(steepness[3], final[3])
             at_kink, level = max(steepness[2:5].max(), final[2:5].max()), size * values[3]
         else:
@@ -173,7 +180,8 @@ class LumpedPlan(Plan):
             central, at_kink = steepness[3], float(np.interp(strike, sums, steepness))
             level = min(strike, size * values[3] * math.exp(-((central * spread) ** 2) / 2))
         cell = max(
-            min(spread * min(central, at_kink), WIDEST_SPREAD) / mesh.cells, SMALLEST_SPACING
+            min(spread * min(central, at_kink), WIDEST_SPREAD) / max(mesh.cells, _FEWEST_CELLS),
+            SMALLEST_SPACING,
         )
         # The last rows show in the sum only through their last fixings, so the usual ones decide.
         dx = max(math.sqrt(3 * ideal * COARSEST_STEPS / mesh.steps), self.dx[-1] * self.unbounded)
