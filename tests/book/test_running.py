@@ -27,6 +27,7 @@ def test_price_book_keeps_the_order_and_each_failure_in_its_place():
         price_book([absurd[0]])
 
 
+@pytest.mark.slow
 def test_results_are_identical_for_any_jobs(book, monkeypatch):
     alone = book(BOOK, "--jobs 1")
     assert alone.values.count(None) == 1

@@ -153,6 +153,7 @@ def test_work_does_not_grow_with_the_fixings():
 
 
 @pytest.mark.parametrize(("kind", "past"), [("call", ()), ("put", ()), ("call", (96, 99, 104))])
+@pytest.mark.slow
 def test_against_quantlib(kind, past):
     option, process = discrete(kind, 101, 1, MONTHS, past=past), peers.process_of(MARKET)
     theirs = peers.value(option, peers.choi(process, 25, 2**21))

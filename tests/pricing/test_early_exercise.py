@@ -59,6 +59,7 @@ def test_the_price_lies_just_above_the_monte_carlo_bound(option):
 
 
 @pytest.mark.parametrize("option", CONTRACTS[1::5])
+@pytest.mark.slow
 def test_an_american_is_not_below_the_monte_carlo_bound(option):
     option = replace(option, exercise=American())
     bound = reference.monte_carlo(option, MARKET, paths=20_000, steps=100)
@@ -166,6 +167,7 @@ def test_a_european_has_no_boundary():
 
 @pytest.mark.parametrize("strike", [100, "floating"])
 @pytest.mark.parametrize("exercise", [American(), Bermudan(np.arange(344, 366) / 365)])
+@pytest.mark.slow
 def test_a_late_month_of_fixings_matches_a_dynamic_programme(strike, exercise):
     month = Discrete(np.arange(344, 366) / 365)
     option = AsianOption("put", strike, 1, averaging=month, exercise=exercise)

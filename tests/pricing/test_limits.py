@@ -130,6 +130,7 @@ def test_no_call_of_an_engine_is_long(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_solve():
     script = """
 import signal

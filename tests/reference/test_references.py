@@ -80,6 +80,7 @@ def test_the_standard_error_is_the_spread_between_seeds():
 
 
 @pytest.mark.parametrize("option", [OPTION, replace(OPTION, exercise=American(0.95))])
+@pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_number_of_threads(option):
     results = {
         reference.monte_carlo(option, MARKET, paths=5500, steps=20, seed=3, threads=n)
