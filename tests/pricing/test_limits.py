@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from plain_american import plain_american
 from PyMPDATA import Options
+from random_trades import traded_trade, trades
 
 from asian_mpdata import AccuracyError, AsianOption, Market, greeks, price, reference
 from asian_mpdata.pricing import refinement, solver
@@ -80,6 +81,18 @@ def test_the_order_of_convergence_is_two():
     assert -np.polyfit(np.log([grid.steps for grid in grids]), np.log(errors), 1)[
         0
     ] == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("index", "tol", "most_meshes"), [(543, 6.5e-5, 7), (224, 2.5e-3, 7)], ids=["luck", "slow"]
+)
+def test_a_steep_vol_curve_meets_a_small_tol_without_a_needless_mesh(index, tol, most_meshes):
+    """In one, two early meshes agree by luck. In the other, the error only halves with each."""
+    option, market = trades(traded_trade, 1000, 0.7)[index]
+    found = price(option, market, tol=tol)
+    assert abs(found.value - reference.exact(option, market).value) <= found.error <= tol
+    assert len(found.grids) <= most_meshes
 
 
 @pytest.mark.parametrize("tol", [1e-7, 1e-15])
