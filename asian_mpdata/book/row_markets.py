@@ -11,6 +11,7 @@ from asian_mpdata.book.markets import ALWAYS, Caveat, Quoted, assemble, rate_of
 from asian_mpdata.book.options import Context, items
 from asian_mpdata.book.periods import years_to
 from asian_mpdata.book.quotes import MarketFiles
+from asian_mpdata.book.strays import strays
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket
@@ -111,6 +112,7 @@ class Desk:
                 f"The market's rates name no currency, and are taken for {currency.upper()} too."
             )
             caveats.append(Caveat("rate", ALWAYS, doubt, stops=False))
+        caveats += strays(files, currency.upper(), "rate") if currency else []
         return rate_of(files, currency, caveats)
 
     def _assemble(
@@ -126,7 +128,8 @@ class Desk:
         files, caveats = self.files or MarketFiles(), list[Caveat]()
         rate = self._rate(currency, caveats) if rate is None else rate
         quoted = assemble(files, files.names[name], rate, forward, spot, carry)
-        quoted.caveats += caveats
+        prices = ["future"] if quoted.contracts else ["forward", "dividend_yield"]
+        quoted.caveats += [*caveats, *strays(files, files.names[name], *prices, "vol")]
         if vol is None:
             return quoted
         quoted.caveats = [caveat for caveat in quoted.caveats if caveat.column != "vol"]
