@@ -46,12 +46,12 @@ def _is_a_slip(files: MarketFiles, column: str, other: str, name: str) -> bool:
     if expiries > _MOST_STRAY_EXPIRIES or 0 < own <= expiries:
         return False
     first, second = key_of(other), key_of(name)
-    has_same_letters = sorted(first) == sorted(second)
+    has_its_letters = second in first or sorted(first) == sorted(second)
     if column == "rate":  # Real currencies differ by a letter, and one with no name serves all.
-        return has_same_letters or not other
+        return has_its_letters or not other
     if any(other in by_name for kind, by_name in files.quotes.items() if kind != column):
         return False
-    return has_same_letters or SequenceMatcher(None, first, second).ratio() >= _LEAST_LIKENESS
+    return has_its_letters or SequenceMatcher(None, first, second).ratio() >= _LEAST_LIKENESS
 
 
 def _span(quote: Quote, own: list[Quote], column: str) -> tuple[float, float]:

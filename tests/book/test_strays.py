@@ -32,7 +32,7 @@ def notes(book, tmp_path):
     return of
 
 
-@pytest.mark.parametrize("name", ["OIL.", "OLI", "OIK", "O IL", ""])
+@pytest.mark.parametrize("name", ["OIL.", "OLI", "OIK", "O IL", "OIL (stale)", ""])
 def test_a_misnamed_future_gives_a_note_to_the_trades_that_fix_on_it(notes, name):
     first, *others = notes("futures", "OIL,2027-04-20", f"{name},2027-04-20")
     assert "futures.csv: Row 3" in first
