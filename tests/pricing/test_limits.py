@@ -85,11 +85,12 @@ def test_the_order_of_convergence_is_two():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("index", "tol", "most_meshes"), [(543, 6.5e-5, 7), (224, 2.5e-3, 7)], ids=["luck", "slow"]
+    ("index", "tol_share", "most_meshes"), [(17, 1e-7, 7), (543, 1e-7, 7), (224, 4e-7, 7)]
 )
-def test_a_steep_vol_curve_meets_a_small_tol_without_a_needless_mesh(index, tol, most_meshes):
-    """In one, two early meshes agree by luck. In the other, the error only halves with each."""
+def test_uneven_steps_meet_a_small_tol_without_a_needless_mesh(index, tol_share, most_meshes):
+    """In the first two, early meshes agree by luck. In the last, each only halves the error."""
     option, market = trades(traded_trade, 1000, 0.7)[index]
+    tol = tol_share * market.spot
     found = price(option, market, tol=tol)
     assert abs(found.value - reference.exact(option, market).value) <= found.error <= tol
     assert len(found.grids) <= most_meshes

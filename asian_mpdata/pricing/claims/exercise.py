@@ -72,7 +72,8 @@ class AtExpiry:
         # Only even fixings give even steps. Others leave an error that falls by fits and starts.
         gaps = np.diff(self._terms.schedule.times)
         doubt = 1 if gaps.size and np.median(gaps) < 1.01 * np.quantile(gaps, 0.25) else 2
-        return min(doubt * fading, self.error(changes, drifts, order))
+        hopeful = min(fading, self.error(changes, drifts, order))
+        return min(doubt * hopeful, _two_agreements(drifts))
 
     def early_error(self, changes: list[float]) -> float:
         """A wide bound from fewer meshes, if a node on every fixing has made the first fine."""
