@@ -50,7 +50,6 @@ def columns(path):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.slow
 def test_table_1_rounds_to_the_printed_digits(output, engine):
     for row, printed in zip(columns(output(engine) / "table_1.csv"), TABLE_1.values(), strict=True):
         assert float(f"{row['upwind']:.3g}") == printed.upwind
