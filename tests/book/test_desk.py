@@ -246,21 +246,6 @@ def test_a_table_with_two_readings_is_refused(book, market, changed, message):
     assert message in result.stderr
 
 
-@pytest.mark.parametrize(
-    ("text", "span"),
-    [
-        ("March 2027", "03-01 03-31"),
-        ("2027-02", "02-01 02-28"),
-        ("Q3-27", "07-01 09-30"),
-        ("Cal27", "01-01 12-31"),
-        ("Mar-27 - Aug-27", "03-01 08-31"),
-        ("2027-03-05", ""),
-    ],
-)
-def test_periods(text, span):
-    assert " ".join(f"{day:%m-%d}" for day in parse_period(text) or ()) == span
-
-
 def test_a_long_period_must_say_how_it_settles(book, market):
     assert "give settles as monthly" in book(HEADER + "a,OIL,put,70,Q2-27,,1", *market()).stderr
 

@@ -4,6 +4,7 @@ import pytest
 
 from asian_mpdata import AsianOption, Bermudan, Continuous, Discrete, Market, price
 from asian_mpdata.book.calendars import fixing_dates
+from asian_mpdata.book.periods import parse_period
 
 HISTORY = "date,underlying,price\n2027-03-11,WTI,68\n2027-03-12,wti,73\n2027-03-12,Brent,99\n"
 MARKET = Market(70, 0.04, 0.3)
@@ -95,3 +96,18 @@ def test_fixing_dates(frequency, start, end, code, expected):
     assert [
         f"{day:%m-%d}" for day in fixing_dates(frequency, first, last, code)
     ] == expected.split()
+
+
+@pytest.mark.parametrize(
+    ("text", "span"),
+    [
+        ("March 2027", "03-01 03-31"),
+        ("2027-02", "02-01 02-28"),
+        ("Q3-27", "07-01 09-30"),
+        ("Cal27", "01-01 12-31"),
+        ("Mar-27 - Aug-27", "03-01 08-31"),
+        ("2027-03-05", ""),
+    ],
+)
+def test_periods(text, span):
+    assert " ".join(f"{day:%m-%d}" for day in parse_period(text) or ()) == span
