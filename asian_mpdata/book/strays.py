@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from difflib import SequenceMatcher
 
-from asian_mpdata.book.markets import Caveat
+from asian_mpdata.book.markets import ALWAYS, Caveat
 from asian_mpdata.book.quotes import MarketFiles, Quote
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.tables.cells import text_of
@@ -18,13 +18,14 @@ _LEAST_LIKENESS = 0.65
 
 def strays(files: MarketFiles, name: str, *columns: str) -> Iterator[Caveat]:
     """A doubt for each quote that `name` lacks, under no name or one that looks like a slip."""
+    key = text_of(name)
     for column in columns:
         own = files.of(column, name)
         if not own and column != "dividend_yield":  # Only a yield may be absent in silence.
             continue
         held = {_point(quote) for quote in own}
         for other, quotes in files.quotes[column].items():
-            if other != text_of(name) and _is_a_slip(files, column, other, name):
+            if other != key and _is_a_slip(files, column, other, name):
                 missing = (q for q in quotes if q.value is not None and _point(q) not in held)
                 for quote in {quote.place: quote for quote in missing}.values():
                     under = f"is under {files.names.get(other, other.upper())!r}"
@@ -40,8 +41,11 @@ def _point(quote: Quote) -> tuple[float | None, str, float]:
 
 
 def _is_a_slip(files: MarketFiles, column: str, other: str, name: str) -> bool:
-    if not other and column != "rate":
-        return True
+    if column != "rate":
+        if not other:
+            return True
+        if any(other in by_name for kind, by_name in files.quotes.items() if kind != column):
+            return False
     expiries, own = (len({q.time for q in files.of(column, each)}) for each in (other, name))
     if expiries > _MOST_STRAY_EXPIRIES or 0 < own <= expiries:
         return False
@@ -49,14 +53,12 @@ def _is_a_slip(files: MarketFiles, column: str, other: str, name: str) -> bool:
     has_its_letters = second in first or sorted(first) == sorted(second)
     if column == "rate":  # Real currencies differ by a letter, and one with no name serves all.
         return has_its_letters or not other
-    if any(other in by_name for kind, by_name in files.quotes.items() if kind != column):
-        return False
     return has_its_letters or SequenceMatcher(None, first, second).ratio() >= _LEAST_LIKENESS
 
 
 def _span(quote: Quote, own: list[Quote], column: str) -> tuple[float, float]:
     """A future serves until it expires. Any other quote bends its curve from the one before."""
     if quote.time is None:
-        return -1.0, math.inf
+        return ALWAYS
     earlier = [each.time for each in own if each.time is not None and each.time < quote.time]
     return max(earlier, default=-1.0), quote.time + SAME_INSTANT if column == "future" else math.inf

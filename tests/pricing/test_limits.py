@@ -84,16 +84,14 @@ def test_the_order_of_convergence_is_two():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("index", "tol_share", "most_meshes"), [(17, 1e-7, 7), (543, 1e-7, 7), (224, 4e-7, 7)]
-)
-def test_uneven_steps_meet_a_small_tol_without_a_needless_mesh(index, tol_share, most_meshes):
+@pytest.mark.parametrize(("index", "tol_share"), [(17, 1e-7), (543, 1e-7), (224, 4e-7)])
+def test_uneven_steps_meet_a_small_tol_without_a_needless_mesh(index, tol_share):
     """In the first two, early meshes agree by luck. In the last, each only halves the error."""
     option, market = trades(traded_trade, 1000, 0.7)[index]
     tol = tol_share * market.spot
     found = price(option, market, tol=tol)
     assert abs(found.value - reference.exact(option, market).value) <= found.error <= tol
-    assert len(found.grids) <= most_meshes
+    assert len(found.grids) <= 7
 
 
 @pytest.mark.parametrize("tol", [1e-7, 1e-15])
