@@ -186,6 +186,11 @@ def _add_surface(quoted: Quoted, market: Market, quotes: list[Quote], name: str)
     caveats.append(Caveat("vol", (smiles[-1].expiry, math.inf), beyond, stops=False))
 
 
+def roll_shift(futures: list[Quote]) -> float:
+    """From a future's expiry to the last instant at which it fixes."""
+    return SAME_INSTANT - 1e-7 * any(quote.rolls for quote in futures)
+
+
 def _of_futures(
     files: MarketFiles, name: str, rate: float | Curve, forward: float | None, spot: float | None
 ) -> Quoted:
@@ -204,7 +209,7 @@ def _of_futures(
     if not prices:
         cause = next((q.flaw for q in quotes if q.flaw), "All have expired; check --date.")
         raise InputError(f"The market has no future of {name} that can be used. {cause}")
-    shift = SAME_INSTANT - 1e-7 * (True in rolls)
+    shift = roll_shift(quotes)
     ends = [time + shift for time in live]
     spans = dict(zip(live, zip([-1.0, *ends], ends, strict=False), strict=True))
     caveats += [Caveat("future", spans[time], flaw) for time, flaw in flaws.items()]

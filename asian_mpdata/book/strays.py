@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 from difflib import SequenceMatcher
 
-from asian_mpdata.book.markets import ALWAYS, Caveat
+from asian_mpdata.book.markets import ALWAYS, Caveat, roll_shift
 from asian_mpdata.book.quotes import MarketFiles, Quote
-from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.tables.cells import text_of
 from asian_mpdata.tables.headers import key_of
 
@@ -61,4 +60,8 @@ def _span(quote: Quote, own: list[Quote], column: str) -> tuple[float, float]:
     if quote.time is None:
         return ALWAYS
     earlier = [each.time for each in own if each.time is not None and each.time < quote.time]
-    return max(earlier, default=-1.0), quote.time + SAME_INSTANT if column == "future" else math.inf
+    start = max(earlier, default=-1.0)
+    if column != "future":
+        return start, math.inf
+    shift = roll_shift(own)
+    return start + shift, quote.time + shift

@@ -65,3 +65,16 @@ def test_so_does_any_other_quote(notes, table, old, new, noted):
 )
 def test_another_underlying_or_a_footer_gives_none(notes, table, rows):
     assert notes(table, TABLES[table], TABLES[table] + rows) == [""] * 4
+
+
+@pytest.mark.parametrize(("rolls", "noted"), [("no", [False, True]), ("yes", [True, False])])
+def test_the_note_follows_the_day_on_which_futures_roll(book, tmp_path, rolls, noted):
+    (futures := tmp_path / "futures.csv").write_text(
+        TABLES["futures"]
+        .replace("OIL,2027-04-20", "OLI,2027-04-20")
+        .replace("\n", f",{rolls}\n")
+        .replace(f"future,{rolls}", "future,roll_on_expiry")
+    )
+    rows = "".join(f"OIL,swap,70,{day},{day},daily,4%\n" for day in ("2027-03-22", "2027-04-20"))
+    header = "underlying,kind,strike,averaging_start,expiry,fixings,rate\n"
+    assert ["'OLI'" in note for note in book(header + rows, "--market", futures).notes] == noted
