@@ -1,8 +1,10 @@
 """Asian option prices from a two-dimensional transport problem, solved with MPDATA."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from asian_mpdata._moved import MovedModules
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
 from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
 from asian_mpdata.futures import Future, FuturesMarket
@@ -12,12 +14,12 @@ from asian_mpdata.valuation import Greeks, Valuation
 
 if TYPE_CHECKING:
     from asian_mpdata import reference
-    from asian_mpdata.book.running import price_book
+    from asian_mpdata.desk.valuing.pairs import price_book
     from asian_mpdata.models.fits import Fit, fit
     from asian_mpdata.pricing.boundary import exercise_boundary
     from asian_mpdata.pricing.implied import implied_vol
     from asian_mpdata.pricing.refinement import price
-    from asian_mpdata.pricing.sensitivities import greeks
+    from asian_mpdata.pricing.risk.sensitivities import greeks
 
 __all__ = [
     "AccuracyError",
@@ -48,15 +50,17 @@ __all__ = [
     "reference",
 ]
 
+sys.meta_path.append(MovedModules())
+
 # These load SciPy and Numba, which `asian-mpdata --help` should not wait for.
 _LOADED_ON_USE = {
     "Fit": "models.fits",
     "fit": "models.fits",
     "exercise_boundary": "pricing.boundary",
-    "greeks": "pricing.sensitivities",
+    "greeks": "pricing.risk.sensitivities",
     "implied_vol": "pricing.implied",
     "price": "pricing.refinement",
-    "price_book": "book.running",
+    "price_book": "desk.valuing.pairs",
 }
 
 if not TYPE_CHECKING:

@@ -1,10 +1,15 @@
 """Imports point the way that data flows."""
 
 import ast
+import pickle
+import subprocess
+import sys
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import asian_mpdata
+from asian_mpdata._moved import _MOVED
 
 ROOT = Path(asian_mpdata.__file__).parent
 # Each layer, and those that it may import besides itself and the plain values at the top level.
@@ -16,11 +21,21 @@ LAYERS = {
     "pricing.claims": ["models"],
     "pricing.grid": ["models", "transport", "pricing.claims"],
     "pricing": ["models", "transport", "pricing.claims", "pricing.grid"],
+    "pricing.risk": ["models", "transport", "pricing.claims", "pricing.grid", "pricing"],
     "paper": ["transport", "pricing", "pricing.grid", "reference"],
-    "book": ["tables", "models", "pricing"],
-    "cli": ["models", "transport", "tables", "book", "paper"],
+    "conventions": ["tables"],
+    "desk.execution": [],
+    "desk.schema": ["tables", "conventions"],
 }
-NO_FINANCE = {"errors", "_checks", "_files", "_jit", "_stopping", "_types"}
+# Each of these may import all that come before it.
+_BELOW = ["tables", "conventions", "desk.schema"]
+for _name in ("desk.history", "desk.markets", "desk.trades"):
+    LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
+_BELOW += ["models", "pricing", "pricing.risk", "desk.execution"]
+for _name in ("desk.valuing", "desk.reports", "desk"):
+    LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
+LAYERS["cli"] = [*_BELOW, "transport", "paper"]
+NO_FINANCE = {"errors", "_checks", "_files", "_jit", "_sources", "_stopping", "_types"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.rglob("*.py")
 }
@@ -50,10 +65,28 @@ def test_each_layer_imports_only_those_below_it():
         own = layer(module)
         for imported in imports(module):
             assert layer(imported) in (None, own, *LAYERS.get(own, ())), (module, imported)
-            if own in ("transport", "tables") and layer(imported) is None:
+            if own in ("transport", "tables", "desk.execution") and layer(imported) is None:
                 assert imported in NO_FINANCE, (module, imported)
 
 
 def test_no_imports_form_a_circle():
     graph = {module: set(imports(module)) - {module} for module in MODULES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_the_papers_half_loads_nothing_of_the_desks():
+    script = "import sys, asian_mpdata.paper.figures, asian_mpdata.paper.convergence; "
+    done = subprocess.run(
+        [sys.executable, "-c", script + "print(*sys.modules)"], capture_output=True, text=True
+    )
+    loaded = {name.split(".")[1] for name in done.stdout.split() if "asian_mpdata." in name}
+    assert "paper" in loaded
+    assert not loaded & {"desk", "conventions", "tables"}
+
+
+def test_released_import_paths_and_pickles_keep_working():
+    for old, new in _MOVED.items():
+        assert import_module(f"asian_mpdata.{old}") is import_module(f"asian_mpdata.{new}")
+    for path, name in (("book.running", "price_book"), ("pricing.sensitivities", "greeks")):
+        stored = f"casian_mpdata.{path}\n{name}\n.".encode()
+        assert pickle.loads(stored) is getattr(asian_mpdata, name)

@@ -12,8 +12,8 @@ from asian_mpdata.cli.options import FILE, NOT_PRICED, tell
 from asian_mpdata.errors import InputError
 
 if TYPE_CHECKING:
-    from asian_mpdata.book.marking import Wanted
-    from asian_mpdata.book.marks import Book
+    from asian_mpdata.desk.valuing.book import Book
+    from asian_mpdata.desk.valuing.solving import Wanted
 
 
 @click.command()
@@ -37,9 +37,9 @@ def book(
     **files: Any,
 ) -> None:
     """Price a CSV, TSV or xlsx file of trades."""
-    from asian_mpdata.book.marking import Wanted
-    from asian_mpdata.book.report import Report
     from asian_mpdata.cli.inputs import Inputs, check_workers, workers
+    from asian_mpdata.desk.reports.marks import Report
+    from asian_mpdata.desk.valuing.solving import Wanted
     from asian_mpdata.tables import writing
 
     inputs, wanted = Inputs(**files), Wanted(_checked(tol), greeks)
@@ -83,9 +83,9 @@ def risk(
 ) -> None:
     """Give a book's delta by future, and its vega by expiry."""
     from asian_mpdata._files import replacing
-    from asian_mpdata.book import risk as buckets
-    from asian_mpdata.book.marking import Wanted
     from asian_mpdata.cli.inputs import PICTURES, Inputs, check_workers, workers
+    from asian_mpdata.desk.reports import risk as buckets
+    from asian_mpdata.desk.valuing.solving import Wanted
     from asian_mpdata.tables import writing
 
     inputs, wanted = Inputs(**files), Wanted(_checked(tol), buckets=True)
@@ -123,9 +123,9 @@ def _conclude(trades: "Book", lines: list[str]) -> None:
 
 
 def _explain(trades: "Book", name: str, wanted: "Wanted") -> None:
-    from asian_mpdata.book.explaining import explain
-    from asian_mpdata.book.marking import mark, task_of
-    from asian_mpdata.book.marks import cell_text
+    from asian_mpdata.desk.reports.explanation import explain
+    from asian_mpdata.desk.valuing.book import cell_text
+    from asian_mpdata.desk.valuing.solving import mark, task_of
 
     sheet = trades.sheet
     ids = {n: cell_text(sheet, n, "id") if "id" in sheet.places else str(n) for n in sheet.body}

@@ -68,10 +68,10 @@ def price(
 
     TIME is a date or a number of years. QUOTE is 0.2, 20%, or a curve such as 0.5:20%,1:25%.
     """
-    from asian_mpdata.book.marking import Wanted, mark, task_of
-    from asian_mpdata.book.marks import calendar_lines
-    from asian_mpdata.book.trades import read_trade
     from asian_mpdata.cli.inputs import Inputs
+    from asian_mpdata.desk.trades.reading import read_trade
+    from asian_mpdata.desk.valuing.book import calendar_lines
+    from asian_mpdata.desk.valuing.solving import Wanted, mark, task_of
     from asian_mpdata.tables.rows import Row
 
     if explain and style == "json":
@@ -84,7 +84,7 @@ def price(
     valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
     notes = [note for note in (*trade.notes, marked.note) if note]
     if explain:
-        from asian_mpdata.book import explaining
+        from asian_mpdata.desk.reports import explanation as explaining
 
         click.echo(explaining.explain(trade, marked, today))
     elif style == "json":

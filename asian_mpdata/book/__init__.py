@@ -1,1 +1,0 @@
-"""Trades as people keep them: files, dates and calendars; and pricing many at once."""

@@ -1,0 +1,1 @@
+"""Facts about markets, with no file or trade in sight."""

@@ -1,0 +1,1 @@
+"""Batches of work on threads, processes or Dask. No finance."""

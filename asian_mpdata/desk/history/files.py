@@ -1,0 +1,256 @@
+"""Reading a price history as its publisher exports it: one series, wide or long."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import islice, pairwise
+from pathlib import Path
+
+from asian_mpdata.desk.history import columns
+from asian_mpdata.desk.history.columns import Price, Source
+from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Conventions, is_date, is_no_value, readings, text_of
+from asian_mpdata.tables.formats import naming, read_grid
+from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid, cell_at
+from asian_mpdata.tables.headers import Renames, key_of
+from asian_mpdata.tables.rows import Row
+from asian_mpdata.tables.sheets import split_cell, widths
+
+# What a column holds is judged by this many rows from each end.
+_SAMPLE = 200
+_CELLS_FOR_THE_MARK = 200_000
+_SHOWN = 3
+
+
+def split_argument(argument: str) -> tuple[str | None, Path]:
+    """[NAME=]FILE. Either may hold an equals sign, so the file that exists decides."""
+    cuts = [at for at, letter in enumerate(argument) if letter == "="]
+    if not cuts or Path(argument).exists():
+        return None, Path(argument)
+    at = next((at for at in cuts if Path(argument[at + 1 :]).is_file()), cuts[-1])
+    return argument[:at].strip() or None, Path(argument[at + 1 :])
+
+
+def read_history(arguments: Sequence[str], renames: Renames) -> History:
+    history = History()
+    for name, path in map(split_argument, arguments):
+        with naming(path):
+            grid = read_grid(path, partial(_score, renames=renames), mend_quotes=True)
+            file = _File(path, grid, renames)
+            history.add(f"{path}: {file.remarks()}", _as_named(file.series(), name))
+    return history
+
+
+def _score(rows: Sequence[Cells], renames: Renames) -> int:
+    """Two for dated rows or for a header, and three for both."""
+    dated = any(_is_dated(row) and any(map(readings, row)) for row in rows)
+    headed = any(_is_header(row, renames) and any(map(columns.is_known_title, row)) for row in rows)
+    return dated + headed + (dated or headed)
+
+
+def _is_dated(row: Cells) -> bool:
+    return len(row) > 1 and any(map(is_date, row[:8]))
+
+
+def _is_header(row: Cells, renames: Renames) -> bool:
+    titled = any(columns.is_date_title(cell, renames) for cell in row)
+    return len(row) > 1 and titled and not _is_dated(row)
+
+
+def _as_named(found: list[Series], name: str | None) -> list[Series]:
+    if name is None:
+        return found
+    if len(found) > 1:
+        names = ", ".join(series.label for series in found[:10])
+        found = [series for series in found if series.goes_by(name)]
+        if not found:
+            raise InputError(
+                f"it holds several series ({names}), and {name} is none of them; leave out "
+                f"{name}=, or pick a column with --column THEIRS=price."
+            )
+    return [replace(series, names=(name,), alone=False) for series in found]
+
+
+class _File:
+    def __init__(self, path: Path, grid: Grid, renames: Renames) -> None:
+        self._path, self._grid = path, grid
+        header, self._body = _header_and_body(grid, renames)
+        self._columns = max(map(len, header), default=0) or _usual_width(grid, self._body)
+        dated = [number for number in self._body if _is_dated(grid[number])]
+        self._widest, _ = widths(grid, self._columns, dated)
+        sample = dated if len(dated) <= 2 * _SAMPLE else dated[:_SAMPLE] + dated[-_SAMPLE:]
+        rows = [row for row in map(grid.__getitem__, sample) if len(row) <= self._widest]
+        sources = [
+            Source(at, titles, [cell_at(row, at) for row in rows])
+            for at, titles in enumerate(_titles(header, self._widest))
+        ]
+        self._dates = columns.date_column(sources, renames)
+        sources.remove(self._dates)
+        self._names = columns.underlying_column(sources, self._dates, renames)
+        if self._names:
+            sources.remove(self._names)
+        self._prices = columns.price_columns(sources, self._names is not None, renames)
+        used = [price.source for price in self._prices]
+        self._unused = [
+            s for s in sources if s not in used and (s.titles or any(map(text_of, s.cells)))
+        ]
+        self._conventions = self._infer(used)
+        if self._conventions.decimal is None or self._conventions.decimal_assumed:
+            numbers = [source for source in sources if source.share("numbers") > 0.5]
+            self._conventions = self._infer(numbers + used)
+        self._undated: list[int] = []
+        self._rows = self._rows_by_name()
+
+    def _cells(self, sources: list[Source]) -> Iterator[Cell]:
+        rows = (row for row in map(self._grid.__getitem__, self._body) if len(row) <= self._widest)
+        return (cell_at(row, source.place) for row in rows for source in sources)
+
+    def _infer(self, sources: list[Source]) -> Conventions:
+        numbers = islice(self._cells(sources), _CELLS_FOR_THE_MARK)
+        return Conventions.infer(numbers, self._cells([self._dates]), self._grid.delimiter)
+
+    def _rows_by_name(self) -> dict[str, list[int]]:
+        rows: dict[str, list[int]] = {}
+        spellings: dict[str, str] = {}
+        for number in self._body:
+            cells = self._grid[number]
+            name = str(cell_at(cells, self._names.place) or "").strip() if self._names else ""
+            if is_date(cell_at(cells, self._dates.place)) and (name or not self._names):
+                rows.setdefault(spellings.setdefault(text_of(name), name), []).append(number)
+            else:
+                self._undated.append(number)
+        if self._body and not rows:
+            shown = str(cell_at(self._grid[self._body[0]], self._dates.place) or "")[:40]
+            raise InputError(
+                f"no row has a date and a price: row {self._body[0]} has {shown!r} for its date; "
+                "write dates as YYYY-MM-DD, and fill in every row's underlying."
+            )
+        return rows
+
+    def series(self) -> list[Series]:
+        found = []
+        for price in self._prices:
+            for name, numbers in self._rows.items():
+                alone = not name and len(self._prices) == 1
+                names = (name,) if name else price.names and (*price.names, price.source.titles[-1])
+                entries = partial(self._entries, price, numbers)
+                remark = f"{self._path}: {self._undated_rows()}" if self._undated else ""
+                found.append(Series(names, str(price.source), entries, alone, price.doubt, remark))
+        return found
+
+    def _entries(self, price: Price, numbers: list[int]) -> Iterator[tuple[dt.date, Entry, str]]:
+        for number in numbers:
+            cells, place = self._grid[number], f"{self._path}: Row {number}"
+            named = {"date": cells[self._dates.place], "price": cell_at(cells, price.source.place)}
+            row = Row(named, self._conventions, number)
+            try:
+                date = row.date("date")
+            except InputError as error:
+                # Whichever day it is, that day's fixing must not pass for missing or for known.
+                for day_first in (True, False):
+                    with suppress(InputError):
+                        either = replace(row, conventions=Conventions(day_first=day_first))
+                        yield either.date("date"), Unusable(f"{self._path}: {error}"), place
+                continue
+            yield date, self._entry(row, len(cells), place), place
+
+    def _entry(self, row: Row, width: int, place: str) -> Entry:
+        if width > self._widest:
+            return Unusable(f"{self._path}: {split_cell(row.number or 0, width, self._columns)}")
+        if is_no_value(cell := row.cells["price"]):
+            shown = repr(str(cell).strip()) if row.has("price") else "nothing"
+            return Gap(f"{place}, column price: {shown} stands in its place")
+        try:
+            return row.amount("price")
+        except InputError as error:
+            return Unusable(f"{self._path}: {error}")
+
+    def _undated_rows(self) -> str:
+        numbers = ", ".join(map(str, self._undated[:_SHOWN]))
+        more = f" and {len(self._undated) - _SHOWN} more" * (len(self._undated) > _SHOWN)
+        return f"no date or no name in row {numbers}{more}, so not read"
+
+    def remarks(self) -> str:
+        remarks = [*self._grid.remarks, *self._conventions.remarks()]
+        remarks.append(f"dates from column {self._dates}")
+        if self._names:
+            remarks.append(f"underlyings from column {self._names}")
+        if self._unused:
+            remarks.append(f"not used: {', '.join(map(str, self._unused))}")
+        if self._undated:
+            remarks.append(self._undated_rows())
+        return "; ".join(remarks) + "."
+
+
+def _header_and_body(grid: Grid, renames: Renames) -> tuple[list[Cells], list[int]]:
+    """The header's rows, and the numbers of all rows from the first price on."""
+    numbers = list(grid)
+    top = [grid[number] for number in numbers[: 2 * HEADER_ROWS]]
+    titled = [at for at, row in enumerate(top[:HEADER_ROWS]) if _is_header(row, renames)]
+    priced = [at for at, row in enumerate(top) if _is_priced(row)]
+    # A title may hold a date and a number too, so a header below the first such row counts.
+    titled = [
+        at
+        for at in titled
+        if not priced or (sum(row < at for row in priced) < 3 and at < priced[-1])
+    ]
+    after = titled[-1] if titled else -1
+    first = next((at for at in priced if at > after), after + 1)
+    if not priced and not titled:
+        raise InputError(
+            "it has no row with a date and a price; give the columns date and price, with dates "
+            "as YYYY-MM-DD."
+        )
+    # A first row with an unreadable date or price is no part of the header.
+    while first - 1 > after and _is_like(top[first - 1], top[first]):
+        first -= 1
+    width = max((len(row) for row in top[first : first + 1]), default=2)
+    header = [
+        row
+        for at, row in enumerate(top[:first])
+        if at == after or _spans_the_table(grid, numbers[at], width)
+    ]
+    return header, numbers[first:]
+
+
+def _is_priced(row: Cells) -> bool:
+    """Whether a date stands before a number or a sign for none, as it does not in a title."""
+    dates = [at for at, cell in enumerate(row[:8]) if is_date(cell)]
+    rest = [cell for at, cell in enumerate(row) if at not in dates[:1] and text_of(cell)]
+    return bool(dates) and any(readings(cell) or is_no_value(cell) for cell in rest)
+
+
+def _is_like(row: Cells, priced: Cells) -> bool:
+    """Whether a row has the date or the numbers of a priced one, in the same places."""
+    pairs = list(zip(row, priced, strict=False))
+    dated = len(row) == len(priced) and any(is_date(a) and is_date(b) for a, b in pairs)
+    numbered = any(readings(a) and readings(b) for a, b in pairs)
+    return dated or (numbered and any(map(str.isdigit, text_of(row[0]))))
+
+
+def _spans_the_table(grid: Grid, number: int, width: int) -> bool:
+    """Whether a row above the prices heads their columns, as a title does not."""
+    cells = grid[number]
+    own = [at for at, cell in enumerate(cells) if text_of(cell) and (number, at) not in grid.merged]
+    if own == [0] or _is_dated(cells) or grid.delimiter == " ":
+        return False
+    return len(own) * 2 > width - 1 or own[:1] != [0] or len(cells) >= width
+
+
+def _usual_width(grid: Grid, body: list[int]) -> int:
+    lengths = [len(grid[number]) for number in body[:_SAMPLE]]
+    return max(set(lengths), key=lengths.count)
+
+
+def _titles(header: list[Cells], width: int) -> list[tuple[str, ...]]:
+    """By column. A name that stands once over a repeated run of fields belongs to them all."""
+    rows = [[str(cell_at(row, at) or "").strip() for at in range(width)] for row in header]
+    for upper, lower in pairwise(rows):
+        fields = [key_of(title) for title in lower if columns.is_known_title(title)]
+        if len(set(fields)) < len(fields):
+            for at in range(2, width):
+                upper[at] = upper[at] or (upper[at - 1] if lower[at] else "")
+    return [tuple(dict.fromkeys(row[at] for row in rows if row[at])) for at in range(width)]

@@ -1,0 +1,1 @@
+"""From tables to quotes, and through checks to a market."""

@@ -1,0 +1,101 @@
+"""From one expiry's vols, on whatever axis a file gives them, to a smile."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from asian_mpdata._checks import unchecked
+from asian_mpdata.desk.markets.quotes import Quote
+from asian_mpdata.errors import InputError
+from asian_mpdata.smiles import Smile
+
+# Strikes that all lie further than this factor to one side of the forward are probably none.
+_ASIDE = 1.25
+
+
+@dataclass(frozen=True)
+class SmileByDelta(Smile):
+    """Its vols move at fixed deltas, as they do when its file is edited."""
+
+    deltas: tuple[float, ...] = ()
+
+    def shifted(self, shift: float) -> Smile:
+        root, quotes = self.expiry**0.5, zip(self.strikes, self.vols, self.deltas, strict=True)
+        strikes = (
+            strike
+            * math.exp(shift * root * ((vol + shift / 2) * root - NormalDist().inv_cdf(delta)))
+            for strike, vol, delta in quotes
+        )
+        return unchecked(super().shifted(shift), strikes=tuple(strikes))
+
+
+def at_the_money(quotes: list[Quote], forward: float) -> float | None:
+    """The vol of the quote nearest the money, if none is flawed."""
+
+    def distance(quote: Quote) -> float:
+        centre = {"strike": forward, "moneyness": 1.0, "delta": 0.5}.get(quote.axis, 0)
+        return abs(abs(quote.at) / centre - 1) if centre else math.inf if quote.axis else 0
+
+    return None if not quotes or any(q.flaw for q in quotes) else min(quotes, key=distance).value
+
+
+def vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile:
+    """A number if the quotes have no axis. Raises `InputError` with the place of the fault."""
+    if flaws := [quote.flaw for quote in quotes if quote.flaw]:
+        raise InputError(flaws[0])
+    try:
+        return _vol_of(quotes, expiry, forward)
+    except InputError as error:
+        raise InputError(f"{quotes[0].place}: {error}") from None
+
+
+def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile:
+    axes: dict[str, list[tuple[float, float]]] = {}
+    for quote in quotes:
+        axes.setdefault(quote.axis, []).append((quote.at, quote.value or 0.0))
+    if set(axes) == {""}:
+        return Smile(expiry, [forward] * len(quotes), [vol for _, vol in axes[""]]).vols[0]
+    by_delta = [(0.5, vol) for _, vol in axes.get("", [])] + axes.get("delta", [])
+    by_delta += _wings(axes, by_delta)
+    by_strike = axes.get("strike", []) + [
+        (at * forward, vol) for at, vol in axes.get("moneyness", [])
+    ]
+    if strikes := [strike for strike, _ in axes.get("strike", [])]:
+        low, high = min(strikes), max(strikes)
+        if (
+            low <= 1 <= high or low <= 100 <= high
+        ) and not low / _ASIDE <= forward <= high * _ASIDE:
+            raise InputError(
+                f"{low:g} to {high:g} could be strikes or moneyness, as the forward is "
+                f"{forward:g}; give strikes around it, or a long table headed moneyness."
+            )
+    if by_delta:
+        smile = Smile.from_deltas(expiry, forward, *zip(*by_delta, strict=True))
+        if not by_strike:
+            uppers = (
+                math.log(forward / strike) / (vol * expiry**0.5) + vol * expiry**0.5 / 2
+                for strike, vol in zip(smile.strikes, smile.vols, strict=True)
+            )
+            return SmileByDelta(
+                expiry, smile.strikes, smile.vols, tuple(map(NormalDist().cdf, uppers))
+            )
+        by_strike += zip(smile.strikes, smile.vols, strict=True)
+    return Smile(expiry, *zip(*by_strike, strict=True))
+
+
+def _wings(
+    axes: dict[str, list[tuple[float, float]]], by_delta: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    reversals, butterflies = (dict(axes.get(axis, [])) for axis in ("reversal", "butterfly"))
+    if not reversals and not butterflies:
+        return []
+    for axis, kept in (("reversal", reversals), ("butterfly", butterflies)):
+        if len(set(axes.get(axis, []))) > len(kept):
+            raise InputError(f"one {axis} has two values at this expiry; keep one.")
+    if 0.5 not in dict(by_delta) or reversals.keys() != butterflies.keys():
+        raise InputError("each risk reversal needs its butterfly, and both need ATM; fill them in.")
+    return [
+        (sign * delta, dict(by_delta)[0.5] + butterflies[delta] + sign * reversal / 2)
+        for delta, reversal in reversals.items()
+        for sign in (1, -1)
+    ]

@@ -1,0 +1,144 @@
+"""All that is needed to reconcile one trade with another system by hand."""
+
+import datetime as dt
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from asian_mpdata.contracts import Continuous
+from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.desk.trades.legs import Leg
+from asian_mpdata.desk.trades.reading import Trade
+from asian_mpdata.desk.valuing.solving import Mark
+from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.market import Curve, points
+from asian_mpdata.models.choice import model_of
+from asian_mpdata.smiles import Surface
+from asian_mpdata.terms import read_terms
+from asian_mpdata.valuation import Valuation
+
+
+def explain(trade: Trade, mark: Mark, today: dt.date, units: float | None = 1.0) -> str:
+    option, market = trade.legs[0].option, trade.quoted.market
+    is_swap = trade.swap_strike is not None
+    terms = {
+        "valuation date": today,
+        "kind": "swap" if is_swap else option.kind,
+        "strike": trade.swap_strike if is_swap else option.strike,
+        "mean": option.mean,
+        "exercise": type(option.exercise).__name__.lower(),
+        "calendar": trade.legs[0].calendar,
+        "day count": "Actual/365, with continuously compounded rates",
+        **_market(market, trade),
+        "units": "not settled" if units is None else f"{units:,.10g}",
+    }
+    lines = list(_aligned(terms))
+    for at, (leg, valuation) in enumerate(zip(trade.legs, mark.legs, strict=True), 1):
+        lines += ["", f"Month {at} of {len(trade.legs)}"] if trade.legs[1:] else [""]
+        lines += _leg(leg, valuation, trade, today)
+    totals: dict[str, object] = (
+        {"value of strip": f"{mark.valuation.value:.8g}"} if trade.legs[1:] else {}
+    )
+    if units is not None:
+        totals["position value"] = f"{units * mark.valuation.value:,.2f}"
+    if mark.implied_vol is not None:
+        totals["implied vol"] = f"{mark.implied_vol:.4f}"
+    notes = [f"Note: {note}" for note in (*trade.notes, mark.note) if note]
+    return "\n".join(
+        [*lines, "", *_aligned(totals), *([str(mark.greeks)] if mark.greeks else []), *notes]
+    )
+
+
+def _aligned(terms: dict[str, object]) -> Iterator[str]:
+    return (f"{name:<17}{value}" for name, value in terms.items())
+
+
+def _curve(quote: float | Curve) -> str:
+    if not isinstance(quote, Curve):
+        return f"{quote:.8g}"
+    pairs = zip(points(quote).times, points(quote).values, strict=True)
+    return ", ".join(f"{value:.8g} at {time:.4g}" for time, value in pairs) + " years"
+
+
+def _market(market: AnyMarket, trade: Trade) -> dict[str, object]:
+    found: dict[str, object] = {"rate": _curve(market.rate)}
+    if isinstance(market, FuturesMarket):
+        found["futures"] = trade.quoted.remarks[0]
+        vols = {future.vol for future in market.futures}
+        vol = (
+            f"{vols.pop():.8g}"
+            if len(vols) == 1 and isinstance(market.futures[0].vol, float)
+            else "each future's own"
+        )
+    else:
+        found["spot"] = f"{market.spot:.8g}"
+        found |= (
+            {"forwards": _curve(market.forwards)}
+            if market.forwards
+            else {"dividend yield": _curve(market.dividend_yield)}
+        )
+        vol = (
+            f"fitted to {len(market.vol.smiles)} smiles"
+            if isinstance(market.vol, Surface)
+            else _curve(market.vol)
+        )
+    return found if trade.swap_strike is not None or trade.lacks_vol else found | {"vol": vol}
+
+
+def _leg(leg: Leg, valuation: Valuation, trade: Trade, today: dt.date) -> Iterator[str]:
+    option, market = leg.option, trade.quoted.market
+    terms, model, averaging = read_terms(option, market), model_of(market), option.averaging
+
+    def when(time: float) -> str:
+        return f"{day_of(time, today)}, in {time:.6f} years"
+
+    yield from _aligned({"expiry": when(leg.expiry), "payment": when(terms.payment)})
+    yield f"{'date':<26}{'weight':<12}{'source':<26}price or forward"
+
+    def line(date: object, weight: float, source: str, price: float) -> str:
+        return f"{date!s:<26}{weight:<12.8f}{source:<25} {price:.8g}"
+
+    def source_at(time: float) -> str:
+        if trade.quoted.contracts:
+            return f"future {trade.quoted.contracts[int(model.contracts_at(time))]}"
+        return "forward" if time else "spot"
+
+    schedule = terms.schedule
+    if isinstance(averaging, Continuous):
+        if averaging.average_so_far is not None:
+            begun = f"{day_of(averaging.start, today)} onwards"
+            yield line(begun, schedule.past_weight, "mean so far", averaging.average_so_far)
+        edges = model.knots(*schedule.window) if schedule.window else np.repeat(schedule.times, 2)
+        weights = np.diff(schedule.weight_by(edges)) if schedule.window else schedule.weights
+        for start, end, weight, growth in zip(
+            edges, edges[1:], weights, model.mean_growth(edges), strict=False
+        ):
+            span = f"{day_of(start, today)} to {day_of(end, today)}"
+            yield line(span, weight, source_at(end), market.spot * growth)
+    else:
+        shares = np.array(averaging.weights or np.ones(len(averaging.past) + len(averaging.times)))
+        shares /= shares.sum()
+        known = [(str(fixed.date), fixed.source) for fixed in leg.past] or [
+            ("past", "--past")
+        ] * len(averaging.past)
+        for (date, source), share, price in zip(known, shares, averaging.past, strict=False):
+            yield line(date, share, source, price)
+        for time, share in zip(averaging.times, shares[len(averaging.past) :], strict=True):
+            yield line(
+                day_of(time, today),
+                share,
+                source_at(time),
+                market.spot * math.exp(model.growth(time)),
+            )
+    so_far = schedule.past_sum / schedule.past_weight if schedule.past_weight else None
+    if so_far is not None and terms.geometric:
+        so_far = math.exp(so_far)
+    yield from _aligned(
+        {
+            "mean so far": "none" if so_far is None else f"{so_far:.8g}",
+            "forward average": f"{valuation.forward_average:.8g}",
+            "discount factor": f"{valuation.discount_factor:.8g}",
+            "value": f"{valuation.value:.8g} ± {valuation.error:.1e}",
+        }
+    )

@@ -1,0 +1,88 @@
+"""A book's delta by future and vega by expiry, as a table and as a chart."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from asian_mpdata.desk.valuing.book import Book, Marked, cell_text
+from asian_mpdata.tables.cells import text_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PLOTTED = 12
+_UNITS = {"delta": "per unit of price", "vega": "per 1.00 of vol"}
+
+
+class Risk(NamedTuple):
+    underlying: str
+    risk: str
+    bucket: str
+    amount: float
+
+
+def risks(book: Book, marks: Iterable[Marked]) -> tuple[list[Risk], int]:
+    """The rows, and the count of trades left out, which have a problem or no known size."""
+    amounts: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
+    names: dict[str, str] = {}
+    left_out = 0
+    for marked in marks:
+        if marked.trade is None or marked.mark is None or marked.units is None:
+            left_out += 1
+            continue
+        name, currency = (
+            cell_text(book.sheet, marked.number, key) for key in ("underlying", "currency")
+        )
+        names.setdefault(text_of(name), name)
+        quoted, total = (
+            marked.trade.quoted,
+            amounts.setdefault((text_of(name), currency.upper()), {}),
+        )
+        labels = {"delta": quoted.contracts or ["spot"], "vega": quoted.expiries}
+        for risk, listed in labels.items():
+            for label in filter(None, listed):
+                total.setdefault((risk, label), 0.0)
+        for (risk, at), amount in (marked.mark.buckets or {}).items():
+            if amount:
+                label = labels[risk][min(at, len(labels[risk]) - 1)] if labels[risk] else ""
+                key = risk, label or "the trade's own"
+                total[key] = total.get(key, 0.0) + marked.units * amount
+    rows = []
+    for (name, currency), total in amounts.items():
+        has_several = sum(other == name for other, _ in amounts) > 1
+        title = names[name] + f" ({currency or 'no currency'})" * has_several
+        rows += [Risk(title, *key, total[key]) for key in sorted(total, key=lambda key: key[0])]
+    return rows, left_out
+
+
+def plot(rows: list[Risk]) -> "Figure":
+    """Two bar charts for each underlying, up to its last bucket with any risk."""
+    from matplotlib.figure import Figure
+
+    names = list(dict.fromkeys(row.underlying for row in rows))
+    figure = Figure(
+        figsize=(11, 3.4 * max(min(len(names), _MOST_PLOTTED), 1)), layout="constrained"
+    )
+    if len(names) > _MOST_PLOTTED:
+        figure.suptitle(f"The first {_MOST_PLOTTED} of {len(names)} underlyings")
+    names = names[:_MOST_PLOTTED]
+    panels = figure.subplots(max(len(names), 1), 2, squeeze=False)
+    for name, pair in zip(names, panels, strict=False):
+        for axes, (risk, unit) in zip(pair, _UNITS.items(), strict=True):
+            own = [row for row in rows if (row.underlying, row.risk) == (name, risk)]
+            own = own[: max((at for at, row in enumerate(own) if row.amount), default=0) + 1]
+            colours = ["C0" if row.amount >= 0 else "C3" for row in own]
+            axes.bar(range(len(own)), [row.amount for row in own], color=colours, zorder=2)
+            axes.set_xticks(
+                range(len(own)),
+                [row.bucket for row in own],
+                rotation=60,
+                ha="right",
+                parse_math=False,
+            )
+            axes.set_xlim(-1, len(own))
+            axes.set_title(f"{name}: {risk}", loc="left", parse_math=False)
+            axes.set_ylabel(unit)
+            axes.yaxis.set_major_formatter("{x:,.10g}")
+            axes.axhline(0, color="0.3", lw=0.8)
+            axes.grid(axis="y", color="0.9")
+    return figure

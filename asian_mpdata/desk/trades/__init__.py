@@ -1,0 +1,1 @@
+"""From rows to legs and positions."""

@@ -1,0 +1,216 @@
+"""From a row with dates to an option on the valuation date.
+
+The `price` command has flags for some terms that a book has no column for. They are read here too.
+"""
+
+import datetime as dt
+import math
+import statistics
+from dataclasses import dataclass, field, replace
+
+from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
+from asian_mpdata.conventions.calendars import business_days, describe, fixing_dates, planned_dates
+from asian_mpdata.conventions.periods import DAYS_A_YEAR, years_to
+from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
+from asian_mpdata.desk.history.series import History, Prices
+from asian_mpdata.desk.schema.book import EXERCISES, FIXINGS, KINDS, MEANS
+from asian_mpdata.desk.trades import slips
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.rows import Row
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all the trades of a run share. `missing` is "refuse", "skip" or "previous"."""
+
+    today: dt.date
+    history: History = field(default_factory=History)
+    missing: str = "refuse"
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One option, with where its past is from. `expiry` is negative once it has passed."""
+
+    option: AsianOption
+    expiry: float
+    past: list[Fixed]
+    calendar: str
+
+
+def read_leg(row: Row, context: Context, spot: float, notes: list[str]) -> Leg:
+    reader = _Reader(row, context, spot, notes)
+    option, calendar = reader.option(), row.text("calendar").upper() or "weekends only"
+    return Leg(option, years_to(row.date_or_years("expiry"), context.today), reader.past, calendar)
+
+
+def items(row: Row, name: str) -> list[Row]:
+    """A flag's list, as one row for each item."""
+    listed = str(row.cells[name]).split(",") if row.has(name) else []
+    return [replace(row, cells={name: item}) for item in listed]
+
+
+class _Reader:
+    def __init__(self, row: Row, context: Context, spot: float, notes: list[str]) -> None:
+        self.row, self.today, self.context = row, context.today, context
+        self.spot, self.notes = spot, notes
+        self.past: list[Fixed] = []
+
+    def option(self) -> AsianOption:
+        row, spot = self.row, self.spot
+        strike = "floating" if row.text("strike") in ("floating", "float") else row.amount("strike")
+        expiry, mean = self._years(row, "expiry"), row.word("mean", MEANS, "arithmetic")
+        payment = self._years(row, "payment") if row.has("payment") else expiry
+        # Past expiry, a fixed strike's payoff is known and still has a value until it is paid.
+        if expiry < 0 and (payment < 0 or strike == "floating"):
+            raise row.refusal("expiry", f"is before {self.today}, so the trade has expired")
+        self.notes += [*slips.of_strike(strike, spot), *slips.of_payment(expiry, payment)]
+        averaging = self._averaging(expiry, mean)
+        return AsianOption(
+            row.word("kind", KINDS),
+            strike,
+            max(expiry, 0),
+            averaging=averaging,
+            mean=mean,
+            exercise=self._exercise(averaging) if expiry >= 0 else European(),
+            payment=payment,
+        )
+
+    def _years(self, row: Row, name: str) -> float:
+        return years_to(row.date_or_years(name), self.today)
+
+    def _exercise(self, averaging: Continuous | Discrete) -> European | American | Bermudan:
+        row = self.row
+        style = row.word("exercise", EXERCISES, "european")
+        for name, needs in (("earliest_exercise", "american"), ("exercise_times", "bermudan")):
+            if row.has(name) and style != needs:
+                raise row.refusal(name, f"needs --exercise {needs}; add that, or leave this out")
+        if style == "american":
+            given = row.has("earliest_exercise")
+            return American(max(self._years(row, "earliest_exercise"), 0) if given else 0)
+        if style == "european":
+            return European()
+        if row.has("exercise_times"):
+            return Bermudan(
+                [self._years(item, "exercise_times") for item in items(self.row, "exercise_times")]
+            )
+        if isinstance(averaging, Continuous):
+            raise row.refusal("exercise", "means on the fixing dates; give discrete fixings")
+        return Bermudan(averaging.times) if averaging.times else European()
+
+    def _averaging(self, expiry: float, mean: str) -> Continuous | Discrete:
+        row = self.row
+        if row.has("fixing_times") or row.has("past"):
+            return self._listed_fixings()
+        if row.has("weights"):
+            raise row.refusal("weights", "has no fixings to weigh; give --fixing-times as well")
+        start = self._years(row, "averaging_start") if row.has("averaging_start") else 0.0
+        end = self._years(row, "averaging_end") if row.has("averaging_end") else expiry
+        if end > expiry:
+            raise row.refusal("averaging_end", "is after expiry; move one of them")
+        if start > end:
+            raise row.refusal("averaging_start", "leaves no time to average; give an earlier date")
+        # A zero is how spreadsheets show an average of nothing.
+        if start >= 0 and row.has("average_so_far") and row.amount("average_so_far") != 0:
+            earlier = row.label("averaging_start")
+            raise row.refusal(
+                "average_so_far", f"covers no dates; give a past {earlier}, or clear it"
+            )
+        frequency = row.word("fixings", FIXINGS, "continuous")
+        if frequency == "continuous":
+            return self._continuous(start, end, mean)
+        dates = self._dates(frequency, start, end)
+        if not dates:
+            raise row.refusal("fixings", "has no business day between the dates; check them")
+        past = self._past(frequency, start, end)
+        coming = [date for date in dates if date >= self.today]
+        if coming[:1] == [self.today] and (prices := self._prices()):
+            fixed = price_on(prices, self._underlying(), self.today)
+            if fixed is not None:
+                past, coming = [*past, Fixed(self.today, fixed)], coming[1:]
+                self.notes += [*prices.doubts, *slips.of_fixings(past[-1:], self.spot)]
+        self.past = past
+        times = [(date - self.today).days / DAYS_A_YEAR for date in coming]
+        return Discrete(times, past=[fixed.price for fixed in past])
+
+    def _listed_fixings(self) -> Discrete:
+        for name in ("fixings", "averaging_start", "averaging_end", "average_so_far", "calendar"):
+            if self.row.has(name):
+                raise self.row.refusal(
+                    name, "clashes with --fixing-times and --past; give only one"
+                )
+        past = [item.amount("past") for item in items(self.row, "past")]
+        self.notes += slips.of_listed_past(past, self.spot)
+        return Discrete(
+            [self._years(item, "fixing_times") for item in items(self.row, "fixing_times")],
+            past=past,
+            weights=[item.amount("weights") for item in items(self.row, "weights")] or None,
+        )
+
+    def _continuous(self, start: float, end: float, mean: str) -> Continuous:
+        if start >= 0:
+            return Continuous(start, end)
+        if self.row.has("average_so_far"):
+            return Continuous(start, end, average_so_far=self._mean_so_far(None))
+        # The daily fixings stand in for the path so far; the spot, if there has been none yet.
+        past = [fixed.price for fixed in self._past("daily", start, end)] or [self.spot]
+        if mean == "geometric" and min(past) <= 0:
+            raise self.row.refusal("mean", f"needs positive prices, and one was {min(past)}")
+        average = statistics.geometric_mean if mean == "geometric" else statistics.fmean
+        return Continuous(start, end, average_so_far=average(past))
+
+    def _window(self, start: float, end: float) -> tuple[dt.date, dt.date]:
+        first = self.today + dt.timedelta(math.ceil(start * DAYS_A_YEAR - 1e-8))
+        return first, self.today + dt.timedelta(math.floor(end * DAYS_A_YEAR + 1e-8))
+
+    def _dates(self, frequency: str, start: float, end: float) -> list[dt.date]:
+        try:
+            describe(self.row.text("calendar"))
+            return fixing_dates(frequency, *self._window(start, end), self.row.text("calendar"))
+        except ValueError as error:
+            raise self.row.refusal("calendar", str(error)) from None
+
+    def _underlying(self) -> str:
+        return str(self.row.cells["underlying"]).strip() if self.row.has("underlying") else ""
+
+    def _prices(self) -> Prices | None:
+        return self.context.history.prices(self._underlying())
+
+    def _mean_so_far(self, count: int | None) -> float:
+        mean = self.row.amount("average_so_far")
+        if mean == 0:
+            raise self.row.refusal(
+                "average_so_far", "is how a spreadsheet shows no mean; give the mean, or clear it"
+            )
+        self.notes += slips.of_mean_so_far(mean, count, self.spot)
+        return mean
+
+    def _past(self, frequency: str, start: float, end: float) -> list[Fixed]:
+        """The fixings before the valuation date."""
+        row, name = self.row, self._underlying() or "the underlying"
+        dates = [date for date in self._dates(frequency, start, end) if date < self.today]
+        if not dates:
+            return []
+        if row.has("average_so_far"):
+            mean = self._mean_so_far(len(dates))
+            return [Fixed(date, mean, "average_so_far") for date in dates]
+        if (prices := self._prices()) is None and not row.has("underlying"):
+            raise row.refusal(
+                "averaging_start",
+                f"is past; give {row.label('average_so_far')}, or {row.label('underlying')} "
+                "and a --history file",
+            )
+        if prices is None:
+            remedy = self.context.history.why_absent(name)
+            raise InputError(
+                f"There is no fixing of {name} on {dates[0]} or any other day; {remedy}."
+            )
+        past = past_fixings(prices, name, dates, self.context.missing, self.notes)
+        first, last = self._window(start, end)
+        last = min(last, self.today - dt.timedelta(1)) if frequency == "daily" else last
+        is_open = set(business_days(first, last, row.text("calendar")))
+        closed = (day for day in planned_dates(frequency, first, last) if day not in is_open)
+        skipped = [d for d in closed if d < self.today and isinstance(prices.entries.get(d), float)]
+        self.notes += [*prices.doubts, *slips.of_fixings(past, self.spot)]
+        self.notes += slips.of_skipped_prices(name, skipped, row.text("calendar"))
+        return past

@@ -1,0 +1,1 @@
+"""From trades and their markets to marks."""

@@ -1,0 +1,1 @@
+"""Greeks, and risk by future and expiry."""

@@ -1,0 +1,215 @@
+"""`greeks`: the value's slopes on three meshes, extrapolated, and each with its error."""
+
+import math
+import warnings
+from dataclasses import astuple, replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts import SAME_INSTANT, AsianOption
+from asian_mpdata.errors import AccuracyError, BoundaryWarning
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.piecewise import Piecewise
+from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.refinement import Level, converge, meshes, tolerance, within_limits
+from asian_mpdata.pricing.risk.bumping import Bumps, is_exercised
+from asian_mpdata.pricing.risk.readings import Readings, bumps_the_past
+from asian_mpdata.pricing.solver import DEFAULT_SCHEME
+from asian_mpdata.terms import Schedule, Terms, read_terms
+from asian_mpdata.valuation import Greeks, Valuation
+
+_MESHES_USED = 3
+# Slopes need finer meshes than the price: those read from a European's field, and any next to
+# an exercise boundary.
+_MESHES_TO_READ, _MESHES_NEAR_BOUNDARY = 4, 6
+# The most values that one mesh is solved for: the price, and bumps of the spot, vol and rate.
+_VALUES_PER_MESH = 9
+# In rows of the finest mesh: how near a boundary must be to spoil a reading, and to hide gamma.
+_NEAR, _UNRESOLVED = 2.6, 1.1
+# What no mesh shows, such as the size of a bump, as a share of the Greek.
+_UNSEEN, _UNSEEN_EARLY = 2e-4, np.array([1e-3, 1e-3, 1e-2, 1e-2, 1e-3])
+
+_NEAR_BOUNDARY = (
+    "The spot is too near the exercise boundary for gamma and theta to be resolved: both jump "
+    "there, and these may be the other side's. Their errors allow for that; a smaller tol may "
+    "settle it."
+)
+
+
+class Risks(NamedTuple):
+    valuation: Valuation
+    greeks: Greeks
+    doubt: str
+
+
+def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) -> Greeks:
+    """Delta, gamma, vega, rho and theta, each with an estimate of its error.
+
+    Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
+    With smiles or futures, delta and gamma move all prices and strikes in proportion, vega moves
+    every quote alike, and theta holds the prices and the fitted model.
+
+    Args:
+        option: The contract.
+        market: A `Market` or a `FuturesMarket`.
+        tol: Of the price, as in `price`. A smaller one gives finer Greeks too.
+
+    Raises:
+        InputError: As for `price`.
+        AccuracyError: As for `price`.
+
+    Warns:
+        FitWarning: If the model misses a quote that the trade depends on.
+        BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma.
+    """
+    terms = read_terms(option, market)
+    risks = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)
+    if risks.doubt:
+        warnings.warn(risks.doubt, BoundaryWarning, stacklevel=2)
+    return risks.greeks
+
+
+class Prepared(NamedTuple):
+    """A price, the meshes for bumps of its quotes, and those for slopes in the spot."""
+
+    valuation: Valuation
+    quotes: Bumps
+    spot: Bumps
+    is_near_boundary: bool
+
+
+def price_with_greeks(problem: Problem, tol: float | None) -> Risks:
+    ready = prepare(problem, tol)
+    is_taken, finest = is_exercised(problem, ready.spot.base[-1]), ready.spot.levels[-1]
+    found, doubt = greeks_of_exercise(problem) if is_taken else _of_holding(ready), ""
+    if ready.is_near_boundary and _boundary_within(_UNRESOLVED, problem, finest):
+        other = _of_holding(ready) if is_taken else greeks_of_exercise(problem)
+        found, doubt = _widened(found, other), _NEAR_BOUNDARY
+    if not all(map(math.isfinite, astuple(found))):
+        raise AccuracyError("A Greek is not finite; check the size of the inputs.", ready.valuation)
+    return Risks(ready.valuation, Greeks(*(float(value) + 0.0 for value in astuple(found))), doubt)
+
+
+def prepare(problem: Problem, tol: float | None) -> Prepared:
+    tol = tolerance(problem, tol)
+    valuation, levels = converge(problem, tol, DEFAULT_SCHEME)
+    if not levels:  # Nothing is random, but a bump may change that.
+        levels = [Level(mesh, []) for mesh in islice(meshes(problem, tol), _MESHES_USED)]
+    quotes = Bumps(problem, levels[-_MESHES_USED:])
+    is_near = _boundary_within(_NEAR, problem, levels[-1])
+    is_read = not problem.terms.early and not bumps_the_past(
+        _with_today_past(problem), problem.model
+    )
+    fewest = _MESHES_NEAR_BOUNDARY if is_near else _MESHES_TO_READ * is_read
+    for mesh in islice(meshes(problem, tol, levels[-1].mesh.shares_fixings), len(levels), fewest):
+        lattice, solves = problem.lattice(mesh), _VALUES_PER_MESH * len(problem.rule.staggers)
+        if lattice is None or not within_limits(lattice, DEFAULT_SCHEME, solves):
+            break
+        levels.append(Level(mesh, problem.solutions(lattice, DEFAULT_SCHEME)))
+    spot = Bumps(problem, levels[-_MESHES_USED:], thorough=is_near)
+    return Prepared(valuation, spot if is_near else quotes, spot, is_near)
+
+
+def _boundary_within(rows: float, problem: Problem, level: Level) -> bool:
+    """Whether exercise today is best on some of these rows around the spot, but not on all."""
+    if not problem.rule.continuous or problem.terms.first_exercise > SAME_INSTANT:
+        return False
+    model, choices = problem.model, set()
+    if problem.immediate_exercise() == 0:
+        return False
+    for solution in level.solutions:
+        for x, value in zip(solution.x, solution.by_row, strict=True):
+            if abs(x) <= rows * solution.dx:
+                moved = Problem(problem.terms, model.with_spot(model.spot * math.exp(x)))
+                choices.add(is_exercised(moved, value))
+    return len(choices) > 1
+
+
+def _widened(found: Greeks, other: Greeks) -> Greeks:
+    """With errors that reach the Greeks on the other side of the boundary."""
+    ours, theirs = np.reshape([astuple(found), astuple(other)], (2, 2, -1))
+    return Greeks(*ours[0], *(np.abs(ours[0] - theirs[0]) + np.maximum(ours[1], theirs[1])))
+
+
+def _of_holding(ready: Prepared) -> Greeks:
+    bumps, quotes = ready.spot, ready.quotes
+    problem, spot = bumps.problem, bumps.problem.model.spot
+    held = _with_today_past(problem)
+    readings = Readings(bumps, held, from_field=not ready.is_near_boundary)
+    slope, bend = along_spot = readings.along_spot(problem.terms)
+    theta, parts = _theta(bumps, held, readings, along_spot)
+    by_mesh = np.array([slope / spot, (bend - slope) / spot**2, quotes.vega(), quotes.rho(), theta])
+    coarse, fine = (
+        by_mesh[:, at] + (by_mesh[:, at] - by_mesh[:, at - 1]) / (2**problem.rule.order - 1)
+        for at in (-2, -1)
+    )
+    errors = problem.rule.greek_errors(np.abs(np.diff(by_mesh)), np.abs(fine - coarse))
+    sizes = np.append(np.abs(fine[:-1]), parts)
+    return Greeks(*fine, *(errors + (_UNSEEN_EARLY if held.early else _UNSEEN) * sizes))
+
+
+def _with_today_past(problem: Problem) -> Terms:
+    terms, schedule = problem.terms, problem.terms.schedule
+    today = schedule.times <= SAME_INSTANT
+    if not today.any():
+        return terms
+    weight = float(schedule.weights[today].sum())
+    level = math.log(problem.price_today) if terms.geometric else problem.price_today
+    fixed = Schedule(
+        schedule.past_weight + weight,
+        schedule.past_sum + weight * level,
+        schedule.times[~today],
+        schedule.weights[~today],
+    )
+    return replace(terms, schedule=fixed)
+
+
+def _theta(
+    bumps: Bumps, held: Terms, readings: Readings, along_spot: Floats
+) -> tuple[Floats, float]:
+    """From the pricing equation, while the average gathers prices at the unchanged spot.
+
+    Its terms can nearly cancel, so the sum of their sizes comes with it.
+    """
+    model = bumps.problem.model
+    soon = model.knots(0, 1)[1]
+    pace, interest = float(model.variance(soon)) / soon, model.short_rate() * bumps.base
+    if held.payment == 0 or held.expiry == 0:
+        return interest * (held.payment > 0), 0.0
+    if isinstance(model, Piecewise):
+        # Moving x is no longer a move of all prices in proportion.
+        drifts = model.drifts(held.expiry)
+        slope, bend = readings.along_x(model, drifts.size)
+        drift, fastest = drifts[0] * slope, float(np.abs(drifts).max())
+        if drifts.size > 1 and fastest:
+            drift = fastest * bumps.slope(lambda x: model.started_at(x * drifts / fastest), held)
+    else:
+        slope, bend = along_spot if held is bumps.problem.terms else readings.along_spot(held)
+        drift = (pace / 2 - model.carry()) * slope
+    parts = np.array([interest, drift, -pace * bend / 2])
+    return parts.sum(axis=0), float(np.abs(parts[:, -1]).sum())
+
+
+def greeks_of_exercise(problem: Problem) -> Greeks:
+    """Where exercise today is best, the value is the payoff, whatever the vol and the rate."""
+    terms, schedule, spot = problem.terms, problem.terms.schedule, problem.price_today
+    average, fixed = problem.average_so_far(), float(schedule.weight_by(0))
+    # The spot's share of the average, by a fixing today.
+    share = 1 - schedule.past_weight / fixed if fixed else 1.0
+    slope = share * average / spot if terms.geometric else share
+    bend = slope * (share - 1) / spot if terms.geometric else 0.0
+    drift = 0.0
+    if schedule.window and schedule.past_weight:
+        elapsed = schedule.window[1] * schedule.past_weight / (1 - schedule.past_weight)
+        pull = average * math.log(spot / average) if terms.geometric else spot - average
+        drift = pull / elapsed
+    if terms.strike is None:
+        slope, bend, drift = 1 - slope, -bend, -drift
+    ratio = spot / problem.model.spot
+    return Greeks(
+        terms.sign * slope * ratio, terms.sign * bend * ratio**2, 0.0, 0.0, terms.sign * drift
+    )
