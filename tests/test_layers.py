@@ -35,7 +35,7 @@ _BELOW += ["models", "pricing", "pricing.risk", "desk.execution"]
 for _name in ("desk.valuing", "desk.reports", "desk"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
 LAYERS["cli"] = [*_BELOW, "transport", "paper"]
-NO_FINANCE = {"errors", "_checks", "_files", "_jit", "_sources", "_stopping", "_types"}
+NO_FINANCE = {"errors", "_checks", "_files", "_jit", "_sources", "_stopping", "_types", "_words"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.rglob("*.py")
 }

@@ -2,15 +2,21 @@
 
 import datetime as dt
 import re
+import warnings
 from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from itertools import count, takewhile
 from typing import Any
 
-from dateutil.relativedelta import relativedelta
+from dateutil.relativedelta import MO, TH, relativedelta
 
 _DAY = dt.timedelta(1)
-_WEEKENDS_ONLY = ("", "WEEKENDS", "NONE")
+#: The calendars that need no table of holidays.
+_BY_RULE = {
+    **dict.fromkeys(("", "WEEKENDS", "NONE"), "Monday to Friday, with no holidays"),
+    "7D": "every day, weekends too",
+    "NERC": "Monday to Friday, but for the six holidays of North American power",
+}
 
 # The package's CME lists full closures only, but on a short holiday session nothing settles.
 # Settlements keep the NYSE's holidays, apart from these days when stocks alone were shut.
@@ -32,10 +38,14 @@ _LONDON = ("GB-ENG", "London, with the bank holidays of England")
 _OTHER_CODES = {
     **{code: ("NYSE", f"the settlement days of {name}") for code, name in _US_FUTURES.items()},
     **dict.fromkeys(("UK", "GB", "GBR", "LONDON"), _LONDON),
+    # Older versions of the package lack this exchange.
+    **dict.fromkeys(("XLON", "LSE"), ("GB-ENG", "the London Stock Exchange")),
     "LME": ("GB-ENG", "the London Metal Exchange, with the bank holidays of England"),
     "ICE": ("IFEU", "the settlement days of ICE Futures Europe, as for Brent"),
     **dict.fromkeys(("TARGET", "TARGET2"), ("ECB", "the TARGET days of the European Central Bank")),
 }
+#: The codes and years for which the package warned that it lacks some holidays.
+_INCOMPLETE: set[tuple[str, int]] = set()
 
 
 def _parts(code: str) -> list[str]:
@@ -49,13 +59,16 @@ def _holidays(code: str, year: int | None = None) -> Any:
     is_exchange = name in holidays.list_supported_financial()
     lookup = holidays.financial_holidays if is_exchange else holidays.country_holidays
     try:
-        calendar = lookup(name, subdiv=region or None, years=year)
+        with warnings.catch_warnings(record=True, action="always") as said:
+            calendar = lookup(name, subdiv=region or None, years=year)
     except (NotImplementedError, TypeError, AttributeError):
         raise ValueError(
             "is no known calendar; give an exchange such as NYMEX, or a country such as US or CH-ZH"
         ) from None
     if year is not None and not calendar.start_year <= year <= calendar.end_year:
         raise ValueError(f"does not cover {year}; give another calendar")
+    if year is not None and any(each.category is UserWarning for each in said):
+        _INCOMPLETE.add((code, year))
     return calendar
 
 
@@ -64,8 +77,8 @@ def describe(code: str) -> str:
     """The calendar's full name. Raises `ValueError` if there is no such calendar."""
     if len(parts := _parts(code)) > 1:
         return "open when all of these are: " + "; ".join(map(describe, parts))
-    if (code := parts[0]) in _WEEKENDS_ONLY:
-        return "Monday to Friday, with no holidays"
+    if (code := parts[0]) in _BY_RULE:
+        return _BY_RULE[code]
     if code in _OTHER_CODES:
         return _OTHER_CODES[code][1]
     calendar = _holidays(code)
@@ -92,23 +105,52 @@ def _business_days(code: str, year: int) -> list[dt.date]:
         return sorted(set.intersection(*(set(_business_days(part, year)) for part in parts)))
     first, code = dt.date(year, 1, 1), parts[0]
     days = [first + k * _DAY for k in range((dt.date(year + 1, 1, 1) - first).days)]
-    if code in _WEEKENDS_ONLY:
-        return [day for day in days if day.weekday() < 5]
+    if code in _BY_RULE:
+        closed = _nerc_holidays(year) if code == "NERC" else set()
+        return [day for day in days if code == "7D" or (day.weekday() < 5 and day not in closed)]
     calendar = _holidays(code, year)
     reopened = _SETTLED_WITHOUT_STOCKS if code in _US_FUTURES else ()
     # A weekend day that is worked to make up for a holiday has no market.
     closed = {day for day in calendar.weekend_workdays if day.weekday() > 4}
-    return [
-        day
-        for day in days
-        if day in reopened or (calendar.is_working_day(day) and day not in closed)
-    ]
+    with warnings.catch_warnings(action="ignore"):  # `_holidays` has heard them.
+        return [
+            day
+            for day in days
+            if day in reopened or (calendar.is_working_day(day) and day not in closed)
+        ]
+
+
+def _nerc_holidays(year: int) -> set[dt.date]:
+    """One on a Sunday moves to Monday. One on a Saturday does not move."""
+    fixed = dt.date(year, 1, 1), dt.date(year, 7, 4), dt.date(year, 12, 25)
+    return {
+        *(day + _DAY if day.weekday() == 6 else day for day in fixed),
+        dt.date(year, 5, 31) + relativedelta(weekday=MO(-1)),
+        dt.date(year, 9, 1) + relativedelta(weekday=MO),
+        dt.date(year, 11, 1) + relativedelta(weekday=TH(4)),
+    }
+
+
+def incomplete_years(start: dt.date, end: dt.date, code: str) -> list[int]:
+    """Of the years whose days have been asked for, those that may lack some holidays."""
+    years = range(start.year, end.year + 1) if _INCOMPLETE else ()
+    return [year for year in years if any((part, year) in _INCOMPLETE for part in _parts(code))]
 
 
 def business_days(start: dt.date, end: dt.date, code: str) -> list[dt.date]:
     """From `start` to `end`, both included."""
     days = [day for year in range(start.year, end.year + 1) for day in _business_days(code, year)]
     return days[bisect_left(days, start) : bisect_right(days, end)]
+
+
+def is_open(day: dt.date, code: str) -> bool:
+    return bool(business_days(day, day, code))
+
+
+def business_days_back(day: dt.date, count: int, code: str) -> dt.date:
+    """With a count of 0, the day itself if it is open, and else the business day before."""
+    days = business_days(day - (2 * count + 15) * _DAY, day - _DAY if count else day, code)
+    return days[-max(count, 1)]
 
 
 def planned_dates(frequency: str, start: dt.date, end: dt.date) -> list[dt.date]:

@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
 
@@ -58,6 +58,8 @@ _YEAR_FIRST = re.compile(
 )
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _ENGLISH = parserinfo()
+# As grain is quoted: 452'2 is 452 and two eighths.
+_EIGHTHS = re.compile(r"(\d+)'([0-7])")
 
 
 def text_of(cell: Cell) -> str:
@@ -77,6 +79,11 @@ def is_no_value(cell: Cell) -> bool:
     return not text or text in _NO_VALUE or text.startswith("#n/a ")
 
 
+def is_error(cell: Cell) -> bool:
+    """Whether the cell is a spreadsheet's sign that a formula failed, such as #N/A."""
+    return bool(re.match(r"#[a-z]", text_of(cell)))
+
+
 def is_date(cell: Cell) -> bool:
     """Whether the cell has the shape of a date, even if it does not settle one."""
     try:
@@ -92,6 +99,8 @@ def readings(cell: Cell) -> dict[str, float]:
         return {".": cell, ",": cell} if math.isfinite(cell) else {}
     text = re.sub(r" ?[$€£¥] ?", "", text_of(cell))
     text = re.sub(r"^\((.*)\)$", r"-\1", text)
+    if eighths := _EIGHTHS.fullmatch(text):
+        return dict.fromkeys(".,", int(eighths[1]) + int(eighths[2]) / 8)
     match = _NUMBER.fullmatch(text.removesuffix("%").rstrip()) if isinstance(cell, str) else None
     if match is None:
         return {}
@@ -126,6 +135,8 @@ class Conventions:
     day_first: bool | None = None
     #: Whether the decimal mark rests on the delimiter alone.
     decimal_assumed: bool = False
+    #: Whether a serial number counts days from 1904, as in some workbooks.
+    from_1904: bool = False
 
     @staticmethod
     def infer(
@@ -139,6 +150,17 @@ class Conventions:
         assumed = not marks and delimiter == ","
         decimal = "." if assumed else marks.pop() if len(marks) == 1 else None
         return Conventions(decimal, orders.pop() if len(orders) == 1 else None, assumed)
+
+    def or_else(self, other: "Conventions") -> "Conventions":
+        """These, with the other's for what they leave open."""
+        is_open = self.decimal is None or (self.decimal_assumed and other.decimal is not None)
+        mark = other if is_open else self
+        return replace(
+            self,
+            decimal=mark.decimal,
+            decimal_assumed=mark.decimal_assumed,
+            day_first=other.day_first if self.day_first is None else self.day_first,
+        )
 
     def remarks(self) -> list[str]:
         marks = {".": "decimal point", ",": "decimal comma", None: "no decimal mark assumed"}
