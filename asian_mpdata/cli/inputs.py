@@ -11,7 +11,7 @@ from asian_mpdata.cli.options import tell
 from asian_mpdata.desk.execution.cluster import dask_workers
 from asian_mpdata.desk.execution.workers import Workers, local_workers
 from asian_mpdata.desk.history import columns as history_columns
-from asian_mpdata.desk.history.files import read_history, split_argument
+from asian_mpdata.desk.history.files import read_history
 from asian_mpdata.desk.markets.files import files_in, read_market_files
 from asian_mpdata.desk.markets.tables import MARKET
 from asian_mpdata.desk.schema.book import BOOK, layout_for, needed_columns
@@ -19,7 +19,7 @@ from asian_mpdata.desk.trades.legs import Context
 from asian_mpdata.desk.trades.own_quotes import Desk
 from asian_mpdata.desk.valuing.book import Book, calendar_lines, distinct
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.formats import naming
+from asian_mpdata.tables.formats import naming, split_argument
 from asian_mpdata.tables.headers import Renames
 from asian_mpdata.tables.rows import Row
 from asian_mpdata.tables.sheets import read_sheet

@@ -1,23 +1,35 @@
 """From a file to its grids of cells. The content decides the format, not the name."""
 
+import io
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Protocol
 
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.decoding import decode
 from asian_mpdata.tables.delimited import read_delimited
-from asian_mpdata.tables.grid import HEADER_ROWS, Grid, Score
+from asian_mpdata.tables.grid import Grid, Score
+from asian_mpdata.tables.other_workbooks import OldWorkbook, PlainWorkbook
 
-MAX_BYTES = 100 * 2**20
+MAX_BYTES, MAX_UNPACKED_BYTES = 100 * 2**20, 500 * 2**20
 #: The memory that reading takes at most, in sizes of a text file or of a workbook.
 _MEMORY_FOR_TEXT, _MEMORY_FOR_WORKBOOK = 5, 30
 #: The lowest score of something that is a table at all.
 LEAST_SCORE = 2
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+
+
+class _Workbook(Protocol):
+    visible: list[str]
+    hidden: list[str]
+
+    def grid(self, title: str) -> Grid: ...
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name before whatever goes wrong in reading it."""
     try:
         yield
@@ -26,22 +38,38 @@ def naming(path: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the name.") from None
     except MemoryError:
-        times = _MEMORY_FOR_WORKBOOK if path.suffix.lower() == ".xlsx" else _MEMORY_FOR_TEXT
+        is_workbook = Path(path).suffix.lower() in WORKBOOK_SUFFIXES
+        times = _MEMORY_FOR_WORKBOOK if is_workbook else _MEMORY_FOR_TEXT
         raise InputError(
             f"{path}: there is not enough memory to read it. It needs up to "
-            f"{(times * path.stat().st_size >> 20) + 1} MiB; split it, or free that much."
+            f"{(times * Path(path).stat().st_size >> 20) + 1} MiB; split it, or free that much."
         ) from None
+
+
+def split_argument(argument: str) -> tuple[str | None, Path]:
+    """[NAME=]FILE. Either may hold an equals sign, so the file that exists decides."""
+    cuts = [at for at, letter in enumerate(argument) if letter == "="]
+    if not cuts or Path(argument).exists():
+        return None, Path(argument)
+    at = next((at for at in cuts if Path(argument[at + 1 :]).exists()), cuts[-1])
+    return argument[:at].strip() or None, Path(argument[at + 1 :])
 
 
 def read_grid(path: Path, score: Score, mend_quotes: bool = False) -> Grid:
     """The text's grid, or that of the visible sheet which scores best."""
-    return read_grids(path, score, mend_quotes, only_best=True)[0]
+    grids = read_grids(path, score, mend_quotes)
+    fits = {grid.title: score(grid.top()) for grid in grids if not grid.is_hidden}
+    best, *tied = (title for title, fit in fits.items() if fit == max(fits.values()))
+    if tied and fits[best] >= LEAST_SCORE:
+        raise InputError(f"the sheets {[best, *tied]} all have a header; keep one in each file.")
+    chosen = next(grid for grid in grids if grid.title == best)
+    if others := [repr(grid.title) for grid in grids if grid is not chosen]:
+        chosen.remarks.append(f"other sheets not read: {', '.join(others)}")
+    return chosen
 
 
-def read_grids(
-    path: Path, score: Score, mend_quotes: bool = False, only_best: bool = False
-) -> list[Grid]:
-    """The text's grid, or that of each visible sheet."""
+def read_grids(path: Path, score: Score, mend_quotes: bool = False) -> list[Grid]:
+    """The text's grid, or that of each sheet. At least one is not hidden."""
     if path.stat().st_size > MAX_BYTES:
         raise _too_large()
     with path.open("rb") as file:
@@ -50,9 +78,9 @@ def read_grids(
     if len(data) > MAX_BYTES:
         raise _too_large()
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an old or encrypted workbook; save it as plain xlsx or as CSV.")
+        return _sheets(OldWorkbook(data), score)
     if data.startswith(b"PK\x03\x04"):
-        return _sheets(data, score, only_best)
+        return _sheets(_unzipped(data), score)
     text, encoding = decode(data)
     del data
     if text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
@@ -64,30 +92,31 @@ def _too_large() -> InputError:
     return InputError(f"it is over the limit of {MAX_BYTES >> 20} MiB; split it.")
 
 
-def _sheets(data: bytes, score: Score, only_best: bool) -> list[Grid]:
+def _unzipped(data: bytes) -> _Workbook:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"it unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it."
+            )
+        names = archive.namelist()
+        if "content.xml" in names or "xl/workbook.bin" in names:
+            return PlainWorkbook(data, "ods" if "content.xml" in names else "xlsb")
+        if "Index/Document.iwa" in names:
+            raise InputError("it is a Numbers file; save it as xlsx or as CSV.")
+        if "[Content_Types].xml" not in names:
+            raise InputError("it is a zip archive and no workbook; unpack it.")
     from asian_mpdata.tables.workbook import Workbook  # Slow to import, and most books are CSV.
 
-    book = Workbook(data)
-    fits = {title: score(book.top(title, HEADER_ROWS)) for title in book.visible}
-    best = max(fits.values(), default=0)
-    if best < LEAST_SCORE and book.hidden:
+    return Workbook(data)
+
+
+def _sheets(book: _Workbook, score: Score) -> list[Grid]:
+    grids = [book.grid(title) for title in book.visible]
+    if book.hidden and all(score(grid.top()) < LEAST_SCORE for grid in grids):
         raise InputError(
-            f"no visible sheet has a header, and the hidden {_listed(book.hidden)} go unread; "
-            "unhide the one to read."
+            f"no visible sheet has a header, and the hidden {', '.join(map(repr, book.hidden))} "
+            "go unread; unhide the one to read."
         )
-    chosen = [title for title, fit in fits.items() if fit == best or not only_best]
-    if not chosen:
+    if not grids:
         raise InputError("it has no worksheet; save the table as one.")
-    if only_best and len(chosen) > 1 and best >= LEAST_SCORE:
-        raise InputError(f"the sheets {chosen} all have a header; keep one in each file.")
-    chosen = chosen[:1] if only_best else chosen
-    grids = [book.grid(title) for title in chosen]
-    if others := [title for title in book.visible if title not in chosen]:
-        grids[0].remarks.append(f"other sheets not read: {_listed(others)}")
-    if book.hidden:
-        grids[0].remarks.append(f"hidden sheets not read: {_listed(book.hidden)}")
-    return grids
-
-
-def _listed(titles: list[str]) -> str:
-    return ", ".join(map(repr, titles))
+    return grids + [Grid(None, title=title, is_hidden=True) for title in book.hidden]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
@@ -33,6 +34,12 @@ class Grid:
     #: By row and place: the cells that were filled from a merged one, and where that one is.
     merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)
+    #: Of a sheet. A hidden one is not read, and has no rows here.
+    title: str = ""
+    is_hidden: bool = False
+    from_1904: bool = False
+    #: Whether a cell that holds an error, such as #N/A, looks empty.
+    hides_errors: bool = False
     _rows: dict[int, Cells | str] = field(default_factory=dict)
 
     def put(self, number: int, cells: Cells) -> None:
@@ -51,6 +58,30 @@ class Grid:
     def __iter__(self) -> Iterator[int]:
         """The numbers of the rows that are not empty."""
         return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def top(self) -> list[Cells]:
+        """The rows among which the header must be."""
+        return [self[number] for number in islice(self, HEADER_ROWS)]
+
+    def described(self) -> list[str]:
+        return [f"sheet {self.title!r}", *self.remarks] if self.title else self.remarks
+
+    def merge(self, left: int, top: int, right: int, bottom: int) -> None:
+        """Give a merged cell's value to all that it covers, in the rows that hold anything."""
+        value = cell_at(self[top], left - 1)
+        if value is None:
+            return
+        right = min(right, MAX_COLUMNS)
+        tall = bottom - top > 1000
+        for number in [n for n in self if top <= n <= bottom] if tall else range(top, bottom + 1):
+            if cells := self[number]:
+                cells.extend([None] * (right - len(cells)))
+                for at in range(left - 1, right):
+                    if (number, at) != (top, left - 1):
+                        cells[at], self.merged[number, at] = value, (top, left - 1)
 
 
 def cell_at(cells: Sequence[Cell], place: int) -> Cell:

@@ -94,7 +94,8 @@ class Row:
         if abs(years) > MAX_YEARS:
             remedy = "write a date as YYYY-MM-DD"
             if 20_000 < years < 100_000:
-                serial = dt.date(1899, 12, 30) + dt.timedelta(years)
+                epoch = (1904, 1, 1) if self.conventions.from_1904 else (1899, 12, 30)
+                serial = dt.date(*epoch) + dt.timedelta(years)
                 remedy = f"if it is a spreadsheet's serial for {serial}, write it as that date"
             raise self.refusal(name, f"is too many years; {remedy}")
         return years

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -30,8 +31,8 @@ class Sheet:
         scores = {n: layout.score(grid[n], renames) for n in islice(grid, HEADER_ROWS)}
         if max(scores.values(), default=0) < LEAST_SCORE:
             raise InputError(
-                f"it has no header; start it with {','.join(layout.telling[:6])}, or say what "
-                "yours mean with --column THEIRS=OURS."
+                f"it has no header in its first {HEADER_ROWS} rows; start it with "
+                f"{','.join(layout.telling[:6])}, or say what yours mean with --column THEIRS=OURS."
             )
         top = max(scores, key=scores.__getitem__)
         self.header, last = self._header(top)
@@ -103,7 +104,8 @@ class Sheet:
 
         dates = cells(self._places_of(self.layout.dates))
         titles = [self.header[at] for at in numbers if header]
-        return Conventions.infer(chain(titles, cells(numbers)), dates, self.grid.delimiter)
+        found = Conventions.infer(chain(titles, cells(numbers)), dates, self.grid.delimiter)
+        return replace(found, from_1904=self.grid.from_1904)
 
     def _cell(self, cells: Cells, place: int) -> Cell:
         """Under a merged header, the value may stand in any of the columns."""
@@ -153,7 +155,7 @@ class Sheet:
 
     def summary(self) -> list[str]:
         """How the table was read: a line on the file, then lines on its headers."""
-        remarks = [*self.grid.remarks, *self.conventions.remarks()]
+        remarks = [*self.grid.described(), *self.conventions.remarks()]
         if hidden := len(self.grid.hidden_rows.intersection(self.body)):
             remarks.append(f"{hidden} hidden row{'s' * (hidden > 1)}, read like the rest")
         lines = ["; ".join(remarks) + "."]

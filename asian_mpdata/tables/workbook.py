@@ -1,6 +1,5 @@
 """Reading xlsx: what a person sees in each cell, which is not always what is stored there."""
 
-import datetime as dt
 import io
 import re
 import warnings
@@ -11,18 +10,25 @@ from typing import Any
 
 from openpyxl import load_workbook
 from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.utils import range_boundaries
 
 # openpyxl's streaming sheets drop merged cells and hidden rows, which their parser does see.
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Month, Percent, Uncalculated
-from asian_mpdata.tables.grid import MAX_COLUMNS, Cells, Grid, cell_at, column_letter
+from asian_mpdata.tables.cells import Cell, Uncalculated
+from asian_mpdata.tables.grid import MAX_COLUMNS, Grid, column_letter
+from asian_mpdata.tables.number_formats import EASTERN_DATES, as_shown
 
-MAX_UNPACKED_BYTES = 500 * 2**20
-
-_LITERALS = re.compile(r'"[^"]*"|\\.')
-_PADDING_AND_COLOURS = re.compile(r"[_*].|\[[^\]]*\]")
+# The strict variant of the format differs from the usual one by these names, which openpyxl lacks.
+_STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
+_NAMESPACES = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+    b"drawingml/main": b"drawingml/2006/main",
+}
+# Only control characters, since openpyxl has already undone the escape of an underscore.
+_ESCAPED = re.compile("_x(00[01][0-9A-Fa-f])_")
 
 
 @contextmanager
@@ -37,108 +43,89 @@ def _reading() -> Iterator[None]:
 
 
 class _Parser(WorkSheetParser):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        #: The bounds and text of each array formula, which only its first cell holds.
+        self.arrays: list[tuple[Any, str]] = []
+
     def parse_cell(self, element: Any) -> Any:
-        formula = element.find(FORMULA_TAG)
+        cell, formula = super().parse_cell(element), element.find(FORMULA_TAG)
         text = None if formula is None else f"={formula.text or ''}"
-        return {**super().parse_cell(element), "formula": text, "stored": element.findtext("{*}v")}
+        if text and formula.get("t") == "array" and ":" in formula.get("ref", ""):
+            self.arrays.append((range_boundaries(formula.get("ref")), text))
+        return {**cell, "formula": text, "stored": element.findtext("{*}v")}
+
+    def with_arrays(self, number: int, stored: list[dict[str, Any]]) -> dict[int, dict[str, Any]]:
+        """A row's cells by column, with each array's formula in all that it covers."""
+        cells = {cell["column"]: cell for cell in stored}
+        self.arrays = [array for array in self.arrays if array[0][3] >= number]
+        for (left, _, right, _), text in self.arrays:
+            for at in range(left, min(right, MAX_COLUMNS) + 1):
+                absent = {"value": None, "stored": None, "data_type": "n", "style_id": 0}
+                cells[at] = {"row": number, "column": at, **cells.get(at, absent), "formula": text}
+        return cells
 
 
 class Workbook:
     def __init__(self, data: bytes) -> None:
         with _reading():
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                _check_archive(archive)
                 parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
                 settings = b"".join(map(archive.read, parts))
-            self._book: Any = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+                data = _in_usual_namespaces(archive) if _STRICT in settings else data
+            book: Any = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        self._book = book
         # A program that cannot calculate stores 0 for a formula, and leaves the rest to Excel.
         self._never_calculated = bool(re.search(rb"fullCalcOnLoad=.(1|true)", settings))
         self._manual = bool(re.search(rb"calcMode=.manual", settings))
+        styles = enumerate(book._cell_styles)
+        eastern = {at for at, style in styles if style.numFmtId in EASTERN_DATES}
+        self._date_styles = {*book._date_formats, *eastern}
         states = {sheet.title: sheet.sheet_state for sheet in self._book.worksheets}
         self.visible = [title for title, state in states.items() if state == "visible"]
         self.hidden = [title for title in states if title not in self.visible]
 
-    def top(self, title: str, count: int) -> list[Cells]:
-        """The first rows that hold anything, with merged cells as they are stored."""
-        grid = self._read(title, count)
-        return [grid[number] for number in grid]
-
     def grid(self, title: str) -> Grid:
-        grid = self._read(title, None)
+        sheet, book = self._book[title], self._book
+        grid = Grid(None, title=title, from_1904=book.epoch.year == 1904)
         if self._manual:
             grid.remarks.append("calculation is set to manual, so formulas may be out of date")
-        return grid
-
-    def _read(self, title: str, count: int | None) -> Grid:
-        sheet, book, grid = self._book[title], self._book, Grid(None, [f"sheet {title!r}"])
         with _reading(), sheet._get_source() as source:
-            dates = (book.epoch, book._date_formats, book._timedelta_formats)
+            dates = (book.epoch, self._date_styles, book._timedelta_formats)
             parser: Any = _Parser(source, sheet._shared_strings, True, *dates)
             for number, stored in parser.parse():
-                found = {cell["column"] - 1: self._shown(sheet, cell) for cell in stored}
+                cells = parser.with_arrays(number, stored)
+                found = {at - 1: self._shown(sheet, cell) for at, cell in cells.items()}
                 width = max((at + 1 for at, cell in found.items() if cell is not None), default=0)
                 grid.put(number, [found.get(at) for at in range(width)])
                 if parser.row_dimensions.pop(str(number), {}).get("hidden") in ("1", "true"):
                     grid.hidden_rows.add(number)
-                if count is not None and len(list(grid)) >= count:
-                    return grid
             for block in parser.merged_cells.mergeCell if parser.merged_cells else ():
-                _spread(grid, *block.bounds)
+                grid.merge(*block.bounds)
         return grid
 
     def _shown(self, sheet: Any, cell: dict[str, Any]) -> Cell:
-        value = cell["value"]
+        value, stored = cell["value"], cell["stored"]
         if cell["formula"] is not None:
-            # An empty text is a result; no number at all is not.
-            absent = value is None and cell["data_type"] == "n"
-            if absent or (self._never_calculated and cell["stored"] in ("0", "", None)):
+            # An empty text is a result; an empty number, or nothing stored at all, is not.
+            absent = value is None and (cell["data_type"] == "n" or stored is None)
+            if absent or (self._never_calculated and stored in ("0", "", None)):
                 return Uncalculated(
                     cell["formula"], f"{column_letter(cell['column'] - 1)}{cell['row']}"
                 )
-        if not cell["style_id"] or value is None or cell["data_type"] not in ("n", "d"):
+        if isinstance(value, str):
+            return _ESCAPED.sub(lambda code: chr(int(code[1], 16) or 32), value)
+        if not cell["style_id"] or value is None:
             return value
-        style = ReadOnlyCell(sheet, 1, 1, value, style_id=cell["style_id"]).number_format or ""
-        codes = _PADDING_AND_COLOURS.sub("", _LITERALS.sub("", style)).lower()
-        if isinstance(value, dt.datetime):
-            is_month = "m" in codes and "y" in codes and "d" not in codes
-            return Month(value.year, value.month, value.day) if is_month else value
-        if cell["data_type"] == "n" and "%" in codes:
-            return Percent(value)
-        if cell["data_type"] == "n" and "%" in "".join(_LITERALS.findall(style)):
-            return Percent.of_hundredths(value)
-        return value
+        style = ReadOnlyCell(sheet, 1, 1, value, style_id=cell["style_id"]).number_format
+        return as_shown(value, style or "")
 
 
-def _check_archive(archive: zipfile.ZipFile) -> None:
-    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"it unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it."
-        )
-    names = archive.namelist()
-    others = {
-        "content.xml": "an OpenDocument (.ods) file",
-        "xl/workbook.bin": "a binary (.xlsb) workbook",
-        "Index/Document.iwa": "a Numbers file",
-    }
-    for part, kind in others.items():
-        if part in names:
-            raise InputError(f"it is {kind}; save it as xlsx or as CSV.")
-    if "mimetype" in names and b"opendocument" in archive.read("mimetype"):
-        raise InputError(f"it is {others['content.xml']}; save it as xlsx or as CSV.")
-    if "[Content_Types].xml" not in names:
-        raise InputError("it is a zip archive and no workbook; unpack it.")
-
-
-def _spread(grid: Grid, left: int, top: int, right: int, bottom: int) -> None:
-    """Give a merged cell's value to all that it covers, in the rows that hold anything."""
-    value = cell_at(grid[top], left - 1)
-    if value is None:
-        return
-    right = min(right, MAX_COLUMNS)
-    tall = bottom - top > 1000
-    for number in [n for n in grid if top <= n <= bottom] if tall else range(top, bottom + 1):
-        if cells := grid[number]:
-            cells.extend([None] * (right - len(cells)))
-            for at in range(left - 1, right):
-                if (number, at) != (top, left - 1):
-                    cells[at], grid.merged[number, at] = value, (top, left - 1)
+def _in_usual_namespaces(archive: zipfile.ZipFile) -> bytes:
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as rewritten:
+        for name in archive.namelist():
+            part = archive.read(name)
+            for strict, usual in _NAMESPACES.items():
+                part = part.replace(_STRICT + strict, _USUAL + usual)
+            rewritten.writestr(name, part)
+    return copy.getvalue()

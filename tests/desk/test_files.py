@@ -75,7 +75,7 @@ def test_hidden_rows_are_counted_hidden_sheets_unread_and_styled_empty_rows_harm
     result = priced(HEADER, ROW, ROW, change=change)
     assert result.values == [clean, clean]
     assert "1 hidden row" in result.stderr
-    assert "hidden sheets not read" in result.stderr
+    assert "'Sheet Copy'" in result.stderr
 
 
 def test_a_date_shown_as_a_month_is_noted(priced):
@@ -85,10 +85,10 @@ def test_a_date_shown_as_a_month_is_noted(priced):
     assert "shows only a month" in result.notes[0]
 
 
-def test_an_ods_file_is_named(book, tmp_path):
+def test_a_damaged_ods_file_is_named(book, tmp_path):
     with zipfile.ZipFile(tmp_path / "b.ods", "w") as archive:
         archive.writestr("content.xml", "")
-    assert "OpenDocument (.ods)" in book(tmp_path / "b.ods").stderr
+    assert "not a readable ods" in book(tmp_path / "b.ods").stderr
 
 
 @pytest.mark.parametrize(

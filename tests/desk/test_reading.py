@@ -6,7 +6,6 @@ from openpyxl import Workbook
 
 from asian_mpdata import AsianOption, Market, price
 from asian_mpdata.tables import formats, grid
-from asian_mpdata.tables import workbook as workbooks
 
 CLEAN = """id,kind,strike,expiry,spot,rate,vol
 Zürich €,call,1250.5,2027-09-03,1300,0.045,0.2
@@ -149,7 +148,7 @@ def test_an_unusable_file_is_refused_whole(book, content, message):
 
 def test_oversized_files_are_refused_unread(book, tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(formats, "MAX_UNPACKED_BYTES", 2**20)
     assert "over the limit of 1 MiB" in book(" " * 2**21).stderr
     with zipfile.ZipFile(tmp_path / "b.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2**21)

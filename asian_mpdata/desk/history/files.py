@@ -13,7 +13,7 @@ from asian_mpdata.desk.history.columns import Price, Source
 from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, is_date, is_no_value, readings, text_of
-from asian_mpdata.tables.formats import naming, read_grid
+from asian_mpdata.tables.formats import naming, read_grid, split_argument
 from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid, cell_at
 from asian_mpdata.tables.headers import Renames, key_of
 from asian_mpdata.tables.rows import Row
@@ -23,15 +23,6 @@ from asian_mpdata.tables.sheets import split_cell, widths
 _SAMPLE = 200
 _CELLS_FOR_THE_MARK = 200_000
 _SHOWN = 3
-
-
-def split_argument(argument: str) -> tuple[str | None, Path]:
-    """[NAME=]FILE. Either may hold an equals sign, so the file that exists decides."""
-    cuts = [at for at, letter in enumerate(argument) if letter == "="]
-    if not cuts or Path(argument).exists():
-        return None, Path(argument)
-    at = next((at for at in cuts if Path(argument[at + 1 :]).is_file()), cuts[-1])
-    return argument[:at].strip() or None, Path(argument[at + 1 :])
 
 
 def read_history(arguments: Sequence[str], renames: Renames) -> History:
@@ -174,7 +165,7 @@ class _File:
         return f"no date or no name in row {numbers}{more}, so not read"
 
     def remarks(self) -> str:
-        remarks = [*self._grid.remarks, *self._conventions.remarks()]
+        remarks = [*self._grid.described(), *self._conventions.remarks()]
         remarks.append(f"dates from column {self._dates}")
         if self._names:
             remarks.append(f"underlyings from column {self._names}")

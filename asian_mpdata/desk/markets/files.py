@@ -13,7 +13,7 @@ from asian_mpdata.tables.grid import HEADER_ROWS
 from asian_mpdata.tables.headers import Renames
 from asian_mpdata.tables.sheets import Sheet, header_score
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
 def files_in(paths: Sequence[Path]) -> list[Path]:
@@ -47,7 +47,7 @@ def read_market_files(paths: Sequence[Path], today: dt.date, renames: Renames) -
                     tables.append(table)
                 else:
                     files.summary.append(
-                        f"{path}: {grid.remarks[0]}: no market table, so not used."
+                        f"{path}: {grid.described()[0]}: no market table, so not used."
                     )
             if not tables and path in paths:
                 raise InputError(

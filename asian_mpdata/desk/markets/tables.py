@@ -57,7 +57,9 @@ MARKET = Layout(_COLUMNS, _NUMBERS, ("expiry",), telling=tuple(_COLUMNS))
 class MarketTable:
     def __init__(self, sheet: Sheet, path: Path, today: dt.date) -> None:
         self._sheet, self._path, self._today, places = sheet, path, today, sheet.places
-        self._source = f"{path}" + ("" if sheet.grid.delimiter else f", {sheet.grid.remarks[0]}")
+        self._source = f"{path}" + (
+            "" if sheet.grid.delimiter else f", {sheet.grid.described()[0]}"
+        )
         unread = {
             at: title for at, title in sheet.unread.items() if sheet.renames.of(title, ()) != ""
         }
