@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from asian_mpdata.cli import book, fit, paper, price
+from asian_mpdata.cli import book, fit, paper, price, product
 from asian_mpdata.cli.options import NOT_PRICED, UNUSABLE_INPUT
 from asian_mpdata.cli.signals import stopping_on_signals
 from asian_mpdata.errors import AccuracyError, InputError
@@ -70,6 +70,8 @@ for _command in (
     price.price,
     book.book,
     book.risk,
+    book.check,
     fit.fit,
+    product.product,
 ):
     main.add_command(_command)

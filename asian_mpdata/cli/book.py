@@ -1,19 +1,24 @@
-"""`book` and `risk`: a file of trades."""
+"""`book`, `risk` and `check`: a file of trades."""
 
 import sys
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from asian_mpdata import _checks as check
+from asian_mpdata import _checks
+from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.cli import options
-from asian_mpdata.cli.options import FILE, NOT_PRICED, tell
+from asian_mpdata.cli.options import FILE, NOT_PRICED, PICTURES, tell
 from asian_mpdata.errors import InputError
 
 if TYPE_CHECKING:
-    from asian_mpdata.desk.valuing.book import Book
+    from asian_mpdata.desk.execution.workers import Workers
+    from asian_mpdata.desk.valuing.book import Run
     from asian_mpdata.desk.valuing.solving import Wanted
+
+_CAUSES_SHOWN = 50
 
 
 @click.command()
@@ -25,6 +30,7 @@ if TYPE_CHECKING:
 @click.option("--explain", metavar="ID", help="Show one trade's terms and fixings instead.")
 @options.out
 @options.workers
+@options.strict
 def book(
     file: Path,
     tol: float | None,
@@ -34,35 +40,36 @@ def book(
     out: Path | None,
     jobs: int | None,
     scheduler: str | None,
+    strict: bool,
     **files: Any,
 ) -> None:
-    """Price a CSV, TSV or xlsx file of trades."""
-    from asian_mpdata.cli.inputs import Inputs, check_workers, workers
+    """Price a file of trades: CSV, TSV or a workbook."""
+    from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.desk.reports.marks import Report
     from asian_mpdata.desk.valuing.solving import Wanted
     from asian_mpdata.tables import writing
 
-    inputs, wanted = Inputs(**files), Wanted(_checked(tol), greeks)
-    check_workers(jobs, scheduler)
+    inputs, wanted = Inputs(tell, **files), Wanted(_checked(tol), greeks)
+    _check_workers(jobs, scheduler)
     if out is not None and explain is not None:
         raise InputError(
             "--explain clashes with --out, as it prints in place of the output; give one."
         )
     if out is not None:
         writing.check_destination(out, [file, *inputs.paths])
-    trades = inputs.book(file, premiums=implied_vol)
+    run = inputs.run(file, premiums=implied_vol)
     if explain is not None:
-        _explain(trades, explain, wanted)
+        _explain(run, explain, wanted, strict)
         return
-    report = Report(trades, greeks, implied_vol)
-    with workers(jobs, scheduler, len(trades.sheet.body)) as pool:
+    report = Report(run, greeks, implied_vol)
+    with _workers(jobs, scheduler, len(run.book)) as pool:
         typed = out is not None and out.suffix.lower() == ".xlsx"
-        table = report.table(trades.marks(wanted, pool), typed)
+        table = report.table(run.marks(wanted, pool), typed)
         if out is None:
             writing.write_delimited(table, sys.stdout)
         else:
             writing.write_file(table, out, more_sheets={"totals": report.totals()})
-    _conclude(trades, report.total_lines())
+    _conclude(run, report.total_lines(), strict)
 
 
 @click.command()
@@ -72,6 +79,7 @@ def book(
 @options.out
 @options.plot
 @options.workers
+@options.strict
 def risk(
     file: Path,
     tol: float | None,
@@ -79,24 +87,25 @@ def risk(
     plot: Path | None,
     jobs: int | None,
     scheduler: str | None,
+    strict: bool,
     **files: Any,
 ) -> None:
     """Give a book's delta by future, and its vega by expiry."""
     from asian_mpdata._files import replacing
-    from asian_mpdata.cli.inputs import PICTURES, Inputs, check_workers, workers
+    from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.desk.reports import risk as buckets
     from asian_mpdata.desk.valuing.solving import Wanted
     from asian_mpdata.tables import writing
 
-    inputs, wanted = Inputs(**files), Wanted(_checked(tol), buckets=True)
-    check_workers(jobs, scheduler)
+    inputs, wanted = Inputs(tell, **files), Wanted(_checked(tol), buckets=True)
+    _check_workers(jobs, scheduler)
     if out is not None:
         writing.check_destination(out, [file, *inputs.paths])
     if plot is not None:
         writing.check_destination(plot, [file, *inputs.paths], PICTURES, "--plot")
-    trades = inputs.book(file)
-    with workers(jobs, scheduler, len(trades.sheet.body)) as pool:
-        rows, left_out = buckets.risks(trades, trades.marks(wanted, pool))
+    run = inputs.run(file)
+    with _workers(jobs, scheduler, len(run.book)) as pool:
+        rows, left_out = buckets.risks(run.marks(wanted, pool))
     if out is None:
         writing.write_delimited([buckets.Risk._fields, *rows], sys.stdout)
     else:
@@ -105,43 +114,106 @@ def risk(
         with replacing(plot) as draft:
             buckets.plot(rows).savefig(draft, dpi=130)
     missing = f"The risk leaves out {left_out} of the trades, for a problem or an unknown size."
-    _conclude(trades, [missing] * bool(left_out))
+    _conclude(run, [missing] if left_out else [], strict)
     sys.exit(NOT_PRICED if left_out else 0)
 
 
+@click.command()
+@click.argument("file", type=FILE)
+@options.files
+@click.option("--draft", type=FILE, help="Start a settings file, with a line for each open choice.")
+@click.option("--implied-vol", is_flag=True, help="Read each premium, as book then does.")
+@click.option("--strict", is_flag=True, hidden=True, expose_value=False)
+def check(file: Path, draft: Path | None, implied_vol: bool, **files: Any) -> None:
+    """Say how a book and its market are read, and each doubt. Price nothing."""
+    from asian_mpdata._files import replacing
+    from asian_mpdata.desk.inputs import Inputs
+    from asian_mpdata.desk.reports import doubts
+    from asian_mpdata.tables import writing
+
+    def say(*lines: str) -> None:
+        for line in lines:
+            click.echo(line)
+
+    inputs = Inputs(say, **files)
+    if draft is not None:
+        writing.check_destination(draft, [file, *inputs.paths], (".toml",), "--draft")
+        doubts.check_replaceable(draft)
+    run = inputs.run(file, premiums=implied_vol)
+    run.check()
+    say(*doubts.lines(run))
+    if draft is not None:
+        with replacing(draft) as partial:
+            partial.write_text(doubts.draft(run), "utf-8")
+    found = {"note": run.notes.trades, "problem": run.problems.trades}
+    outcome = joined(
+        *(count and f"{count} with a {kind}" for kind, count in found.items()), by=", "
+    )
+    say(f"Read {counted(len(run.book), 'trade')}, {outcome or 'with no doubt'}.")
+    sys.exit(NOT_PRICED if outcome else 0)
+
+
 def _checked(tol: float | None) -> float | None:
-    return None if tol is None else check.positive("--tol", tol)
+    return None if tol is None else _checks.positive("--tol", tol)
 
 
-def _conclude(trades: "Book", lines: list[str]) -> None:
-    count, notes, problems = len(trades.sheet.body), trades.notes, trades.problems
-    tell(*notes.lines("note"), *problems.lines("problem"), *lines)
-    noted = f", {notes.count} with a note" if notes.count else ""
-    tell(f"Priced {count - problems.count} of {count} trades{noted}.")
-    if problems.count:
+def _check_workers(jobs: int | None, scheduler: str | None) -> None:
+    if jobs and scheduler:
+        raise InputError("--jobs clashes with --scheduler, whose workers set the cores; give one.")
+
+
+def _workers(
+    jobs: int | None, scheduler: str | None, trades: int
+) -> "AbstractContextManager[Workers]":
+    import loky
+
+    from asian_mpdata.desk.execution.cluster import dask_workers
+    from asian_mpdata.desk.execution.workers import local_workers
+
+    return dask_workers(scheduler) if scheduler else local_workers(jobs or loky.cpu_count(), trades)
+
+
+def _conclude(run: "Run", lines: list[str], strict: bool) -> None:
+    from asian_mpdata.desk.reports import doubts
+
+    count, noted = len(run.book), run.notes.trades
+    tell(*doubts.lines(run, _CAUSES_SHOWN), *lines)
+    priced = f"Priced {count - run.problems.trades - run.not_counted} of {count} trades"
+    others = noted and f"{noted} with a note", run.not_counted and f"{run.not_counted} not counted"
+    tell(f"{joined(priced, *others, by=', ')}.")
+    if run.problems.trades or (strict and noted):
         sys.exit(NOT_PRICED)
 
 
-def _explain(trades: "Book", name: str, wanted: "Wanted") -> None:
+def _explain(run: "Run", name: str, wanted: "Wanted", strict: bool) -> None:
     from asian_mpdata.desk.reports.explanation import explain
-    from asian_mpdata.desk.valuing.book import cell_text
+    from asian_mpdata.desk.schema.doubts import Doubt
     from asian_mpdata.desk.valuing.solving import mark, task_of
 
-    sheet = trades.sheet
-    ids = {n: cell_text(sheet, n, "id") if "id" in sheet.places else str(n) for n in sheet.body}
-    if not (found := [n for n, each in ids.items() if each.casefold() == name.strip().casefold()]):
-        what = "ids" if "id" in sheet.places else "row numbers, as it has no id column,"
+    has_ids = any("id" in sheet.places for sheet in run.book.sheets)
+    ids = {entry: entry.text("id") if has_ids else str(entry.number) for entry in run.book}
+    if not (found := [e for e, each in ids.items() if each.casefold() == name.strip().casefold()]):
+        what = "ids" if has_ids else "row numbers, as it has no id column,"
         raise InputError(
-            f"--explain {name}: no such trade; the book's {what} start "
-            f"{', '.join(list(ids.values())[:10])}."
+            f"--explain {name}: no such trade; the book's {what} are {listed(ids.values(), 10)}."
         )
-    for number in found:
+    is_noted = False
+    for entry in found:
         try:
-            trade, units = trades.read(number)
+            if isinstance(trade := run.read(entry), Doubt):
+                raise InputError(f"Row {entry.number}: {trade.cause}")
             marked = mark(task_of(trade, wanted), wanted)
         except InputError as error:
             tell(str(error))
             sys.exit(NOT_PRICED)
-        underlying = cell_text(sheet, number, "underlying")
-        click.echo(f"Row {number}: {ids[number]}" + f", on {underlying}" * bool(underlying))
-        click.echo(explain(trade, marked, trades.context.today, units))
+        notes = run.settings.open_among([*trade.notes, *marked.doubts])
+        underlying, is_noted = entry.text("underlying"), is_noted or bool(notes)
+        click.echo(
+            joined(
+                f"Row {run.book.label(entry)}: {ids[entry]}",
+                underlying and f"on {underlying}",
+                by=", ",
+            )
+        )
+        click.echo(explain(trade, marked, run.context.today, notes))
+    sys.exit(NOT_PRICED if strict and is_noted else 0)

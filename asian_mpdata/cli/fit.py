@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from asian_mpdata.cli import options
-from asian_mpdata.cli.options import NOT_PRICED, tell
+from asian_mpdata.cli.options import NOT_PRICED, PICTURES, tell
 from asian_mpdata.errors import InputError
 
 
@@ -16,28 +16,31 @@ from asian_mpdata.errors import InputError
 @options.date
 @options.market
 @options.column
+@options.settings
 @options.plot
-def fit(plot: Path | None, **files: Any) -> None:
+@options.strict
+def fit(plot: Path | None, strict: bool, **files: Any) -> None:
     """Print each quoted vol beside the fitted one. Expiries are in years."""
     from asian_mpdata._files import replacing
-    from asian_mpdata.cli.inputs import PICTURES, Inputs
+    from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.models import fits
     from asian_mpdata.tables import writing
 
-    inputs = Inputs(**files)
+    inputs = Inputs(tell, **files)
     if not files["market"]:
         raise InputError("--market is missing; give a file or a folder of quotes.")
     if plot is not None:
         writing.check_destination(plot, inputs.paths, PICTURES, "--plot")
     tell(f"Valuation date: {inputs.today}")
-    _, desk = inputs.shared(None)
-    found, flaws = {}, []
-    for name in desk.names_with_vols():
+    _, markets = inputs.shared(None)
+    found, flaws, doubts = {}, [], []
+    for name in markets.with_vols():
         try:
-            market, faults = desk.for_fitting(name)
+            market, faults = markets.for_fitting(name)
         except InputError as error:
             market, faults = None, [str(error)]
-        flaws += faults
+        flaws += [fault for fault in faults if isinstance(fault, str)]
+        doubts += [fault for fault in faults if not isinstance(fault, str)]
         # A vol of zero stands in for quotes that could not be used.
         if market and (quotes := tuple(quote for quote in fits.fit(market).quotes if quote.quoted)):
             found[name] = fits.Fit(quotes)
@@ -61,5 +64,6 @@ def fit(plot: Path | None, **files: Any) -> None:
     if plot is not None and found:
         with replacing(plot) as draft:
             fits.plot_together(found).savefig(draft, dpi=130)
-    tell(*dict.fromkeys(flaws))
-    sys.exit(NOT_PRICED if flaws else 0)
+    notes = inputs.settings.open_among(doubts)
+    tell(*(f"Note: {note}" for note in notes), *dict.fromkeys(flaws))
+    sys.exit(NOT_PRICED if flaws or (strict and notes) else 0)

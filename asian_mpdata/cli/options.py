@@ -9,6 +9,7 @@ import click
 from asian_mpdata.transport import ENGINES
 
 NOT_PRICED, UNUSABLE_INPUT = 1, 2
+PICTURES = (".png", ".pdf", ".svg")
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -49,17 +50,19 @@ tol = click.option(
 market = click.option(
     "--market",
     multiple=True,
-    type=click.Path(path_type=Path),
-    metavar="PATH",
-    help="A file or a folder of spots, forwards, futures, vols and rates. Repeatable.",
+    metavar="[NAME=]PATH",
+    help="A file or a folder of spots, forwards, futures, vols and rates. NAME is the underlying "
+    "of a table that names none. Repeatable.",
 )
+settings = click.option("--settings", type=FILE, help="A desk's standing choices, in TOML.")
+strict = click.option("--strict", is_flag=True, help="A note makes the exit status 1.")
 out = click.option("--out", type=FILE, help="A .csv, .tsv or .xlsx file.  [default: CSV on stdout]")
 plot = click.option("--plot", type=FILE, help="Draw it in this .png, .pdf or .svg file.")
 
 
 def files(command: Any) -> Any:
     """The flags that `Inputs` takes."""
-    return date(market(history(missing(column(command)))))
+    return date(market(history(missing(column(settings(command))))))
 
 
 def workers(command: Any) -> Any:

@@ -1,6 +1,7 @@
 """`price`: one trade, from flags."""
 
 import json
+import sys
 from dataclasses import asdict
 from pathlib import Path
 
@@ -51,9 +52,12 @@ from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 @options.greeks
 @options.style("text", "json")
 @options.engine("fused")
+@options.strict
 def price(
     date: str | None,
-    market: tuple[Path, ...],
+    market: tuple[str, ...],
+    settings: Path | None,
+    strict: bool,
     explain: bool,
     history: tuple[str, ...],
     missing: str,
@@ -68,29 +72,29 @@ def price(
 
     TIME is a date or a number of years. QUOTE is 0.2, 20%, or a curve such as 0.5:20%,1:25%.
     """
-    from asian_mpdata.cli.inputs import Inputs
+    from asian_mpdata.desk.inputs import Inputs, calendar_lines
     from asian_mpdata.desk.trades.reading import read_trade
-    from asian_mpdata.desk.valuing.book import calendar_lines
     from asian_mpdata.desk.valuing.solving import Wanted, mark, task_of
     from asian_mpdata.tables.rows import Row
 
     if explain and style == "json":
         raise InputError("--explain clashes with --format json, as it prints text; give one.")
-    inputs = Inputs(date, column, market, history, missing)
+    inputs = Inputs(options.tell, date, column, market, settings, history, missing)
     wanted = Wanted(None if tol is None else check.positive("tol", tol), greeks, engine=engine)
     options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
-    trade = read_trade(Row(terms), *inputs.shared([(terms["underlying"] or "").strip()]))
+    row = Row({name: inputs.settings.renames.word(name, cell) for name, cell in terms.items()})
+    trade = read_trade(row, *inputs.shared([row.shown("underlying")]))
     marked, today = mark(task_of(trade, wanted), wanted), inputs.today
     valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
-    notes = [note for note in (*trade.notes, marked.note) if note]
+    notes = inputs.settings.open_among([*trade.notes, *marked.doubts])
     if explain:
         from asian_mpdata.desk.reports import explanation as explaining
 
-        click.echo(explaining.explain(trade, marked, today))
+        click.echo(explaining.explain(trade, marked, today, notes))
     elif style == "json":
         result = asdict(valuation) | {name: getattr(risks, name) for name in GREEKS if risks}
         result |= {"valuation_date": today.isoformat(), "fixings_past": past, "fixings_left": left}
-        result |= {"note": " ".join(notes)}
+        result |= {"note": " ".join(map(str, notes))}
         result |= {"implied_vol": marked.implied_vol} if terms["premium"] else {}
         result |= {name: getattr(risks, name) for name in GREEK_ERRORS if risks}
         click.echo(json.dumps(result, indent=2))
@@ -102,3 +106,4 @@ def price(
         if marked.implied_vol is not None:
             click.echo(f"implied vol      {marked.implied_vol:.4f}")
     options.tell(*(f"Note: {note}" for note in notes))
+    sys.exit(options.NOT_PRICED if strict and notes else 0)

@@ -14,7 +14,13 @@ from dateutil.relativedelta import relativedelta
 
 from asian_mpdata.conventions import calendars, expiries
 from asian_mpdata.conventions.currencies import CURRENCIES, pair_of
-from asian_mpdata.conventions.periods import MONTH_LETTERS, Span, months_in, season_span
+from asian_mpdata.conventions.periods import (
+    MONTH_LETTERS,
+    USUAL_SEASONS,
+    Span,
+    months_in,
+    season_span,
+)
 from asian_mpdata.conventions.units import Unit, parse_unit
 from asian_mpdata.tables.cells import text_of
 
@@ -46,6 +52,8 @@ class Product:
     option_expiry: tuple[str, ...] = ()
     summer: str = ""
     winter: str = ""
+    #: The seasons that a desk has stated.
+    settled: frozenset[str] = frozenset()
 
     def last_day(self, month: dt.date) -> dt.date | None:
         """Raises `ValueError` for a year that the calendar lacks, as `option_day` does."""
@@ -253,4 +261,6 @@ class Catalogue:
             is_alias = known and other != key and other not in self._like
             if is_alias and by_name(other) == known:
                 base = _changed(base, terms)
-        return _changed(self._like.get(key, base), self._stated.get(key, {}))
+        terms = self._stated.get(key, {})
+        seasons = frozenset(terms.keys() & USUAL_SEASONS.keys())
+        return replace(_changed(self._like.get(key, base), terms), settled=seasons)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -13,6 +13,18 @@ from asian_mpdata.tables.cells import Cell, Conventions, Percent, Uncalculated, 
 Value = TypeVar("Value")
 
 
+class RowError(InputError):
+    """A fault in one row. `cause` is the message without the row's number."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause or message
+
+
+def row_error(number: int, cause: str, joint: str = ": ") -> RowError:
+    return RowError(f"Row {number}{joint}{cause}", cause)
+
+
 @dataclass(frozen=True)
 class Row:
     """`number` is the row's in its file, or None for the flags of a command."""
@@ -20,24 +32,36 @@ class Row:
     cells: Mapping[str, Cell]
     conventions: Conventions = field(default_factory=Conventions)
     number: int | None = None
-    #: Columns whose header has a percent sign.
-    in_percent: Collection[str] = ()
+    #: Each column's header, which may hold a unit.
+    titles: Mapping[str, str] = field(default_factory=dict)
+
+    def with_cells(self, **cells: Cell) -> "Row":
+        return Row({**self.cells, **cells}, self.conventions, self.number, self.titles)
+
+    def in_percent(self, name: str) -> bool:
+        return "%" in self.titles.get(name, "")
+
+    def shown(self, name: str) -> str:
+        cell = self.cells.get(name)
+        return "" if cell is None else str(cell).strip()
 
     def label(self, name: str) -> str:
         return f"--{name.replace('_', '-')}" if self.number is None else name
 
-    def refusal(self, name: str, remedy: str) -> InputError:
-        place = self.label(name) if self.number is None else f"Row {self.number}, column {name}"
-        shown = f"{str(self.cells[name]).strip()[:60]!r} " if self.has(name) else ""
-        return InputError(f"{place}: {shown}{remedy}.")
+    def refusal(self, name: str, remedy: str) -> RowError:
+        shown = f"{self.shown(name)[:60]!r} " if self.has(name) else ""
+        if self.number is None:
+            return RowError(f"{self.label(name)}: {shown}{remedy}.")
+        return row_error(self.number, f"column {name}: {shown}{remedy}.", ", ")
 
     def text(self, name: str) -> str:
         return text_of(self.cells.get(name))
 
     def has(self, name: str) -> bool:
-        return self.text(name) != ""
+        cell = self.cells.get(name)
+        return cell is not None and cell != "" and text_of(cell) != ""
 
-    def _read(self, name: str, parse: Callable[[Cell], Value]) -> Value:
+    def read(self, name: str, parse: Callable[[Cell], Value]) -> Value:
         if not self.has(name):
             raise self.refusal(name, "is empty; fill it in")
         if isinstance(cell := self.cells[name], Uncalculated):
@@ -55,34 +79,34 @@ class Row:
         """`meanings` gives each word its other spellings, separated by spaces."""
         if default is not None and not self.has(name):
             return default
-        text = self._read(name, text_of)
+        text = self.read(name, text_of)
         for word, spellings in meanings.items():
             if text == word or text in spellings.split():
                 return word
         raise self.refusal(name, f"is unknown; write {' or '.join(meanings)}")
 
     def amount(self, name: str) -> float:
-        value = self._read(name, self.conventions.number)
+        value = self.read(name, self.conventions.number)
         if isinstance(value, Percent):
             raise self.refusal(name, "is a percentage; write the amount itself")
         return float(value)
 
     def fraction(self, name: str, doubtful: float) -> float:
         """As 0.2 or as 20%. From `doubtful` up, a bare number is as likely a percentage."""
-        value = self._read(name, self.conventions.number)
+        value = self.read(name, self.conventions.number)
         if isinstance(value, Percent) or value == 0:
             return float(value)
         large = abs(value) >= doubtful
-        if large != (name in self.in_percent):
+        if large != self.in_percent(name):
             raise self.refusal(
                 name,
                 f"could mean {value:g}% or {100 * value:g}%; write it with a % sign"
-                + (f", or as {value / 100:g}" if name not in self.in_percent else ""),
+                + ("" if self.in_percent(name) else f", or as {value / 100:g}"),
             )
         return value / 100 if large else float(value)
 
     def date_or_years(self, name: str) -> dt.date | float:
-        if (date := self._read(name, self.conventions.date)) is not None:
+        if (date := self.read(name, self.conventions.date)) is not None:
             return date
         if not readings(self.cells[name]):
             raise self.refusal(name, "is neither a date nor a number; write a date as YYYY-MM-DD")

@@ -1,26 +1,22 @@
 """A table under a header: its columns, its rows, and how it writes numbers and dates."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, islice
-from pathlib import Path
 
+from asian_mpdata._words import counted
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, text_of
-from asian_mpdata.tables.formats import LEAST_SCORE, naming, read_grid
+from asian_mpdata.tables.formats import LEAST_SCORE
 from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid, Score, cell_at, column_letter
 from asian_mpdata.tables.headers import Layout, Renames, key_of
-from asian_mpdata.tables.rows import Row
+from asian_mpdata.tables.rows import Row, RowError, row_error
 
 
 def header_score(layout: Layout, renames: Renames) -> Score:
     return lambda rows: max((layout.score(row, renames) for row in rows[:HEADER_ROWS]), default=0)
-
-
-def read_sheet(path: Path, layout: Layout, renames: Renames) -> "Sheet":
-    with naming(path):
-        return Sheet(read_grid(path, header_score(layout, renames)), layout, renames)
 
 
 class Sheet:
@@ -37,6 +33,8 @@ class Sheet:
         top = max(scores, key=scores.__getitem__)
         self.header, last = self._header(top)
         self.body = [number for number in grid if number > last]
+        #: The rows above the header, but for one that heads groups of its columns.
+        self.above = [n for n in scores if n < top and not self._heads_groups(n, top)]
         #: By the place of a header: the further places that it is merged over.
         self._spans: dict[int, list[int]] = {}
         for at in range(len(self.header)):
@@ -44,11 +42,29 @@ class Sheet:
             if origin != at and self.header[at] in (None, self.header[origin]):
                 self._spans.setdefault(origin, []).append(at)
                 self.header[at] = None
-        self.places = layout.locate(self.header, renames, self._sample)
+        self._distinct: dict[int, list[Cell]] = {}
+        self._unit_row = self._take_units()
+        self.places = layout.locate(self.header, renames, lambda at: self.distinct(at) or [None])
+        for at in self.places.values():
+            if (unit := self._unit_row.get(at)) and text_of(unit) not in text_of(self.header[at]):
+                self.header[at] = f"{self.header[at]} ({unit})"
+        self.titles = {name: str(self.header[at]).strip() for name, at in self.places.items()}
         #: A row of more cells than this has had a cell split, so that later ones are misplaced.
         self.widest, self.width = widths(grid, len(self.header), self.body)
-        self._in_percent = [n for n, at in self.places.items() if "%" in text_of(self.header[at])]
-        self.conventions = self.infer_conventions(self._places_of(layout.numbers))
+
+    def _heads_groups(self, number: int, top: int) -> bool:
+        words = {text_of(cell) for cell in self.grid[number]} - {""}
+        titles = [text_of(title) for title in self.header]
+        return number == top - 1 and all(any(w in title for title in titles) for w in words)
+
+    def _take_units(self) -> dict[int, str | None]:
+        """A row of units below the header is part of it."""
+        cells = self.grid[self.body[0]] if self.body else []
+        units = {at: self.layout.unit_in(cell) for at, cell in enumerate(cells) if text_of(cell)}
+        if not units or None in units.values():
+            return {}
+        del self.body[0]
+        return units
 
     def _header(self, top: int) -> tuple[Cells, int]:
         """The titles, and the header's last row. A merged cell may head a group of columns."""
@@ -82,29 +98,31 @@ class Sheet:
                 titles[at] = f"{group} {titles[at]}"
         return titles, top
 
-    def _sample(self, place: int) -> Iterator[Cell]:
-        """A column's filled cells, or one None if it has none."""
-        found = False
-        for number in self.body:
-            if text_of(cell := self._cell(self.grid[number], place)):
-                found = True
-                yield cell
-        if not found:
-            yield None
+    def distinct(self, place: int) -> list[Cell]:
+        """The different things in a column's filled cells."""
+        if place not in self._distinct:
+            cells = dict.fromkeys(self._cell(self.grid[number], place) for number in self.body)
+            self._distinct[place] = [cell for cell in cells if text_of(cell)]
+        return self._distinct[place]
 
     def _places_of(self, names: Sequence[str]) -> list[int]:
         return [self.places[name] for name in names if name in self.places]
 
-    def infer_conventions(self, numbers: Sequence[int], header: bool = False) -> Conventions:
-        """From the dates, and from the cells at these places, with their titles if `header`."""
+    @cached_property
+    def conventions(self) -> Conventions:
+        return self.conventions_of(self.body)
 
-        def cells(places: Sequence[int]) -> Iterator[Cell]:
-            rows = (row for row in map(self.grid.__getitem__, self.body) if len(row) <= self.widest)
-            return (cell_at(row, at) for row in rows for at in places)
+    def conventions_of(self, body: Sequence[int], across: Sequence[int] = ()) -> Conventions:
+        """As these rows settle them. `across` are more columns, titled by numbers or dates."""
+        numbers = [*self._places_of(self.layout.numbers), *across]
+
+        def cells(places: Sequence[int]) -> Iterable[Cell]:
+            rows = (row for row in map(self.grid.__getitem__, body) if len(row) <= self.widest)
+            titles = (self.header[at] for at in across)
+            return chain(titles, {cell_at(row, at) for row in rows for at in places})
 
         dates = cells(self._places_of(self.layout.dates))
-        titles = [self.header[at] for at in numbers if header]
-        found = Conventions.infer(chain(titles, cells(numbers)), dates, self.grid.delimiter)
+        found = Conventions.infer(cells(numbers), dates, self.grid.delimiter)
         return replace(found, from_1904=self.grid.from_1904)
 
     def _cell(self, cells: Cells, place: int) -> Cell:
@@ -114,23 +132,42 @@ class Sheet:
             return cell
         return next((c for at in self._spans[place] if text_of(c := cell_at(cells, at))), None)
 
-    def read_also(self, title: str, place: int) -> None:
-        """Read a column that the layout does not know, under its own title."""
-        if self.places.setdefault(title, place) != place:
-            raise InputError(f"it has two columns {title!r}; remove one.")
-        self._in_percent += [title] * ("%" in title)
+    def read_as(self, name: str, place: int) -> None:
+        """Read a column under another name than the layout gave it, or under one that it lacks."""
+        for old in [old for old, at in self.places.items() if at == place]:
+            self.leave(old)
+        if self.places.setdefault(name, place) != place:
+            raise InputError(f"it has two columns {name!r}; remove one.")
+        self.titles[name] = str(self.header[place]).strip()
+
+    def leave(self, name: str) -> None:
+        """Count a column among the unread, as this table has no use for it."""
+        del self.places[name], self.titles[name]
 
     def cells(self, number: int) -> Cells:
         """A row as it is read, `width` long."""
         stored = self.grid[number]
         return [self._cell(stored, at) for at in range(self.width)]
 
-    def row(self, number: int) -> Row:
+    def cell(self, number: int, name: str) -> Cell:
+        cell = self._cell(self.grid[number], self.places[name]) if name in self.places else None
+        return self.renames.word(name, cell)
+
+    def text(self, number: int, name: str) -> str:
+        cell = self.cell(number, name)
+        return "" if cell is None else str(cell).strip()
+
+    def unchecked_row(self, number: int, conventions: Conventions | None = None) -> Row:
         cells = self.grid[number]
-        if len(cells) > self.widest:
-            raise InputError(split_cell(number, len(cells), len(self.header)))
         named = {name: self._cell(cells, at) for name, at in self.places.items()}
-        row = Row(named, self.conventions, number, self._in_percent)
+        for name in self.renames.words.keys() & named.keys():
+            named[name] = self.renames.word(name, named[name])
+        return Row(named, conventions or self.conventions, number, self.titles)
+
+    def row(self, number: int, conventions: Conventions | None = None) -> Row:
+        row, cells = self.unchecked_row(number, conventions), self.grid[number]
+        if len(cells) > self.widest:
+            raise split_cell(number, len(cells), len(self.header))
         if self.grid.merged:
             self._check_merged(row, number, cells)
         return row
@@ -144,40 +181,39 @@ class Sheet:
         if filled and all(
             self.grid.merged.get((number, at), (number,))[0] < number for at in filled
         ):
-            raise InputError(f"Row {number} is merged into the row above it; unmerge or delete it.")
+            raise row_error(number, "is merged into the row above it; unmerge or delete it.", " ")
 
     @property
     def unread(self) -> dict[int, str]:
-        """The titles of the columns that are not read, by place."""
-        used = {at for place in self.places.values() for at in (place, *self._spans.get(place, ()))}
-        titles = ((at, str(title or "").strip()) for at, title in enumerate(self.header))
-        return {at: title for at, title in titles if title and at not in used}
+        """The titles of the columns that are not read, by place. Some may have none."""
+        spanned = {at for places in self._spans.values() for at in places}
+        used = {*self.places.values(), *spanned}
+        places = (at for at in range(self.widest) if at not in used)
+        return {at: str(cell_at(self.header, at) or "").strip() for at in places}
 
-    def summary(self) -> list[str]:
+    def summary(self, conventions: Conventions | None = None) -> list[str]:
         """How the table was read: a line on the file, then lines on its headers."""
-        remarks = [*self.grid.described(), *self.conventions.remarks()]
+        remarks = [*self.grid.described(), *(conventions or self.conventions).remarks()]
         if hidden := len(self.grid.hidden_rows.intersection(self.body)):
-            remarks.append(f"{hidden} hidden row{'s' * (hidden > 1)}, read like the rest")
+            remarks.append(f"{counted(hidden, 'hidden row')}, read like the rest")
+        if self._unit_row:
+            remarks.append("a row of units, read with the header")
         lines = ["; ".join(remarks) + "."]
         renamed = [
-            f"{str(self.header[at]).strip()!r} as {name}"
+            f"{self.titles[name]!r} as {name}"
             for name, at in sorted(self.places.items(), key=lambda item: item[1])
             if name in self.layout.columns and key_of(self.header[at]) != key_of(name)
         ]
         if renamed:
             lines.append(f"Read {', '.join(renamed)}.")
-        if unused := [*map(repr, self.unread.values()), *self._untitled()]:
+        unused = [
+            repr(title) if title else f"column {column_letter(at)}, which has no header"
+            for at, title in self.unread.items()
+            if title or self.distinct(at)
+        ]
+        if unused:
             lines.append(f"Not used: {', '.join(unused)}.")
         return lines
-
-    def _untitled(self) -> list[str]:
-        spanned = {at for places in self._spans.values() for at in places}
-        return [
-            f"column {column_letter(at)}, which has no header"
-            for at in range(self.widest)
-            if not text_of(cell_at(self.header, at)) and at not in spanned
-            if next(self._sample(at)) is not None
-        ]
 
 
 def _is_word(cell: Cell) -> bool:
@@ -186,15 +222,15 @@ def _is_word(cell: Cell) -> bool:
 
 def widths(grid: Grid, columns: int, body: Sequence[int]) -> tuple[int, int]:
     """The most cells that a sound row may have, and the most that any has."""
-    shapes = Counter((len(row), not text_of(row[-1])) for row in map(grid.__getitem__, body))
+    shapes = Counter(
+        (len(row), not row[-1] or not text_of(row[-1])) for row in map(grid.__getitem__, body)
+    )
     most = max([columns, *(length for length, _ in shapes)])
     # Some programs end every row with a delimiter.
     trailing = set(shapes) == {(most, True)} and len(body) > 1
     return most if grid.delimiter is None or trailing else columns, most
 
 
-def split_cell(number: int, cells: int, columns: int) -> str:
-    return (
-        f"Row {number} has {cells} cells for {columns} columns; "
-        "put quotation marks round any cell that holds the delimiter."
-    )
+def split_cell(number: int, cells: int, columns: int) -> RowError:
+    remedy = "put quotation marks round any cell that holds the delimiter"
+    return row_error(number, f"has {cells} cells for {columns} columns; {remedy}.", " ")

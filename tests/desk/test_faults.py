@@ -33,6 +33,8 @@ def start(tmp_path):
 
     def process(*arguments, **more):
         more = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE} | more
+        # A shell's background job inherits an ignored SIGINT, and so would this process.
+        more["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         started.append(
             psutil.Popen(list(map(str, arguments)), text=True, start_new_session=True, **more)
         )
@@ -113,11 +115,11 @@ def test_a_full_or_read_only_output_is_a_message(start, tmp_path):
 def test_a_large_file_is_read_within_a_gibibyte_or_refused_with_its_need(start, tmp_path):
     (tmp_path / "b.csv").write_text(HEADER + (QUICK[:-1] + "x" * 500 + "\n") * 190_000)
     script = (
-        "import pathlib, resource, sys; from asian_mpdata.desk.schema.book import BOOK\n"
-        "from asian_mpdata.tables.sheets import Renames, read_sheet\n"
+        "import pathlib, resource, sys; from asian_mpdata.desk.trades.book import Book\n"
+        "from asian_mpdata.desk.schema.settings import Settings\n"
         "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()\n"
         "resource.setrlimit(resource.RLIMIT_AS, (used + int(sys.argv[1]) * 2**20,) * 2)\n"
-        "sys.exit(str(len(read_sheet(pathlib.Path('b.csv'), BOOK, Renames()).body)))"
+        "sys.exit(str(len(Book.open(pathlib.Path('b.csv'), Settings(), False))))"
     )
     assert start(sys.executable, "-c", script, 480).communicate()[1] == "190000\n"
     assert "needs up to 476 MiB" in start(sys.executable, "-c", script, 120).communicate()[1]

@@ -73,7 +73,7 @@ def test_an_unread_term_gives_a_note_that_column_can_silence(book, trade, clean,
 
 
 def test_labels_give_no_note(book, trade):
-    labels = ["Trader", "Counterparty", "Comment", "Trade Date", "Desk", "Status", "Market Cap"]
+    labels = ["Trader", "Counterparty", "Comment", "Desk", "Broker Ref", "Portfolio"]
     assert book(trade(dict.fromkeys(labels, "cap at 90"))).notes == [""]
 
 

@@ -3,48 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from asian_mpdata.desk.schema.history import (
+    CLOSE,
+    DATES,
+    FIELDS,
+    NAMES,
+    NOT_A_PRICE,
+    OTHER_PRICES,
+    OUR_UNDERLYINGS,
+    PLAIN,
+    UNDERLYINGS,
+)
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, is_date, is_no_value, readings
 from asian_mpdata.tables.grid import column_letter
 from asian_mpdata.tables.headers import Renames, column_flag, key_of, words_of
-
-#: What `--column` may call a column of a history.
-NAMES = ("date", "underlying", "price")
-
-_DATES = frozenset(
-    "date fixingdate day tradedate pricedate pricingdate observationdate timeperiod asofdate "
-    "businessdate datetime timestamp dates datum fecha data tarih дата 日期 日付".split()
-)
-_OUR_UNDERLYINGS = ("underlying", "asset", "ticker", "symbol", "underlier")
-_UNDERLYINGS = (
-    *_OUR_UNDERLYINGS,
-    *"fixingid seriesid series commodity instrument security product ric index code name".split(),
-)
-_NOT_A_PRICE, _ADJUSTED, _CLOSE, _SETTLEMENT, _PLAIN = range(5)
-_FIELDS = {
-    key: rank
-    for rank, keys in {
-        _SETTLEMENT: "settle settlement settleprice settlementprice settled sett settprice "
-        "pxsettle dailysettlement officialsettlement abrechnungspreis",
-        _CLOSE: "close closeprice closing closingprice closelast last lastprice pxlast pxclose "
-        "schluss schlusskurs zuletzt letzter dernier clôture cloture cierre último ultimo "
-        "chiusura fechamento slot slotkoers zamkniecie zamknięcie ostatnio 收盘 收盘价 終値",
-        _ADJUSTED: "adjclose adjustedclose adjcloseprice closeadj adjusted",
-        _PLAIN: "price fixing value fixingvalue fixingprice obsvalue rate spot spotprice mid "
-        "midprice pxmid preis kurs wert prix cours valeur precio valor prezzo preço prijs koers "
-        "cena цена 价格",
-        _NOT_A_PRICE: "open high low volume vol change chg changepct pctchange netchange "
-        "openinterest oi bid ask offer vwap turnover dividends stocksplits pxopen pxhigh pxlow "
-        "pxvolume eröffnung erster hoch tief volumen umsatz ouverture plushaut plusbas apertura "
-        "máximo mínimo otwarcie najwyzszy najnizszy wolumen year month week count unnamed0",
-    }.items()
-    for key in keys.split()
-}
-# Beside a word for a price, these make it another price than the day's own.
-_OTHER_PRICES = frozenset(
-    "prev previous prior open opening high low bid ask offer change chg avg average total "
-    "traded trade strike adj adjusted volume".split()
-)
 
 
 @dataclass(frozen=True)
@@ -58,7 +31,7 @@ class Source:
     @property
     def title(self) -> str:
         """What `--column` calls it: by the title that names a field, or else by its letter."""
-        fields = [title for title in self.titles if key_of(title) in _FIELDS]
+        fields = [title for title in self.titles if key_of(title) in FIELDS]
         return (fields or self.titles or (column_letter(self.place),))[-1]
 
     def __str__(self) -> str:
@@ -86,11 +59,11 @@ class Price:
 
 def is_date_title(title: Cell, renames: Renames) -> bool:
     chosen = renames.of(title, NAMES)
-    return key_of(title) in _DATES if chosen is None else chosen == "date"
+    return key_of(title) in DATES if chosen is None else chosen == "date"
 
 
 def is_known_title(title: Cell) -> bool:
-    return key_of(title) in _FIELDS or key_of(title) in _UNDERLYINGS
+    return key_of(title) in FIELDS or key_of(title) in UNDERLYINGS
 
 
 def date_column(sources: list[Source], renames: Renames) -> Source:
@@ -125,8 +98,8 @@ def underlying_column(sources: list[Source], dates: Source, renames: Renames) ->
         if not all(map(is_no_value, source.cells))
         if source.share("numbers") < 0.5 and source.share("dates") < 0.5
     ]
-    for key in _UNDERLYINGS:
-        for source in free if key in _OUR_UNDERLYINGS else words:
+    for key in UNDERLYINGS:
+        for source in free if key in OUR_UNDERLYINGS else words:
             if source.titles and key_of(source.titles[-1]) == key:
                 return source
     if len(words) == 1 and not words[0].titles:
@@ -153,7 +126,7 @@ def price_columns(sources: list[Source], is_long: bool, renames: Renames) -> lis
         is_empty = all(map(is_no_value, source.cells))
         has_numbers = source.share("numbers") >= 0.5
         if chosen:
-            rank = _PLAIN
+            rank = PLAIN
         if rank is None and (has_numbers or (is_empty and source.titles and not is_long)):
             unknown.append(Price(source, names))
         elif rank and (has_numbers or is_empty or not names):
@@ -169,7 +142,7 @@ def price_columns(sources: list[Source], is_long: bool, renames: Renames) -> lis
             "it has no column of settlements, closes or prices; say which to read with "
             "--column THEIRS=price."
         )
-    fielded = any(_field(source)[0] == _NOT_A_PRICE for source in sources)
+    fielded = any(_field(source)[0] == NOT_A_PRICE for source in sources)
     if fielded and not named and len(unknown) > 1:
         raise _undecided(unknown[0].source, unknown[1].source)
     return sorted(named + unknown, key=lambda price: price.source.place)
@@ -179,9 +152,9 @@ def _field(source: Source) -> tuple[int | None, tuple[str, ...]]:
     """The rank of the field that a column holds, if its titles say, and the names in them."""
     rank, names = None, []
     for title in reversed(source.titles):
-        words, found = words_of(title), _FIELDS.get(key_of(title))
+        words, found = words_of(title), FIELDS.get(key_of(title))
         if found is None and title.endswith(")"):
-            found = _FIELDS.get(key_of(title.rpartition("(")[0]))
+            found = FIELDS.get(key_of(title.rpartition("(")[0]))
             if found is not None and not title.endswith("%)"):
                 names.append(title.rpartition("(")[2][:-1])
         elif found is None and len(words) > 1:
@@ -191,7 +164,7 @@ def _field(source: Source) -> tuple[int | None, tuple[str, ...]]:
             names.append(title)
         if found is None and title not in names:
             names.append(title)
-        if found is not None and (rank is None or found != _PLAIN):
+        if found is not None and (rank is None or found != PLAIN):
             rank = found
     return rank, tuple(names)
 
@@ -200,16 +173,16 @@ def _field_beside_name(title: str, words: list[str]) -> tuple[int | None, list[s
     """As in "Brent Close" or "Close_Brent"."""
     for size in (2, 1):
         for field, rest in ((words[-size:], words[:-size]), (words[:size], words[size:])):
-            if rest and (rank := _FIELDS.get("".join(field))) is not None:
-                return _NOT_A_PRICE if _OTHER_PRICES & set(rest) else rank, [" ".join(rest).upper()]
+            if rest and (rank := FIELDS.get("".join(field))) is not None:
+                return NOT_A_PRICE if OTHER_PRICES & set(rest) else rank, [" ".join(rest).upper()]
     return None, [title]
 
 
 def _best(group: list[tuple[int, Source]], names: tuple[str, ...], is_long: bool) -> Price:
     """A settlement, or else a close. A plain "price" is neither above nor below those."""
     group = [pair for pair in group if not all(map(is_no_value, pair[1].cells))] or group
-    top = max((rank for rank, _ in group if rank != _PLAIN), default=_CLOSE)
-    tied = [source for rank, source in group if rank in (_PLAIN, max(top, _CLOSE))]
+    top = max((rank for rank, _ in group if rank != PLAIN), default=CLOSE)
+    tied = [source for rank, source in group if rank in (PLAIN, max(top, CLOSE))]
     first, *others = tied or [source for _, source in group]
     rivals = [source for source in others if source.cells != first.cells]
     if not rivals:

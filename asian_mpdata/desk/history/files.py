@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
+from asian_mpdata._words import listed
 from asian_mpdata.desk.history import columns
 from asian_mpdata.desk.history.columns import Price, Source
 from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
@@ -22,7 +23,6 @@ from asian_mpdata.tables.sheets import split_cell, widths
 # What a column holds is judged by this many rows from each end.
 _SAMPLE = 200
 _CELLS_FOR_THE_MARK = 200_000
-_SHOWN = 3
 
 
 def read_history(arguments: Sequence[str], renames: Renames) -> History:
@@ -160,9 +160,7 @@ class _File:
             return Unusable(f"{self._path}: {error}")
 
     def _undated_rows(self) -> str:
-        numbers = ", ".join(map(str, self._undated[:_SHOWN]))
-        more = f" and {len(self._undated) - _SHOWN} more" * (len(self._undated) > _SHOWN)
-        return f"no date or no name in row {numbers}{more}, so not read"
+        return f"no date or no name in row {listed(self._undated)}, so not read"
 
     def remarks(self) -> str:
         remarks = [*self._grid.described(), *self._conventions.remarks()]

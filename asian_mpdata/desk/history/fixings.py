@@ -2,13 +2,12 @@
 
 import datetime as dt
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import dataclass
 
+from asian_mpdata._words import counted, listed
 from asian_mpdata.desk.history.series import Gap, Prices, Unusable
+from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.errors import InputError
-
-_DATES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -20,11 +19,6 @@ class Fixed:
     source: str = "history"
 
 
-def listed(dates: Sequence[dt.date]) -> str:
-    more = f" and {len(dates) - _DATES_SHOWN} more" * (len(dates) > _DATES_SHOWN)
-    return ", ".join(map(str, dates[:_DATES_SHOWN])) + more
-
-
 def price_on(prices: Prices, name: str, date: dt.date) -> float | None:
     entry = prices.entries.get(date)
     if isinstance(entry, Unusable):
@@ -33,7 +27,7 @@ def price_on(prices: Prices, name: str, date: dt.date) -> float | None:
 
 
 def past_fixings(
-    prices: Prices, name: str, dates: list[dt.date], policy: str, notes: list[str]
+    prices: Prices, name: str, dates: list[dt.date], policy: str, notes: list[Doubt]
 ) -> list[Fixed]:
     found = {date: price_on(prices, name, date) for date in dates}
     missing = [date for date, price in found.items() if price is None]
@@ -41,9 +35,8 @@ def past_fixings(
         raise _refusal(prices, name, missing)
     if missing:
         done = "left out of the average" if policy == "skip" else "given the last price before"
-        notes.append(
-            f"There is no fixing of {name} on {listed(missing)}: {done}, by --missing {policy}."
-        )
+        cause = f"There is no fixing of {name} on {listed(missing)}: {done}, by --missing {policy}."
+        notes.append(Doubt("history", f"{name} missing", cause))
     return [
         _previous(prices, name, date) if price is None else Fixed(date, price)
         for date, price in found.items()
@@ -70,7 +63,7 @@ def _refusal(prices: Prices, name: str, missing: list[dt.date]) -> InputError:
     return InputError(
         f"There is no fixing of {name} on {missing[0]}"
         + "".join(f" ({cause})" for cause in causes)
-        + f", nor on {others} later date{'s' * (others > 1)}" * bool(others)
+        + (f", nor on {counted(others, 'later date')}" if others else "")
         + "; add it to the --history file, give a calendar in which it is a holiday, or use "
         "--missing skip or --missing previous."
     )

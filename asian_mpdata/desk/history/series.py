@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from asian_mpdata._words import listed
+from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.tables.cells import text_of
 from asian_mpdata.tables.headers import key_of
 
@@ -74,13 +76,13 @@ class Prices:
     """All that the files say of one underlying."""
 
     entries: dict[dt.date, Entry]
-    doubts: list[str]
+    doubts: list[Doubt]
     unread: list[str]
     #: The dates that have a price, in order.
     dates: list[dt.date]
 
     @staticmethod
-    def of(found: list[Series], doubts: list[str]) -> "Prices":
+    def of(found: list[Series], doubts: list[Doubt]) -> "Prices":
         entries: dict[dt.date, Entry] = {}
         places = {}
         for date, entry, place in (each for series in found for each in series.entries()):
@@ -106,7 +108,7 @@ class Prices:
             if not _is_near_zero(values[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]):
                 entries[date] = Gap(f"{places[date]} has a 0 among prices far from 0")
         dates = sorted(date for date, entry in entries.items() if isinstance(entry, float))
-        doubts = [*doubts, *(series.doubt for series in found if series.doubt)]
+        doubts = [*doubts, *(Doubt("history", "column", s.doubt) for s in found if s.doubt)]
         return Prices(entries, doubts, [s.unread for s in found if s.unread], dates)
 
 
@@ -144,8 +146,13 @@ class History:
         if key not in self._prices:
             found = self._serving(name)
             doubts = [
-                f"Past fixings are from the column {series.column}, which is taken to be {name}; "
-                f"confirm it with --history {name}=FILE."
+                Doubt(
+                    "history",
+                    f"{name} name",
+                    f"Past fixings are from the column {series.column}, which is taken to be "
+                    f"{name}; "
+                    f"confirm it with --history {name}=FILE.",
+                )
                 for series in found
                 if name and series.names and not series.goes_by(name)
             ]
@@ -157,9 +164,8 @@ class History:
         if not self._series:
             return "give a --history file that has it"
         labels = list(dict.fromkeys(series.label for series in self._series))
-        more = ", and others" if len(labels) > _NAMES_SHOWN else ""
         return (
-            f"the history has {', '.join(labels[:_NAMES_SHOWN])}{more}, so use one of its names, "
+            f"the history has {listed(labels, _NAMES_SHOWN)}, so use one of its names, "
             f"or name a file's one series with --history {name or 'NAME'}=FILE"
         )
 
@@ -181,6 +187,5 @@ class History:
                     f"  {series.names[0] if series.names else 'One series'}{role}: {prices}."
                 )
             if others:
-                more = f" and {len(others) - _NAMES_SHOWN} more" * (len(others) > _NAMES_SHOWN)
-                lines.append(f"  No trade names {', '.join(others[:_NAMES_SHOWN])}{more}.")
+                lines.append(f"  No trade names {listed(others, _NAMES_SHOWN)}.")
         return lines

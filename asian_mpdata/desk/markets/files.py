@@ -1,25 +1,50 @@
 """Finding the market tables in files, folders and workbooks."""
 
 import datetime as dt
-from collections.abc import Sequence
-from itertools import islice
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from asian_mpdata.desk.markets.quotes import MarketFiles
-from asian_mpdata.desk.markets.tables import MARKET, MarketTable
+from asian_mpdata._words import joined
+from asian_mpdata.desk.markets.quote_dates import dates_in_text
+from asian_mpdata.desk.markets.tables import MarketTable, is_book
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.market import MARKET
+from asian_mpdata.desk.schema.publishers import publisher_of
+from asian_mpdata.desk.schema.settings import Settings
+from asian_mpdata.desk.schema.unread import doubts_about_text, unread_sheet
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.formats import LEAST_SCORE, naming, read_grids
-from asian_mpdata.tables.grid import HEADER_ROWS
-from asian_mpdata.tables.headers import Renames
+from asian_mpdata.tables.cells import readings, text_of
+from asian_mpdata.tables.formats import (
+    LEAST_SCORE,
+    WORKBOOK_SUFFIXES,
+    naming,
+    read_grids,
+    split_argument,
+)
+from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid
 from asian_mpdata.tables.sheets import Sheet, header_score
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOK_SUFFIXES)
+_FOOTER_ROWS = 5
 
 
-def files_in(paths: Sequence[Path]) -> list[Path]:
+@dataclass
+class MarketFiles:
+    tables: list[MarketTable] = field(default_factory=list)
+    #: On what was not read at all, which could touch any trade.
+    doubts: list[Doubt] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
+
+    def has_sheet(self, path: Path, title: str) -> bool:
+        return any(t.path.samefile(path) and t.sheet.grid.title == title for t in self.tables)
+
+
+def files_in(arguments: Sequence[str]) -> list[tuple[str | None, Path]]:
     """Folders give their tables, but not the lock files that a spreadsheet program leaves."""
     found = []
-    for path in paths:
+    for name, path in map(split_argument, map(str, arguments)):
         inside = sorted(path.iterdir()) if path.is_dir() else []
         tables = [
             p
@@ -30,30 +55,79 @@ def files_in(paths: Sequence[Path]) -> list[Path]:
             raise InputError(
                 f"--market {path} holds no CSV, TSV or xlsx file; give a folder that does."
             )
-        found += tables or [path]
+        found += [(name, each) for each in tables or [path]]
     return list(dict.fromkeys(found))
 
 
-def read_market_files(paths: Sequence[Path], today: dt.date, renames: Renames) -> MarketFiles:
-    files, score = MarketFiles(), header_score(MARKET, renames)
-    for path in files_in(paths):
+def read_market_files(
+    arguments: Sequence[str], today: dt.date, settings: Settings, others: Collection[Path] = ()
+) -> MarketFiles:
+    """`others` are the book and the histories, which may lie among the market's files."""
+    files, named = MarketFiles(), [split_argument(str(each))[1] for each in arguments]
+    for name, path in files_in(arguments):
+        if settings.ignores_sheet(path.name):
+            files.summary.append(f"{path}: ignored, by the settings.")
+            continue
         with naming(path):
-            tables = []
-            for grid in read_grids(path, score):
-                top = [grid[number] for number in islice(grid, HEADER_ROWS)]
-                sheet = Sheet(grid, MARKET, renames) if score(top) >= LEAST_SCORE else None
-                table = sheet and MarketTable(sheet, path, today)
-                if table and table.columns:
-                    tables.append(table)
-                else:
-                    files.summary.append(
-                        f"{path}: {grid.described()[0]}: no market table, so not used."
-                    )
-            if not tables and path in paths:
+            is_other = any(other.exists() and path.samefile(other) for other in others)
+            if is_other and path not in named and path.suffix.lower() not in WORKBOOK_SUFFIXES:
+                continue
+            before = len(files.tables)
+            for grid in read_grids(path, header_score(MARKET, settings.renames), mend_quotes=True):
+                if not settings.ignores_sheet(grid.title) and (grid or grid.is_hidden):
+                    _add(files, grid, path, name, today, settings, is_other)
+            if len(files.tables) == before and path in named:
                 raise InputError(
-                    "it has no market table; head one with underlying and spot, with underlying, "
-                    "expiry and future, forward or vol, or with expiry and rate."
+                    f"it has no market table in its first {HEADER_ROWS} rows; head one with "
+                    "underlying and "
+                    "spot, with underlying, expiry and future, forward or vol, or with expiry "
+                    "and rate."
                 )
-            for table in tables:
-                table.add_to(files)
     return files
+
+
+def _add(
+    files: MarketFiles,
+    grid: Grid,
+    path: Path,
+    name: str | None,
+    today: dt.date,
+    settings: Settings,
+    is_other: bool,
+) -> None:
+    publisher, top = publisher_of(grid.top()), grid.top()
+    layout = replace(MARKET, fixed=publisher.fixed)
+    source = joined(path, grid.title and f"sheet {grid.title!r}", by=", ")
+    is_table = header_score(layout, settings.renames)(top) >= LEAST_SCORE
+    sheet = Sheet(grid, layout, settings.renames) if is_table else None
+    if sheet and is_book(sheet):
+        files.summary.append(f"{source}: a book, so not used as a market.")
+        return
+    table = sheet and MarketTable(sheet, path, name, publisher, today)
+    if not table or not table.columns:
+        why = "is hidden" if grid.is_hidden else "has no market table that we know"
+        files.summary.append(f"{source}: it {why}, so it is not used.")
+        if not is_other and grid.title != "totals":
+            files.doubts.append(
+                unread_sheet(grid.title or path.name, f"{source} {why}, and is not read.")
+            )
+        return
+    table.check_header()
+    footer = [n for n in table.sheet.body[-_FOOTER_ROWS:] if _is_text(grid[n])]
+    text = [*table.sheet.above, *footer]
+    table.doubts += [
+        *doubts_about_text(table.sheet, text, f"{source}: "),
+        *dates_in_text(table, text),
+    ]
+    if grid.hides_errors and len(table.columns) + len(table.across) > 1:
+        cause = f"{source}: an error such as #N/A looks empty in this format; save it as xlsx."
+        table.doubts.append(Doubt("blank", path.name, cause))
+    table.footer = footer
+    files.tables.append(table)
+    files.summary += table.summary()
+
+
+def _is_text(cells: Cells) -> bool:
+    first, *others = dict.fromkeys(filter(None, map(text_of, cells)))
+    is_captioned = len(others) == 1 and re.search(r":$|as of|date|source", first)
+    return not readings(first) and (not others or bool(is_captioned))

@@ -1,9 +1,22 @@
-"""The numbers in a desk's market files, each with its place and any flaw."""
+"""The numbers in a desk's market files, each with its place and any flaw; and what they make."""
 
+import datetime as dt
+import hashlib
+import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
-from asian_mpdata.tables.cells import text_of
+from asian_mpdata.conventions.codes import Code
+from asian_mpdata.conventions.products import Product
+from asian_mpdata.conventions.units import Unit
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.errors import InputError
+from asian_mpdata.futures import AnyMarket
+
+ALWAYS, UNKNOWN_TIME = (-math.inf, math.inf), (-1.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -24,17 +37,110 @@ class Quote:
     #: Of a vol: strike, moneyness, delta, reversal or butterfly, and where on that axis it lies.
     axis: str = ""
     at: float = 0.0
+    #: Of a chain: call or put.
+    side: str = ""
     rolls: bool | None = None
+    code: Code = field(default_factory=Code)
+    #: Its expiry, if that was given as a date; and the day on which it was quoted.
+    day: dt.date | None = None
+    date: dt.date | None = None
+    is_tenor: bool = False
+    #: Whether its strike is one of a header that is symmetric about 100, as percentages are.
+    is_centred: bool = False
+    unit: Unit = field(default_factory=Unit)
+    #: Whether it counts only where no other table gives such quotes.
+    is_spare: bool = False
+    doubts: tuple[Doubt, ...] = ()
+
+
+class Caveat(NamedTuple):
+    """It concerns trades that need `column` after the span's start, and up to its end.
+
+    A doubt gives them a note. Any other cause stops them.
+    """
+
+    column: str
+    span: tuple[float, float]
+    cause: Doubt | str
 
 
 @dataclass
-class MarketFiles:
-    """Quotes by their column, then by underlying or, for rates, by currency."""
+class Listing:
+    """All that the files and the products say of one underlying, before it is made a market."""
 
-    quotes: dict[str, dict[str, list[Quote]]] = field(default_factory=lambda: defaultdict(dict))
-    #: The underlyings as first spelt.
-    names: dict[str, str] = field(default_factory=dict)
-    summary: list[str] = field(default_factory=list)
+    name: str
+    quotes: dict[str, list[Quote]] = field(default_factory=lambda: defaultdict(list))
+    product: Product = field(default_factory=Product)
+    unit: Unit = field(default_factory=Unit)
+    #: What the files' prices were multiplied by: 0.01 if they said that they were in cents.
+    factor: float = 1.0
+    #: Whether a file or the settings name the currency, and not just the built-in product.
+    states_currency: bool = False
+    #: The same of its prices being in cents.
+    states_cents: bool = False
+    #: Whether its "futures" are the months of a swap curve.
+    is_swap_curve: bool = False
+    caveats: list[Caveat] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
-    def of(self, column: str, name: str) -> list[Quote]:
-        return self.quotes[column].get(text_of(name), [])
+
+@dataclass
+class Quoted:
+    """A market in which something stands in for each bad quote, which `caveats` then name."""
+
+    market: AnyMarket
+    listing: Listing
+    caveats: list[Caveat] = field(default_factory=list)
+    #: What each future is called, and each future's or expiry's vols.
+    contracts: list[str] = field(default_factory=list)
+    expiries: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    #: That of its values.
+    currency: str = ""
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for equal markets, and short however many quotes they have."""
+        return hashlib.blake2b(repr(self.market).encode(), digest_size=16).hexdigest()
+
+
+def by_time(quotes: Iterable[Quote]) -> dict[float, list[Quote]]:
+    found: dict[float, list[Quote]] = {}
+    for quote in sorted((q for q in quotes if q.time is not None), key=lambda q: q.time or 0):
+        found.setdefault(round(quote.time or 0, 9), []).append(quote)
+    return {group[0].time or 0.0: group for group in found.values()}
+
+
+def for_all_times(quotes: Iterable[Quote]) -> list[Quote]:
+    return [quote for quote in quotes if quote.time is None and not quote.between]
+
+
+def one_value(quotes: list[Quote], column: str) -> float:
+    for quote in quotes:
+        if quote.value is None:
+            raise InputError(quote.flaw)
+        if quote.value != quotes[0].value:
+            raise InputError(
+                f"{quote.place} gives another {column} than {quotes[0].place}; keep one."
+            )
+    return quotes[0].value or 0.0
+
+
+def doubts_of(quotes: Iterable[Quote], column: str, span: tuple[float, float]) -> list[Caveat]:
+    doubts = {doubt.name: doubt for quote in reversed([*quotes]) for doubt in quote.doubts}
+    return [Caveat(column, span, doubt) for doubt in doubts.values()]
+
+
+def bracketed(quotes: list[Quote]) -> list[Quote]:
+    """In a table sorted by expiry, one that cannot be read lies between those of its neighbours."""
+    times = [quote.time for quote in quotes if quote.time is not None]
+    if times != sorted(times) or len(times) == len(quotes):
+        return quotes
+    edges, found, passed = [UNKNOWN_TIME[0], *times, UNKNOWN_TIME[1]], [], 0
+    for quote in quotes:
+        passed += quote.time is not None
+        is_open = quote.between == UNKNOWN_TIME
+        found.append(
+            replace(quote, between=(edges[passed], edges[passed + 1])) if is_open else quote
+        )
+    return found

@@ -41,12 +41,25 @@ def at_the_money(quotes: list[Quote], forward: float) -> float | None:
 
 def vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile:
     """A number if the quotes have no axis. Raises `InputError` with the place of the fault."""
+    quotes = _out_of_the_money(quotes, forward)
     if flaws := [quote.flaw for quote in quotes if quote.flaw]:
         raise InputError(flaws[0])
     try:
         return _vol_of(quotes, expiry, forward)
     except InputError as error:
         raise InputError(f"{quotes[0].place}: {error}") from None
+
+
+def _out_of_the_money(quotes: list[Quote], forward: float) -> list[Quote]:
+    """Where a chain has a call and a put at one strike, the one that is traded."""
+
+    def is_traded(quote: Quote) -> bool:
+        level = forward if quote.axis == "strike" else 1.0
+        return (quote.side == "call") == (quote.at >= level)
+
+    sided = [quote for quote in quotes if quote.side and quote.axis in ("strike", "moneyness")]
+    traded = {quote.at for quote in sided if is_traded(quote)}
+    return [q for q in quotes if not q.side or q.at not in traded or is_traded(q)]
 
 
 def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile:
@@ -56,7 +69,6 @@ def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile
     if set(axes) == {""}:
         return Smile(expiry, [forward] * len(quotes), [vol for _, vol in axes[""]]).vols[0]
     by_delta = [(0.5, vol) for _, vol in axes.get("", [])] + axes.get("delta", [])
-    by_delta += _wings(axes, by_delta)
     by_strike = axes.get("strike", []) + [
         (at * forward, vol) for at, vol in axes.get("moneyness", [])
     ]
@@ -69,8 +81,12 @@ def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile
                 f"{low:g} to {high:g} could be strikes or moneyness, as the forward is "
                 f"{forward:g}; give strikes around it, or a long table headed moneyness."
             )
+    wings = _wings(axes, by_delta)
     if by_delta:
         smile = Smile.from_deltas(expiry, forward, *zip(*by_delta, strict=True))
+        if wings:
+            more = Smile.from_risk_reversals(expiry, forward, dict(by_delta)[0.5], wings)
+            smile = Smile(expiry, [*smile.strikes, *more.strikes], [*smile.vols, *more.vols])
         if not by_strike:
             uppers = (
                 math.log(forward / strike) / (vol * expiry**0.5) + vol * expiry**0.5 / 2
@@ -85,17 +101,13 @@ def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile
 
 def _wings(
     axes: dict[str, list[tuple[float, float]]], by_delta: list[tuple[float, float]]
-) -> list[tuple[float, float]]:
+) -> dict[float, tuple[float, float]]:
     reversals, butterflies = (dict(axes.get(axis, [])) for axis in ("reversal", "butterfly"))
     if not reversals and not butterflies:
-        return []
+        return {}
     for axis, kept in (("reversal", reversals), ("butterfly", butterflies)):
         if len(set(axes.get(axis, []))) > len(kept):
             raise InputError(f"one {axis} has two values at this expiry; keep one.")
     if 0.5 not in dict(by_delta) or reversals.keys() != butterflies.keys():
         raise InputError("each risk reversal needs its butterfly, and both need ATM; fill them in.")
-    return [
-        (sign * delta, dict(by_delta)[0.5] + butterflies[delta] + sign * reversal / 2)
-        for delta, reversal in reversals.items()
-        for sign in (1, -1)
-    ]
+    return {delta: (reversal, butterflies[delta]) for delta, reversal in reversals.items()}

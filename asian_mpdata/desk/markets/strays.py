@@ -1,67 +1,69 @@
 """Quotes that a slip in their name has kept out of a market, which would close over the gap."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
-from difflib import SequenceMatcher
 
-from asian_mpdata.desk.markets.assembly import ALWAYS, Caveat, roll_shift
-from asian_mpdata.desk.markets.quotes import MarketFiles, Quote
-from asian_mpdata.tables.cells import text_of
+from asian_mpdata.desk.markets.checks import roll_shift
+from asian_mpdata.desk.markets.names import Names, Rows
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quote
+from asian_mpdata.desk.markets.rows import read_quotes
+from asian_mpdata.desk.markets.tables import MarketTable
+from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.tables.headers import key_of
 
-# A name with quotes at more expiries than this is taken to be meant.
-_MOST_STRAY_EXPIRIES = 2
-# One wrong letter in three.
-_LEAST_LIKENESS = 0.65
+
+def strays(listing: Listing, own: list[Rows], names: Names) -> Iterator[Caveat]:
+    """Under no name, under this one with other punctuation, or under a rare one among its rows."""
+    suspects = list(names.own(""))
+    for key, spelt in names.spelt.items():
+        if key_of(spelt) == key_of(listing.name):
+            suspects += [rows for rows in names.own(key) if rows not in own]
+    for rows in (rows for rows in own if not rows.by_code):
+        for number in among(rows.table, rows.numbers):
+            other = names.own(rows.table.sheet.text(number, "underlying"))
+            if len(other) == 1 and len(other[0].numbers) <= 2 and other[0] not in (*suspects, *own):
+                suspects.append(other[0])
+    for rows in suspects:
+        for column, quotes in read_quotes(rows.table, rows.numbers, listing.name).items():
+            # Only a yield may be absent in silence.
+            if column != "spot" and (listing.quotes[column] or column == "dividend_yield"):
+                shift = roll_shift(listing) if column == "future" else None
+                yield from left_out(
+                    quotes, listing.quotes[column], rows.name, listing.name, column, shift
+                )
 
 
-def strays(files: MarketFiles, name: str, *columns: str) -> Iterator[Caveat]:
-    """A doubt for each quote that `name` lacks, under no name or one that looks like a slip."""
-    key = text_of(name)
-    for column in columns:
-        own = files.of(column, name)
-        if not own and column != "dividend_yield":  # Only a yield may be absent in silence.
-            continue
-        held = {_point(quote) for quote in own}
-        for other, quotes in files.quotes[column].items():
-            if other != key and _is_a_slip(files, column, other, name):
-                missing = (q for q in quotes if q.value is not None and _point(q) not in held)
-                for quote in {quote.place: quote for quote in missing}.values():
-                    under = f"is under {files.names.get(other, other.upper())!r}"
-                    doubt = (
-                        f"{quote.place} {under if other else 'has no name'}, so its {column} is "
-                        f"not used; if it is of {name}, name it so."
-                    )
-                    yield Caveat(column, _span(quote, own, column), doubt, stops=False)
+def among(table: MarketTable, numbers: list[int]) -> Iterator[int]:
+    """The single rows that interrupt these, or stand at the top of the table just before them."""
+    body, own = table.sheet.body, set(numbers)
+    for at in (bisect_left(body, number) for number in numbers):
+        if at and body[at - 1] not in own and (at == 1 or body[at - 2] in own):
+            yield body[at - 1]
 
 
-def _point(quote: Quote) -> tuple[float | None, str, float]:
-    return quote.time, quote.axis, quote.at
-
-
-def _is_a_slip(files: MarketFiles, column: str, other: str, name: str) -> bool:
-    if column != "rate":
-        if not other:
-            return True
-        if any(other in by_name for kind, by_name in files.quotes.items() if kind != column):
-            return False
-    expiries, own = (len({q.time for q in files.of(column, each)}) for each in (other, name))
-    if expiries > _MOST_STRAY_EXPIRIES or 0 < own <= expiries:
-        return False
-    first, second = key_of(other), key_of(name)
-    has_its_letters = second in first or sorted(first) == sorted(second)
-    if column == "rate":  # Real currencies differ by a letter, and one with no name serves all.
-        return has_its_letters or not other
-    return has_its_letters or SequenceMatcher(None, first, second).ratio() >= _LEAST_LIKENESS
-
-
-def _span(quote: Quote, own: list[Quote], column: str) -> tuple[float, float]:
+def left_out(
+    quotes: list[Quote],
+    own: list[Quote],
+    other: str,
+    name: str,
+    column: str,
+    shift: float | None = None,
+) -> Iterator[Caveat]:
     """A future serves until it expires. Any other quote bends its curve from the one before."""
-    if quote.time is None:
-        return ALWAYS
-    earlier = [each.time for each in own if each.time is not None and each.time < quote.time]
-    start = max(earlier, default=-1.0)
-    if column != "future":
-        return start, math.inf
-    shift = roll_shift(own)
-    return start + shift, quote.time + shift
+    held = {(q.time, q.axis, q.at) for q in own}
+    lacking = (q for q in quotes if q.value is not None and (q.time, q.axis, q.at) not in held)
+    for quote in {quote.place: quote for quote in lacking}.values():
+        under = f"is under {other!r}" if other else "has no name"
+        cause = (
+            f"{quote.place} {under}, so its {column} is not used; if it is of {name}, name it so."
+        )
+        span = ALWAYS
+        if quote.time is not None:
+            start = max(
+                (q.time for q in own if q.time is not None and q.time < quote.time), default=-1.0
+            )
+            span = (start, math.inf) if shift is None else (start + shift, quote.time + shift)
+        elif column == "future":  # Its product tells whether a contract is missing.
+            continue
+        yield Caveat(column, span, Doubt("missing", f"{name} {column}s", cause))

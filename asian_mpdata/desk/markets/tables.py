@@ -1,284 +1,305 @@
-"""One table of a market, known by its header, and the quotes in its rows."""
+"""One table of a market: what its header says that it holds, and which rows are of which name."""
 
 import datetime as dt
 import re
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from dateutil.relativedelta import relativedelta
-
-from asian_mpdata.conventions.periods import years_to
-from asian_mpdata.desk.markets.quotes import MarketFiles, Quote
-from asian_mpdata.desk.schema.book import DOUBTFUL_FRACTION
+from asian_mpdata._words import joined
+from asian_mpdata.conventions.codes import Code, parse_code
+from asian_mpdata.conventions.currencies import CURRENCIES, pair_of
+from asian_mpdata.conventions.periods import tenor_end
+from asian_mpdata.conventions.products import built_in, name_key
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.market import (
+    AXES,
+    BOOK_KEYS,
+    MARKET,
+    PLAIN_PRICES,
+    QUOTED,
+    is_expiry,
+    wing_of,
+)
+from asian_mpdata.desk.schema.publishers import Publisher
+from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Month, Percent, readings, text_of
+from asian_mpdata.tables.cells import Cell, Conventions, is_date, readings, text_of
 from asian_mpdata.tables.grid import cell_at
-from asian_mpdata.tables.headers import Column, Layout, column_flag, key_of
-from asian_mpdata.tables.rows import Row
+from asian_mpdata.tables.headers import column_flag, key_of
 from asian_mpdata.tables.sheets import Sheet
 
-_AXES = ("strike", "moneyness", "delta")
-_PRICES = frozenset(("price", "close", "last", "lastprice", "value", "mid", "level", "quote"))
-_YES_OR_NO = {"yes": "y true t 1 x", "no": "n false f 0"}
-_TENORS = {"d": "days", "w": "weeks", "m": "months", "y": "years"}
-# Above this, a moneyness is more likely a percentage or a strike.
-_LARGEST_MONEYNESS = 10
-
-_COLUMNS = {
-    "underlying": Column(
-        "asset ticker symbol underlier", "commodity currencypair ccypair pair name"
-    ),
-    "expiry": Column(
-        "maturity expiration expirydate maturitydate expirationdate tenor term",
-        "lasttradingday lasttradedate lasttradingdate lasttrade optionexpiry",
-    ),
-    "spot": Column("spotprice spotrate"),
-    "dividend_yield": Column("divyield convenienceyield foreignrate foreigninterestrate"),
-    "forward": Column("forwards forwardprice fwd outright"),
-    "future": Column(
-        "futures futureprice futuresprice settle settlement settleprice settlementprice"
-    ),
-    "contract": Column(loose="contractcode contractmonth code month"),
-    "roll_on_expiry": Column(),
-    "vol": Column("volatility impliedvol impliedvolatility iv sigma"),
-    "strike": Column("strikeprice k"),
-    "moneyness": Column(),
-    "delta": Column(),
-    "rate": Column("interestrate zerorate riskfreerate discountrate"),
-    "currency": Column("ccy"),
+RATES = ("rate", "discount", "par_yield")
+_CONTRACTS = ("contract", "year", "period")
+#: The other columns that each kind of quote has a use for, beside those that all have.
+_USES = {
+    "future": (*_CONTRACTS, "day", "roll_on_expiry", "kind"),
+    "forward": _CONTRACTS,
+    "vol": (*_CONTRACTS, "kind", *AXES),
 }
-_NUMBERS = ("expiry", "spot", "dividend_yield", "forward", "future", "vol", "rate", *_AXES)
-MARKET = Layout(_COLUMNS, _NUMBERS, ("expiry",), telling=tuple(_COLUMNS))
+_USED_BY_ALL = ("underlying", "expiry", "currency", "price_unit", "quote_date")
+_ROWS_FOR_CONVENTIONS = 2000
+_KIND_WORDS = (
+    r"\b(futures?|futs?|vols?|volatility|surface|smile|curve|forwards?|prices|settle\w*)\b"
+)
+
+
+def is_book(sheet: Sheet) -> bool:
+    """A book that lies among the market files has strikes and vols too."""
+    titles = (title for title in sheet.unread.values() if sheet.renames.of(title, ()) != "")
+    has_own_quotes = {"kind", "strike", "rate"} <= sheet.places.keys()
+    return has_own_quotes or bool(BOOK_KEYS.intersection(map(key_of, titles)))
 
 
 class MarketTable:
-    def __init__(self, sheet: Sheet, path: Path, today: dt.date) -> None:
-        self._sheet, self._path, self._today, places = sheet, path, today, sheet.places
-        self._source = f"{path}" + (
-            "" if sheet.grid.delimiter else f", {sheet.grid.described()[0]}"
-        )
-        unread = {
-            at: title for at, title in sheet.unread.items() if sheet.renames.of(title, ()) != ""
-        }
-        self.columns = [
-            n for n in ("spot", "dividend_yield", "forward", "future", "vol", "rate") if n in places
+    """`columns` are the kinds of quote in it, and are empty if it is no market table."""
+
+    def __init__(
+        self, sheet: Sheet, path: Path, name: str | None, publisher: Publisher, today: dt.date
+    ) -> None:
+        self.sheet, self.path, self.publisher, self.today = sheet, path, publisher, today
+        self.source = joined(path, sheet.grid.title and f"sheet {sheet.grid.title!r}", by=", ")
+        self.given_name = name
+        #: The places of columns that are titled by a strike or a delta, or else by an expiry.
+        self.across: list[int] = []
+        self.is_by_expiry = False
+        #: The rows of text at its end, and the doubts that hold for all its quotes.
+        self.footer: list[int] = []
+        self.doubts: list[Doubt] = []
+        self._tell_names_from_codes()
+        self.columns = [name for name in QUOTED if self.gives(name)]
+        self._find_wide()
+        #: The kind of quote that its plain prices, such as Bid and Ask, are.
+        self.plain = self._plain_prices()
+        self._find_expiry()
+        self._leave_unused()
+        self.unread = Unread(sheet, f"{self.source}: ")
+
+    def gives(self, name: str) -> bool:
+        places = self.sheet.places
+        return name in places or (f"{name}_bid" in places and f"{name}_ask" in places)
+
+    @cached_property
+    def titles_across(self) -> list[str]:
+        return [str(self.sheet.header[at]).strip() for at in self.across]
+
+    def filled(self, names: Sequence[str], numbers: Sequence[int]) -> Iterator[Cell]:
+        """The cells of these rows that hold anything, in those of the columns that it has."""
+        places = [self.sheet.places[name] for name in names if name in self.sheet.places]
+        rows = map(self.sheet.grid.__getitem__, numbers if places else ())
+        return (cell for row in rows for at in places if (cell := cell_at(row, at)))
+
+    def code(self, cell: Cell) -> Code:
+        return parse_code(cell, self.today)
+
+    def _codes(self, name: str) -> list[Code]:
+        places = self.sheet.places
+        return list(map(self.code, self.sheet.distinct(places[name]))) if name in places else []
+
+    def _tell_names_from_codes(self) -> None:
+        sheet, places = self.sheet, self.sheet.places
+        others = [
+            at
+            for at, title in sheet.unread.items()
+            if key_of(title) in ("commodity", "product", "root")
+            and sheet.renames.of(title, ()) != ""
         ]
-        self._wide: dict[str, tuple[str, float]] = {}
-        # A book that lies among the market files has strikes and vols too.
-        if {"kind", "callput", "putcall", "side", "quantity"} & set(map(key_of, unread.values())):
-            self.columns = []
-            return
-        if "expiry" in places and "vol" not in places:
-            self._find_wide(unread)
-        self._check_header(unread)
+        codes = self._codes("underlying") if others and "contract" not in places else []
+        if codes and all(code.root for code in codes):
+            sheet.read_as("contract", places["underlying"])
+            sheet.read_as("underlying", others[0])
+        # Beside an open and a high, Vol is the volume.
+        is_page = {"open", "high"} <= set(map(key_of, sheet.header)) and "strike" not in places
+        title = sheet.titles.get("vol")
+        if is_page and key_of(title) == "vol" and sheet.renames.of(title, ["vol"]) is None:
+            sheet.leave("vol")
 
-    def _find_wide(self, unread: dict[int, str]) -> None:
-        sheet = self._sheet
-        found = {
-            at: title for at, title in unread.items() if _label(title) or readings(sheet.header[at])
-        }
-        if not found:
+    def _find_wide(self) -> None:
+        sheet, places = self.sheet, self.sheet.places
+        free = [at for at, title in sheet.unread.items() if sheet.renames.of(title, ()) != ""]
+        free = [at for at in free if at < len(sheet.header)]
+        expiries = [at for at in free if is_expiry(sheet.header[at])]
+        if "vol" in self.columns:
             return
-        sheet.conventions = sheet.infer_conventions([*found, sheet.places["expiry"]], header=True)
-        for at, title in found.items():
-            if (place := _label(title)) is None:
-                place = "strike", self._strike(sheet.header[at])
-            self._wide[title] = place
-            sheet.read_also(title, at)
-        self.columns.append("vol")
-
-    def _strike(self, title: Cell) -> float:
-        try:
-            strike = self._sheet.conventions.number(title)
-        except ValueError as error:
-            raise InputError(f"the header {title!r} {error}.") from None
-        if isinstance(strike, Percent):
-            raise InputError(
-                f"the header {100 * strike:g}% could be a moneyness of the spot or of the forward, "
-                "or a delta; give strikes, or a long table with the header moneyness or delta."
+        if "par yields" in self.publisher.title or self._has_par_yields(expiries):
+            self.across, self.is_by_expiry, column = expiries, True, "par_yield"
+        elif expiries and "expiry" not in places and any(axis in places for axis in AXES):
+            self.across, self.is_by_expiry, column = expiries, True, "vol"
+        elif any(name in places for name in ("expiry", "contract", "period")):
+            titles = {at: sheet.header[at] for at in free}
+            self.across, column = (
+                [at for at, t in titles.items() if wing_of(t) or readings(t)],
+                "vol",
             )
-        return float(strike)
+        for at in self.across:
+            sheet.read_as(str(sheet.header[at]).strip(), at)
+        if self.across:
+            self.columns.append(column)
 
-    def _check_header(self, unread: dict[int, str]) -> None:
-        sheet, places = self._sheet, self._sheet.places
-        prices = [title for title in unread.values() if key_of(title) in _PRICES]
-        if "future" in places and "forward" in places:
+    def _has_par_yields(self, expiries: list[int]) -> bool:
+        """As the Treasury titles them. Its real yields start at five years, and are not these."""
+        titles = [text_of(self.sheet.header[at]) for at in expiries]
+        is_like = all(re.fullmatch(r"[\d.]+ (mo|month|yr)", title) for title in titles)
+        has_bills = any(tenor_end(title, self.today) and "mo" in title for title in titles)
+        return is_like and has_bills and self.sheet.places.keys() == {"quote_date"}
+
+    def _plain_prices(self) -> str:
+        sheet, places = self.sheet, self.sheet.places
+        is_lone = ("bid" in places) != ("ask" in places)
+        given = [name for name in PLAIN_PRICES[: 2 if is_lone else 4] if name in places]
+        if "future" in self.columns and "forward" in self.columns:
             raise InputError("it has both futures and forwards; ignore one with --column THEIRS=.")
-        if prices and not self.columns and "underlying" in places:
-            if "expiry" not in places:
-                raise InputError(
-                    f"the column {prices[0]!r} may be the spot; if so, head it spot, "
-                    f"or give {column_flag(prices[0], 'spot')}."
-                )
-            raise InputError(
-                f"the column {prices[0]!r} could be futures or forwards; head it future or "
-                f"forward, or give {column_flag(prices[0], 'future')} or "
-                f"{column_flag(prices[0], 'forward')}."
+        if not given or ("strike" in places and "kind" not in places):
+            return ""
+        if self.columns and not (self.columns == ["vol"] and self.across):
+            return next(
+                (name for name in ("future", "forward", "points", "spot") if name in self.columns),
+                "",
             )
-        axes = [axis for axis in _AXES if axis in places]
-        if "vol" in places and len(axes) > 1:
+        if "strike" in places:
+            return ""
+        codes = self._codes("contract") or self._codes("underlying") + self._codes("expiry")
+        named = [code for code in codes if code.kind in ("month", "generic")]
+        is_listed = "last" in given or "contract" in text_of(sheet.titles.get("contract"))
+        is_lme = {"cash", "tenor", "month"} <= {code.kind for code in codes}
+        is_dated = any(name in places for name in ("expiry", "contract", "period"))
+        names = sheet.distinct(places["underlying"]) if "underlying" in places else []
+        if (
+            (any(code.root for code in named) and (is_dated or 2 * len(named) > len(codes)))
+            or is_lme
+            or (named and is_listed)
+        ):
+            self.columns.insert(0, "future")
+        elif (
+            self.across
+            or not (names or self.given_name or is_dated)
+            or ("currency" in places and not names)
+        ):
+            return ""
+        elif not is_dated and names and all(pair_of(str(name)) for name in names):
+            self.columns.append("spot")
+        else:
+            raise self._undecided(sheet.titles[given[0]], is_dated)
+        return self.columns[0]
+
+    def _undecided(self, title: str, is_dated: bool) -> InputError:
+        def flags(column: str) -> str:
+            if title != self.sheet.titles.get("bid"):
+                return column_flag(title, column)
+            ask = self.sheet.titles.get("ask", "Ask")
+            return f"{column_flag(title, f'{column}_bid')} {column_flag(ask, f'{column}_ask')}"
+
+        if not is_dated:
+            return InputError(
+                f"the column {title!r} may be the spot; if so, head it spot, "
+                f"or give {flags('spot')}."
+            )
+        return InputError(
+            f"the column {title!r} could be futures or forwards; head it future or forward, or "
+            f"give {flags('future')} or {flags('forward')}."
+        )
+
+    def _find_expiry(self) -> None:
+        """A plain Date is that of the quotes, unless the table has no other and it lies ahead."""
+        sheet, places = self.sheet, self.sheet.places
+        has_other = any(name in places for name in ("expiry", "contract", "period"))
+        if has_other or self.is_by_expiry or key_of(sheet.titles.get("quote_date")) != "date":
+            return
+        either = Conventions(day_first=True), Conventions(day_first=False)
+        days = []
+        for cell in filter(is_date, sheet.distinct(places["quote_date"])):
+            try:
+                days.append(min(each.date(cell) or self.today for each in either))
+            except ValueError:
+                continue
+        is_ahead = 2 * sum(day > self.today for day in days) >= len(days) > 0
+        if "discount" in self.columns or (is_ahead and self.columns != ["spot"]):
+            sheet.read_as("expiry", places["quote_date"])
+
+    def _leave_unused(self) -> None:
+        sheet, places = self.sheet, self.sheet.places
+        if "strike" in places and "kind" in places and "future" in self.columns:
+            kinds = {text_of(cell)[:1] for cell in sheet.distinct(places["kind"])}
+            has_futures = kinds - {"c", "p"} or any(not sheet.text(n, "strike") for n in sheet.body)
+            if not has_futures:  # Its prices are premiums.
+                self.columns.remove("future")
+                self.plain = ""
+        used = {*_USED_BY_ALL, *(PLAIN_PRICES if self.plain else ())}
+        for column in self.columns:
+            used |= {column, f"{column}_bid", f"{column}_ask", *_USES.get(column, ())}
+        used |= {"strike"} if "kind" in places and "future" in self.columns else set()
+        used -= {"delta"} if "strike" in places and "kind" in places else set()
+        used -= {"underlying"} if set(self.columns) <= set(RATES) else set()
+        for name in [name for name in places if name in MARKET.columns and name not in used]:
+            sheet.leave(name)
+
+    def check_header(self) -> None:
+        sheet, places = self.sheet, self.sheet.places
+        axes = [axis for axis in AXES if axis in places] if "vol" in self.columns else []
+        if len(axes) > 1:
             raise InputError(
                 f"it has both {axes[0]} and {axes[1]}; ignore one with --column THEIRS=."
             )
         if "vol" in places and not axes and "expiry" in places:
-            rows = [sheet.grid[number] for number in sheet.body]
-            keys = [
-                tuple(
-                    cell_at(row, places.get(n, -1)) for n in ("underlying", "expiry") if n in places
-                )
-                for row in rows
-            ]
-            numeric = [
-                title
-                for at, title in unread.items()
-                if all(readings(cell_at(row, at)) for row in rows)
-            ]
-            if numeric and len(set(keys)) < len(keys):
-                raise InputError(
-                    f"the column {numeric[0]!r} could be strikes, moneyness or deltas; head it "
-                    "strike, moneyness or delta, or say so as with "
-                    f"{column_flag(numeric[0], 'strike')}."
-                )
-        needed = ["underlying"] * (self.columns not in ([], ["rate"]))
-        dated = {"future", "forward"} & set(self.columns) or axes
-        MARKET.require([*needed, *["expiry"] * bool(dated and self.columns)], sheet.header, places)
+            self._check_for_unnamed_axis()
+        is_dated = self.is_by_expiry or any(name in places for name in _CONTRACTS)
+        needs_dates = axes or {"future", "forward", "points", "discount"} & set(self.columns)
+        if needs_dates and not is_dated and not any(c.root for c in self._codes("underlying")):
+            MARKET.require(["expiry"], sheet.header, places)
 
-    def add_to(self, files: MarketFiles) -> None:
-        sheet, groups = self._sheet, defaultdict(list)
-        for number in sheet.body:
-            for column, name, quote in self._quotes(number):
-                groups[column, text_of(name)].append(quote)
-                if column != "rate" and name:
-                    files.names.setdefault(text_of(name), name)
-        for (column, key), quotes in groups.items():
-            files.quotes[column].setdefault(key, []).extend(_bracketed(quotes))
-        first, *rest = sheet.summary()
-        axis = {place[0] for place in self._wide.values()} or set(_AXES) & set(sheet.places)
-        axis = {"risk reversal", "butterfly"} if "reversal" in axis else axis
-        how = f" by {' and '.join(sorted(axis))}" * bool(axis)
-        kinds = ", ".join(f"{column}s" + how * (column == "vol") for column in self.columns)
-        files.summary += [f"{self._path}: {kinds}; {first}", *(f"  {line}" for line in rest)]
-        if nameless := [
-            q.place
-            for (column, key), quotes in groups.items()
-            for q in quotes
-            if not key and column != "rate"
-        ]:
-            files.summary.append(
-                f"  No underlying, so not used: {nameless[0]}"
-                + " and others" * (len(set(nameless)) > 1)
-                + "."
+    def _check_for_unnamed_axis(self) -> None:
+        sheet = self.sheet
+        numeric = [
+            title
+            for at, title in sheet.unread.items()
+            if title and not self.unread.why_left(at, title)
+            if (cells := sheet.distinct(at)) and all(map(readings, cells))
+        ]
+        telling = ("underlying", "expiry", "quote_date", "kind")
+        keys = (tuple(sheet.cell(number, name) for name in telling) for number in sheet.body)
+        if numeric and len(set(keys)) < len(sheet.body):
+            raise InputError(
+                f"the column {numeric[0]!r} could be strikes, moneyness or deltas; head it "
+                "strike, moneyness or delta, or say so as with "
+                f"{column_flag(numeric[0], 'strike')}."
             )
 
-    def _quotes(self, number: int) -> Iterator[tuple[str, str, Quote]]:
-        sheet, place = self._sheet, f"{self._source}: Row {number}"
-        cells = {name: cell_at(sheet.grid[number], at) for name, at in sheet.places.items()}
-        name, currency = (str(cells.get(key) or "").strip() for key in ("underlying", "currency"))
-        row, base = Row(cells, sheet.conventions, number), Quote(place)
-        try:
-            if "expiry" in cells:
-                base = replace(base, between=(-1.0, float("inf")))
-                time, label = self._expiry(row)
-                base = Quote(place, time=time, label=label)
-            row = sheet.row(number)
-        except InputError as error:
-            base = replace(base, flaw=f"{self._source}: {error}")
-        # A footer has words, and no number that could be a quote.
-        if base.between and not any(readings(cell) for cell in sheet.grid[number]):
-            return
-        for column in self.columns:
-            for title in self._wide if column == "vol" and self._wide else [column]:
-                is_optional = title in self._wide or (
-                    column in ("dividend_yield", "spot") and len(self.columns) > 1
-                )
-                if is_optional and row.text(title) in ("", "-"):
-                    continue
-                yield (
-                    column,
-                    currency if column == "rate" else name,
-                    self._quote(base, row, column, title),
-                )
+    @cached_property
+    def rows_by_name(self) -> dict[str, list[int]]:
+        """By the underlying as it is spelt, or else by the contract."""
+        name = "underlying" if "underlying" in self.sheet.places else "contract"
+        found: dict[str, list[int]] = {}
+        for number in self.sheet.body:
+            found.setdefault(self.sheet.text(number, name), []).append(number)
+        return found
 
-    def _quote(self, base: Quote, row: Row, column: str, title: str) -> Quote:
-        if column == "future" and row.has("contract"):
-            contract = row.cells["contract"]
-            base = replace(
-                base,
-                label=f"{contract:%b%y}" if isinstance(contract, Month) else str(contract).strip(),
-            )
-        if base.flaw:
-            return base
-        try:
-            if column in ("spot", "forward", "future"):
-                if (price := row.amount(column)) <= 0:
-                    raise row.refusal(column, "is not positive, as the model needs; correct it")
-                rolls = row.word("roll_on_expiry", _YES_OR_NO, "") if column == "future" else ""
-                return replace(base, value=price, rolls=rolls == "yes" if rolls else None)
-            value = row.fraction(title, DOUBTFUL_FRACTION[column])
-            axis, at = (
-                (self._wide.get(title) or _place_on_axis(row)) if column == "vol" else ("", 0.0)
-            )
-            return replace(base, value=value, axis=axis, at=at)
-        except InputError as error:
-            return replace(base, flaw=f"{self._source}: {error}")
+    @property
+    def title_name(self) -> str:
+        """The underlying that a sheet's title may name, as in WTI vols."""
+        title = self.sheet.grid.title.replace("_", " ")
+        return title if built_in(title) else re.sub(_KIND_WORDS, "", title, flags=re.I).strip(" -")
 
-    def _expiry(self, row: Row) -> tuple[float, str]:
-        text, when = row.text("expiry"), None
-        if tenor := re.fullmatch(r"(\d{1,3}) ?(?:(d)|(w)k?|(m)o?|(y)r?)|o/?n", text):
-            unit = _TENORS[next((unit for unit in tenor.groups()[1:] if unit), "d")]
-            step: dict[str, Any] = {unit: int(tenor[1] or 1)}
-            when = self._today + relativedelta(**step)
-        elif isinstance(row.cells["expiry"], Month):
-            raise row.refusal("expiry", "shows only a month; give the day of expiry")
-        given = when or row.date_or_years("expiry")
-        is_date = when is None and isinstance(given, dt.date)
-        return years_to(given, self._today), str(given) if is_date else text.upper()
+    @property
+    def currency(self) -> str:
+        """That of rates which name none."""
+        names = ["USD"] if "par_yield" in self.columns else [self.given_name or "", self.title_name]
+        return next((name_key(name) for name in names if name.upper() in CURRENCIES), "")
 
+    @cached_property
+    def conventions(self) -> Conventions:
+        """Of the whole table. An underlying's own rows outrank it."""
+        body, sheet = self.sheet.body, self.sheet
+        step = len(body) // _ROWS_FOR_CONVENTIONS + 1
+        found = sheet.conventions_of(body[::step], self.across)
+        return found.or_else(Conventions(None, self.publisher.day_first))
 
-def _label(title: Cell) -> tuple[str, float] | None:
-    """The place of a header such as 10P, ATM or 25RR."""
-    key = key_of(title)
-    if key in ("atm", "atmvol", "dns"):
-        return "delta", 0.5
-    words = r"(p|put|c|call|rr|bf|fly)"
-    match = re.fullmatch(rf"(\d\d?)(?:d|delta)?{words}|{words}(\d\d?)d?", key)
-    if match is None:
-        return None
-    size, word = int(match[1] or match[4]) / 100, match[2] or match[3]
-    if word[0] in "pc":
-        return "delta", -size if word[0] == "p" else size
-    return "reversal" if word == "rr" else "butterfly", size
-
-
-def _place_on_axis(row: Row) -> tuple[str, float]:
-    axis = next((axis for axis in _AXES if axis in row.cells), "")
-    if not axis:
-        return "", 0.0
-    if axis == "strike":
-        return axis, row.amount(axis)
-    if axis == "delta" and (label := _label(row.cells[axis])):
-        return label
-    if axis == "moneyness":
-        return axis, row.fraction(axis, _LARGEST_MONEYNESS)
-    # No delta is above one, so a larger number can only be hundredths.
-    size = readings(row.cells[axis]).get(".", 0) if axis not in row.in_percent else 0
-    return axis, size / 100 if abs(size) > 1 else row.fraction(axis, 1)
-
-
-def _bracketed(quotes: list[Quote]) -> list[Quote]:
-    """In a table sorted by expiry, one that cannot be read lies between those of its neighbours."""
-    times = [quote.time for quote in quotes if quote.time is not None]
-    if times != sorted(times):
-        return quotes
-
-    def narrowed(at: int) -> Quote:
-        before = [quote.time for quote in quotes[:at] if quote.time is not None]
-        after = [quote.time for quote in quotes[at:] if quote.time is not None]
-        return replace(
-            quotes[at], between=(max(before, default=-1.0), min(after, default=float("inf")))
-        )
-
-    return [narrowed(at) if quote.between else quote for at, quote in enumerate(quotes)]
+    def summary(self) -> Iterator[str]:
+        first, *rest = self.sheet.summary(self.conventions)
+        wings = {(wing_of(self.sheet.header[at]) or ("strike",))[0] for at in self.across}
+        axes = set(AXES) & self.sheet.places.keys() or wings
+        how = "risk reversal and butterfly" if "reversal" in axes else " and ".join(sorted(axes))
+        names = {"vol": joined("vols", how and f"by {how}"), "points": "forward points"}
+        names |= {"discount": "discount factors", "par_yield": "par yields"}
+        kinds = ", ".join(names.get(column, f"{column}s") for column in self.columns)
+        yield f"{self.path}: {joined(kinds, self.publisher.title, first, by='; ')}"
+        yield from (f"  {line}" for line in rest)

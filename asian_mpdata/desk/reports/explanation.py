@@ -8,6 +8,7 @@ import numpy as np
 
 from asian_mpdata.contracts import Continuous
 from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades.legs import Leg
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.solving import Mark
@@ -19,13 +20,13 @@ from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
 
 
-def explain(trade: Trade, mark: Mark, today: dt.date, units: float | None = 1.0) -> str:
+def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str:
     option, market = trade.legs[0].option, trade.quoted.market
-    is_swap = trade.swap_strike is not None
+    units, count = trade.units, len(trade.payoffs)
     terms = {
         "valuation date": today,
-        "kind": "swap" if is_swap else option.kind,
-        "strike": trade.swap_strike if is_swap else option.strike,
+        "kind": trade.kind,
+        "strike": ", ".join(str(payoff.strike) for payoff in trade.payoffs),
         "mean": option.mean,
         "exercise": type(option.exercise).__name__.lower(),
         "calendar": trade.legs[0].calendar,
@@ -34,9 +35,14 @@ def explain(trade: Trade, mark: Mark, today: dt.date, units: float | None = 1.0)
         "units": "not settled" if units is None else f"{units:,.10g}",
     }
     lines = list(_aligned(terms))
-    for at, (leg, valuation) in enumerate(zip(trade.legs, mark.legs, strict=True), 1):
-        lines += ["", f"Month {at} of {len(trade.legs)}"] if trade.legs[1:] else [""]
+    for at, (leg, valuation) in enumerate(zip(trade.legs, mark.legs, strict=True)):
+        lines.append("")
+        if trade.legs[count:]:
+            lines.append(f"Month {at // count + 1} of {len(trade.legs) // count}")
+        if count > 1:
+            lines.append(f"The {leg.option.kind} at {leg.option.strike}")
         lines += _leg(leg, valuation, trade, today)
+        lines += _aligned({"times": f"{leg.weight:.8g}"} if leg.weight != 1 else {})
     totals: dict[str, object] = (
         {"value of strip": f"{mark.valuation.value:.8g}"} if trade.legs[1:] else {}
     )
@@ -44,10 +50,8 @@ def explain(trade: Trade, mark: Mark, today: dt.date, units: float | None = 1.0)
         totals["position value"] = f"{units * mark.valuation.value:,.2f}"
     if mark.implied_vol is not None:
         totals["implied vol"] = f"{mark.implied_vol:.4f}"
-    notes = [f"Note: {note}" for note in (*trade.notes, mark.note) if note]
-    return "\n".join(
-        [*lines, "", *_aligned(totals), *([str(mark.greeks)] if mark.greeks else []), *notes]
-    )
+    lines += ["", *_aligned(totals), *([str(mark.greeks)] if mark.greeks else [])]
+    return "\n".join([*lines, *(f"Note: {note}" for note in notes)])
 
 
 def _aligned(terms: dict[str, object]) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-from asian_mpdata.desk.valuing.book import Book, Marked, cell_text
+from asian_mpdata.desk.valuing.book import Marked
 from asian_mpdata.tables.cells import text_of
 
 if TYPE_CHECKING:
@@ -20,22 +20,20 @@ class Risk(NamedTuple):
     amount: float
 
 
-def risks(book: Book, marks: Iterable[Marked]) -> tuple[list[Risk], int]:
+def risks(marks: Iterable[Marked]) -> tuple[list[Risk], int]:
     """The rows, and the count of trades left out, which have a problem or no known size."""
     amounts: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
     names: dict[str, str] = {}
     left_out = 0
     for marked in marks:
-        if marked.trade is None or marked.mark is None or marked.units is None:
-            left_out += 1
+        if marked.trade is None or marked.mark is None or marked.trade.units is None:
+            left_out += marked.counts
             continue
-        name, currency = (
-            cell_text(book.sheet, marked.number, key) for key in ("underlying", "currency")
-        )
+        name, currency = marked.entry.text("underlying"), marked.trade.currency
         names.setdefault(text_of(name), name)
         quoted, total = (
             marked.trade.quoted,
-            amounts.setdefault((text_of(name), currency.upper()), {}),
+            amounts.setdefault((text_of(name), currency), {}),
         )
         labels = {"delta": quoted.contracts or ["spot"], "vega": quoted.expiries}
         for risk, listed in labels.items():
@@ -45,11 +43,11 @@ def risks(book: Book, marks: Iterable[Marked]) -> tuple[list[Risk], int]:
             if amount:
                 label = labels[risk][min(at, len(labels[risk]) - 1)] if labels[risk] else ""
                 key = risk, label or "the trade's own"
-                total[key] = total.get(key, 0.0) + marked.units * amount
+                total[key] = total.get(key, 0.0) + marked.trade.units * amount
     rows = []
     for (name, currency), total in amounts.items():
         has_several = sum(other == name for other, _ in amounts) > 1
-        title = names[name] + f" ({currency or 'no currency'})" * has_several
+        title = f"{names[name]} ({currency or 'no currency'})" if has_several else names[name]
         rows += [Risk(title, *key, total[key]) for key in sorted(total, key=lambda key: key[0])]
     return rows, left_out
 

@@ -1,39 +1,35 @@
-"""The columns of a book, the headers by which trade systems call them, and the words in them."""
+"""The columns of a book, and the headers by which trade systems call them."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
-from asian_mpdata.tables.cells import Cell, text_of
+from asian_mpdata.desk.schema.labels import BOOK_LABELS
+from asian_mpdata.desk.schema.measures import is_unit, stem_of, unit_in
+from asian_mpdata.desk.schema.words import (
+    EXERCISES,
+    FIXINGS,
+    MEANS,
+    SETTLES,
+    SIDES,
+    is_instrument,
+    meaning,
+    one_of,
+    parse_instrument,
+)
+from asian_mpdata.tables.cells import Cell, is_date, text_of
 from asian_mpdata.tables.headers import Column, Layout
-from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
-
-KINDS = {"call": "c", "put": "p", "swap": ""}
-SETTLES = {"monthly": "m strip", "once": "bullet single"}
-MEANS = {"arithmetic": "a arith ari", "geometric": "g geo geom"}
-# Trade systems file Asian beside American, as a style whose exercise is European.
-EXERCISES = {"european": "e eu euro eur asian apo", "american": "a am amer", "bermudan": "b berm"}
-FIXINGS = {"continuous": "cont", "daily": "d", "weekly": "w", "monthly": "m"}
-SIDES = {"buy": "b long l bought purchase purchased", "sell": "s short sold sale"}
 
 # From here up, a bare number is as likely a percentage as a fraction.
 DOUBTFUL_FRACTION = {"vol": 2.0, "rate": 0.5, "dividend_yield": 0.5}
-
-POSITION_GREEKS = tuple(f"position_{name}" for name in GREEKS)
-#: Every column that an output may gain.
-RESULTS = (
-    *("value", "error", "position_value", *GREEKS, "problem", "valuation_date"),
-    *("fixings_past", "fixings_left", "note", *POSITION_GREEKS, *GREEK_ERRORS),
-)
+STRIKES = ("strike", "fixed_price", "put_strike", "call_strike", "lower_put_strike")
 
 
-def _one_of(meanings: Mapping[str, str]) -> Callable[[Cell], bool]:
-    words = {*meanings, *" ".join(meanings.values()).split()}
-    return lambda cell: text_of(cell) in words
+def _is_side(cell: Cell) -> bool:
+    return bool(meaning(cell, SIDES)) or text_of(cell) in ("p", "pay", "receive", "rec")
 
 
-def _empty_or_one_of(meanings: Mapping[str, str]) -> Callable[[Cell], bool]:
-    is_word = _one_of(meanings)
-    return lambda cell: cell is None or is_word(cell)
+def _has_no_end(found: Collection[str]) -> bool:
+    return "expiry" not in found and "period" not in found
 
 
 def _spellings(subjects: str, ends: str) -> str:
@@ -49,14 +45,41 @@ def _spellings(subjects: str, ends: str) -> str:
 _AVERAGING = "averaging average avg pricing observation obs fixing asian calculation"
 _WINDOWS = f"{_AVERAGING} {' '.join(f'{word}period' for word in _AVERAGING.split())}"
 _FIXING = "fixing pricing observation averaging"
+_KINDS = "type optiontype callput putcall cp pc"
+_MORE_KINDS = (
+    "putorcall callorput putcallflag callputflag putcallindicator opttype right instrument "
+    "instrumenttype product producttype dealtype tradetype contracttype structure payoff"
+)
 
 BOOK = Layout(
     columns={
-        "kind": Column(
-            "type optiontype callput putcall cp pc",
-            "putorcall callorput putcallflag callputflag putcallindicator opttype right",
+        "kind": Column(_KINDS, _MORE_KINDS, accepts=is_instrument),
+        # Many books spread the kind over two columns, such as Option and Put.
+        "instrument": Column(
+            loose=f"{_KINDS} {_MORE_KINDS}", accepts=is_instrument, common_word=True
         ),
         "strike": Column("strikeprice k exerciseprice", "strikerate strikelevel"),
+        "fixed_price": Column(
+            loose="fixed fixedrate swapprice swaprate",
+            doubtful="price tradeprice",
+            common_word=True,
+        ),
+        "put_strike": Column(
+            loose="floor floorstrike floorprice putstrikeprice longput longputstrike boughtput "
+            "purchasedput",
+            common_word=True,
+        ),
+        "call_strike": Column(
+            loose="ceiling ceilingprice ceilingstrike capstrike capprice callstrikeprice",
+            common_word=True,
+            last_resort="cap shortcall shortcallstrike soldcall",
+            when=lambda found: "put_strike" in found,
+        ),
+        "lower_put_strike": Column(
+            loose="lowerput subfloor subfloorprice subfloorstrike soldput soldputstrike shortput "
+            "shortputstrike",
+            common_word=True,
+        ),
         "expiry": Column(
             "maturity expiration expirydate maturitydate expirationdate timetomaturity t",
             "optionexpiry optionexpirydate expdate timetoexpiry",
@@ -76,10 +99,24 @@ BOOK = Layout(
             "volume totalvolume totalquantity notionalquantity notionalvolume",
             "notional nominal amount size",
         ),
+        "unit": Column(
+            loose="units uom unitofmeasure volumeunit volumeunits volumeuom quantityunit "
+            "quantityunits "
+            "quantityuom qtyunit qtyuom notionalunit volumefrequency quantityfrequency volumebasis",
+            accepts=is_unit,
+            common_word=True,
+        ),
+        "price_unit": Column(
+            loose="priceunits priceuom strikeunit strikeunits strikeuom quoteunit",
+            accepts=is_unit,
+            common_word=True,
+        ),
         "side": Column(
             "buysell buyorsell longshort longorshort boughtsold sellbuy buysellflag",
-            "bs direction position ls tradeside tradedirection",
-            accepts=_one_of(SIDES),
+            "bs direction position ls tradeside tradedirection action ps purchasesale transaction "
+            "transactiontype tradetype dealtype buysellindicator payreceive payrec "
+            "payreceivefixed fixedleg we ourside ourposition",
+            accepts=_is_side,
             common_word=True,
         ),
         "lots": Column(
@@ -100,13 +137,13 @@ BOOK = Layout(
         "mean": Column(
             "averagetype meantype",
             "avgtype averagingtype averagingmethod averagemethod avgmethod",
-            accepts=_empty_or_one_of(MEANS),
+            accepts=one_of(MEANS, or_empty=True),
         ),
         "exercise": Column(
             "exercisestyle exercisetype",
             "optionstyle optionexercisestyle exstyle",
             "style",
-            _empty_or_one_of(EXERCISES),
+            one_of(EXERCISES, or_empty=True),
         ),
         "payment": Column("paymentdate paydate"),
         "fixings": Column(
@@ -115,30 +152,34 @@ BOOK = Layout(
                 f"{word}{end}" for word in _AVERAGING.split() for end in ("frequency", "freq")
             ),
             "averaging",
-            _empty_or_one_of(FIXINGS),
+            one_of(FIXINGS, or_empty=True),
         ),
         "averaging_start": Column(
             "averagingstartdate averagestart avgstart firstfixing",
             f"{_spellings(_WINDOWS, 'start begin from')} {_spellings('first', _FIXING)}",
-            "start startdate from",
+            last_resort="start startdate from fromdate begin begindate effectivedate periodstart",
+            when=_has_no_end,
         ),
         "averaging_end": Column(
             "averagingenddate averageend avgend lastfixing",
             f"{_spellings(_WINDOWS, 'end to')} {_spellings('last', _FIXING)}",
-            "end enddate to",
+            last_resort="end enddate to todate terminationdate periodend",
+            when=_has_no_end,
         ),
         "calendar": Column(
             "holidays holidaycalendar", "fixingcalendar pricingcalendar observationcalendar"
         ),
         "underlying": Column(
-            "asset ticker symbol underlier", "commodity currencypair ccypair underlyingasset"
+            "asset ticker symbol underlier",
+            "commodity currencypair ccypair underlyingasset pair product index referenceprice",
         ),
         "period": Column(
             loose="pricingperiod averagingperiod deliveryperiod contractperiod contractmonth",
-            doubtful="month tenor",
             common_word=True,
+            last_resort="month tenor term delivery deliverymonth strip pricingmonth",
+            when=lambda found: "expiry" not in found and "averaging_end" not in found,
         ),
-        "settles": Column(loose="settlementfrequency", accepts=_one_of(SETTLES), common_word=True),
+        "settles": Column(loose="settlementfrequency", accepts=one_of(SETTLES), common_word=True),
         "payment_lag": Column(
             loose="paylag settlementlag paymentdelay", doubtful="lag", common_word=True
         ),
@@ -150,13 +191,22 @@ BOOK = Layout(
             "avgtodate runningavg realisedaverage realizedaverage accruedaverage meansofar",
             "average",
         ),
+        "status": Column(loose="tradestatus dealstatus state", common_word=True),
+        "trade_date": Column(
+            loose="dealdate transactiondate executiondate tradedon",
+            accepts=is_date,
+            common_word=True,
+        ),
     },
-    telling=("kind", "strike", "expiry", "spot", "rate", "vol", "period"),
+    telling=("kind", "strike", "expiry", "spot", "rate", "vol", "period", *STRIKES[1:]),
     numbers=(
-        *("strike", "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
+        *(*STRIKES, "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
         *("quantity", "lots", "lot_size", "forward", "premium"),
     ),
-    dates=("expiry", "payment", "averaging_start", "averaging_end"),
+    dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date"),
+    labels=BOOK_LABELS,
+    stem=stem_of,
+    unit_in=unit_in,
 )
 
 
@@ -171,9 +221,17 @@ def layout_for(premiums: bool) -> Layout:
 def needed_columns(
     present: Collection[str], kinds: Collection[str], has_market: bool, premiums: bool
 ) -> list[str]:
-    needed = ["kind", "strike", *["expiry"] * ("period" not in present), *["premium"] * premiums]
     has_price = "spot" in present or "forward" in present
-    if has_market:
-        return [*needed, *["underlying"] * (not has_price)]
-    needs_vol = not premiums and set(map(text_of, kinds)) != {"swap"}
-    return [*needed, *["spot"] * (not has_price), "rate", *["vol"] * needs_vol]
+    only_swaps = {(found := parse_instrument(kind)) and found.kind for kind in kinds} == {"swap"}
+    needs = {
+        "kind": "instrument" not in present,
+        "strike": not set(STRIKES) & set(present),
+        "expiry": "period" not in present
+        and not {"averaging_start", "averaging_end"} <= {*present},
+        "premium": premiums,
+        "underlying": has_market and not has_price,
+        "spot": not has_market and not has_price,
+        "rate": not has_market,
+        "vol": not (has_market or premiums or only_swaps),
+    }
+    return [name for name, is_needed in needs.items() if is_needed]

@@ -1,10 +1,13 @@
-"""Notes on cells that are not read, although their header suggests a term or a size."""
+"""Accounting for what a table holds and we do not read: other columns, titles and footers."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from asian_mpdata.desk.schema.book import RESULTS
+from asian_mpdata.desk.schema.doubts import Doubt, Setting
+from asian_mpdata.desk.schema.words import SIDES, meaning
 from asian_mpdata.tables.cells import is_no_value, readings, text_of
-from asian_mpdata.tables.grid import Cells, cell_at
+from asian_mpdata.tables.grid import Cells, cell_at, column_letter
 from asian_mpdata.tables.headers import column_flag, key_of, words_of
 from asian_mpdata.tables.sheets import Sheet
 
@@ -12,40 +15,18 @@ _SIZES = frozenset(
     "notional nominal principal amount amt size lot lots contracts volume quantity qty units "
     "multiplier position barrels bbl bbls tonnes mt shares face".split()
 )
-_TERMS = frozenset(
-    "barrier knock knockout knockin ko ki trigger rebate cap capped floor floored collar digital "
-    "binary lookback leverage gearing participation spread differential basis weight weights "
-    "weighting weighted payoff payout structure style exercise strike expiry maturity tenor start "
-    "end begin from to until period window averaging average avg mean fixing fixings observation "
-    "observations frequency freq schedule roll rounding calendar holidays lag delay payment "
-    "settlement settles settle delivery forward forwards fwd future futures fx quanto compo "
-    "conversion correlation yield carry dividend dividends borrow repo rate vol volatility skew "
-    "compounding daycount side direction buy sell long short sign callable cancellable".split()
+# Cells that say only what is priced anyway.
+_AS_PRICED = frozenset(("asian", "apo", "cash", "financial", "average price"))
+_CHANGES_NUMBERS = re.compile(
+    r"\b(cents?|pence|usc|thousands?|millions?|000s?|lots|per (day|month)|a day|kb|bpd|pips|"
+    r"basis points|bps|sold|sales|short|(client|counterparty|bank)'?s? (side|view|perspective))\b|"
+    r"\b(c|¢) ?/ ?(gal|lb|bu)|/ ?(d|day|month)\b"
 )
-# Run together, as in KNOCKOUTLEVEL, a header has no words to tell apart.
-_STEMS = (
-    "barrier",
-    "knock",
-    "notional",
-    "quanto",
-    "fxrate",
-    "forward",
-    "daycount",
-    "strike",
-    "averag",
-)
-# These make a header a label, whatever else is in it.
-_LABELS = frozenset(
-    "trader counterparty cpty comment comments note notes remark remarks description desk book "
-    "portfolio broker client customer sales id ref reference name status account user by "
-    "instructions office market pnl mtm fee fees commission premium".split()
-)
-# Cells that say that there is no such term, or only what is priced anyway.
-_NOTHING = frozenset(("no", "n", "false", "asian", "apo", "cash", "financial", "average price"))
+_TOTAL = re.compile(r"(.* )?(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b.*")
 
 
 @dataclass(frozen=True)
-class _Suspect:
+class _Column:
     place: int
     title: str
     #: The column that it may have meant, and the place of another that is read as that.
@@ -54,65 +35,102 @@ class _Suspect:
     is_size: bool
 
 
-class UnreadTerms:
-    def __init__(self, sheet: Sheet) -> None:
-        self._sheet = sheet
-        found = (self._suspect(place, title) for place, title in sheet.unread.items())
-        self._suspects = [suspect for suspect in found if suspect]
+class Unread:
+    """The columns that are not read, not labels, and not ignored by the user."""
 
-    def _suspect(self, place: int, title: str) -> _Suspect | None:
-        sheet, words, key = self._sheet, set(words_of(title)), key_of(title)
-        is_result = text_of(title).replace("input_", "") in RESULTS
-        if is_result or sheet.renames.of(title, sheet.layout.columns) == "":
-            return None
+    def __init__(self, sheet: Sheet, source: str = "") -> None:
+        self._sheet, self._source = sheet, source
+        self._columns = [
+            self._column(place, title)
+            for place, title in sheet.unread.items()
+            if not self.why_left(place, title)
+        ]
+
+    def why_left(self, place: int, title: str) -> str:
+        """ "ignored" or "a label", or else empty."""
+        sheet = self._sheet
+        if sheet.renames.of(title or column_letter(place), ()) == "":
+            return "ignored"
+        if not title:  # pandas writes its index so.
+            is_index = place == 0 and all(text_of(c).isdigit() for c in sheet.distinct(place))
+            return "a label" if is_index else ""
+        return "a label" if sheet.layout.is_label(re.sub("^(input_)+", "", title)) else ""
+
+    def _column(self, place: int, title: str) -> _Column:
+        sheet = self._sheet
         names = [name for _, name in sheet.layout.meanings(title, sheet.renames)]
-        if taken := [name for name in names if name in sheet.places]:
-            rival = sheet.places[taken[0]]
-            was_chosen = sheet.renames.of(sheet.header[rival], sheet.layout.columns)
-            if was_chosen or taken[0] in ("id", "underlying", "premium"):
-                return None
-            return _Suspect(place, title, taken[0], rival, bool(words & _SIZES))
-        if words & _LABELS:
-            return None
-        meant = sheet.layout.near_miss(title, sheet.places)
-        meant = None if meant == "id" else meant
-        is_size = bool(words & _SIZES) or "notional" in key or meant in ("quantity", "lots")
-        if meant or is_size or words & _TERMS or any(stem in key for stem in _STEMS):
-            return _Suspect(place, title, meant or ("quantity" if is_size else None), None, is_size)
-        return None
-
-    def _filled(self, cells: Cells) -> list[_Suspect]:
-        def says_something(suspect: _Suspect) -> bool:
-            cell = cell_at(cells, suspect.place)
-            if suspect.rival is not None and text_of(cell) == text_of(
-                cell_at(cells, suspect.rival)
-            ):
-                return False
-            is_zero = not suspect.is_size and readings(cell).get(".") == 0
-            return not (is_no_value(cell) or is_zero or text_of(cell) in _NOTHING)
-
-        return list(filter(says_something, self._suspects))
-
-    def notes(self, cells: Cells) -> tuple[list[str], bool]:
-        """The notes on one row, and whether one of them is on a size."""
-        suspects = self._filled(cells)
-        return [self._note(s, cells) for s in suspects], any(s.is_size for s in suspects)
-
-    def _note(self, suspect: _Suspect, cells: Cells) -> str:
-        title, shown = suspect.title, str(cells[suspect.place]).strip()[:40]
-        silence = f"{column_flag(title, '')} ignores it"
-        if suspect.meant is None:
-            return f"{title!r} ({shown}) is not read, and the value leaves it out; {silence}."
-        flag = column_flag(title, suspect.meant)
-        if suspect.rival is not None:
-            other = str(self._sheet.header[suspect.rival]).strip()
-            return (
-                f"{title!r} ({shown}) is not read, as {other!r} gives {suspect.meant}; "
-                f"{flag} reads it instead, and {silence}."
-            )
-        meaning = (
-            "counts units and not money"
-            if suspect.meant == "quantity"
-            else f"means {suspect.meant}"
+        taken = [name for name in names if name in sheet.places]
+        meant = taken[0] if taken else title and sheet.layout.near_miss(title, sheet.places)
+        is_size = "quantity" in sheet.layout.columns and (
+            bool(_SIZES.intersection(words_of(title)))
+            or "notional" in key_of(title)
+            or meant in ("quantity", "lots")
         )
-        return f"{title!r} ({shown}) is not read; if it {meaning}, give {flag}, or else {silence}."
+        if not taken and (meant == "id" or key_of(title) == key_of(meant)):
+            meant = None
+        meant = meant or ("quantity" if is_size else None)
+        return _Column(place, title, meant, sheet.places[taken[0]] if taken else None, is_size)
+
+    def _filled(self, cells: Cells) -> Iterator[_Column]:
+        for column in self._columns:
+            text = text_of(cell := cell_at(cells, column.place))
+            is_repeated = column.rival is not None and text == text_of(cell_at(cells, column.rival))
+            if not (is_no_value(cell) or text in _AS_PRICED or is_repeated):
+                yield column
+
+    def doubts(self, number: int) -> list[Doubt]:
+        cells = self._sheet.grid[number] if self._columns else []
+        return [self._doubt(column, cells) for column in self._filled(cells)]
+
+    def has_size(self, number: int) -> bool:
+        return any(column.is_size for column in self._filled(self._sheet.grid[number]))
+
+    def has_side(self, number: int) -> bool:
+        cells = self._sheet.grid[number]
+        words = (text_of(cells[column.place]) for column in self._filled(cells))
+        return any(len(word) > 1 and meaning(word, SIDES) for word in words)
+
+    def _doubt(self, column: _Column, cells: Cells) -> Doubt:
+        title, shown = column.title or column_letter(column.place), str(cells[column.place]).strip()
+        what = repr(title) if column.title else f"Column {title}, which has no header,"
+        cause = f"{self._source}{what} ({shown[:40]}) is not read"
+        flag = column_flag(title, column.meant or "")
+        if column.meant is None:
+            cause += ", and the value leaves it out."
+        elif column.rival is not None:
+            other = str(self._sheet.header[column.rival]).strip()
+            cause += f", as {other!r} gives {column.meant}; {flag} reads it instead."
+        elif column.meant == "quantity":
+            cause += f"; if it counts units and not money, give {flag}."
+        else:
+            cause += f"; if it means {column.meant}, give {flag}."
+        return ignorable(title, cause)
+
+
+def ignorable(title: str, cause: str) -> Doubt:
+    """A doubt that ends when a column is ignored."""
+    title = " ".join(title.split())
+    return Doubt("column", title, cause, Setting("columns", title, ""))
+
+
+def unread_sheet(title: str, cause: str) -> Doubt:
+    return Doubt("sheet", title, cause, Setting("sheets", title, ""))
+
+
+def line_of(cells: Cells) -> str:
+    return " ".join(dict.fromkeys(str(cell).strip() for cell in cells if text_of(cell)))
+
+
+def doubts_about_text(sheet: Sheet, numbers: list[int], source: str = "") -> Iterator[Doubt]:
+    """Titles and footers are labels, unless they could change what the numbers mean."""
+    for number in numbers:
+        line = line_of(cells := sheet.grid[number])
+        is_data = sum(bool(readings(cell)) for cell in cells) > 1 and number in sheet.above
+        if (words := _CHANGES_NUMBERS.search(text_of(line))) or is_data:
+            remedy = "put any unit or side in a column" if words else "move it below the header"
+            cause = f"{source}Row {number} ({line[:60]}) is not read; {remedy}."
+            yield Doubt("text", words[0] if words else f"row {number}", cause)
+
+
+def says_total(cells: Cells) -> bool:
+    return any(isinstance(cell, str) and _TOTAL.fullmatch(text_of(cell)) for cell in cells)

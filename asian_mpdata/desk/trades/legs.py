@@ -6,14 +6,23 @@ The `price` command has flags for some terms that a book has no column for. They
 import datetime as dt
 import math
 import statistics
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
-from asian_mpdata.conventions.calendars import business_days, describe, fixing_dates, planned_dates
-from asian_mpdata.conventions.periods import DAYS_A_YEAR, years_to
+from asian_mpdata.conventions.calendars import (
+    business_days,
+    business_days_back,
+    describe,
+    fixing_dates,
+    incomplete_years,
+    planned_dates,
+)
+from asian_mpdata.conventions.periods import DAYS_A_YEAR, month_end, years_to
 from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
 from asian_mpdata.desk.history.series import History, Prices
-from asian_mpdata.desk.schema.book import EXERCISES, FIXINGS, KINDS, MEANS
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades import slips
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.rows import Row
@@ -36,11 +45,22 @@ class Leg:
     expiry: float
     past: list[Fixed]
     calendar: str
+    #: How many of it one unit of the trade holds.
+    weight: float = 1.0
 
 
-def read_leg(row: Row, context: Context, spot: float, notes: list[str]) -> Leg:
-    reader = _Reader(row, context, spot, notes)
-    option, calendar = reader.option(), row.text("calendar").upper() or "weekends only"
+def read_leg(
+    row: Row,
+    kind: str,
+    strike: float | str,
+    context: Context,
+    spot: float,
+    level: Callable[[float], float],
+    notes: list[Doubt],
+) -> Leg:
+    """`level` turns a price of the history into the market's unit."""
+    reader = _Reader(row, context, spot, level, notes)
+    option, calendar = reader.option(kind, strike), row.text("calendar").upper() or "weekends only"
     return Leg(option, years_to(row.date_or_years("expiry"), context.today), reader.past, calendar)
 
 
@@ -51,23 +71,29 @@ def items(row: Row, name: str) -> list[Row]:
 
 
 class _Reader:
-    def __init__(self, row: Row, context: Context, spot: float, notes: list[str]) -> None:
+    def __init__(
+        self,
+        row: Row,
+        context: Context,
+        spot: float,
+        level: Callable[[float], float],
+        notes: list[Doubt],
+    ) -> None:
         self.row, self.today, self.context = row, context.today, context
-        self.spot, self.notes = spot, notes
+        self.spot, self.level, self.notes = spot, level, notes
         self.past: list[Fixed] = []
 
-    def option(self) -> AsianOption:
-        row, spot = self.row, self.spot
-        strike = "floating" if row.text("strike") in ("floating", "float") else row.amount("strike")
+    def option(self, kind: str, strike: float | str) -> AsianOption:
+        row = self.row
         expiry, mean = self._years(row, "expiry"), row.word("mean", MEANS, "arithmetic")
         payment = self._years(row, "payment") if row.has("payment") else expiry
         # Past expiry, a fixed strike's payoff is known and still has a value until it is paid.
         if expiry < 0 and (payment < 0 or strike == "floating"):
             raise row.refusal("expiry", f"is before {self.today}, so the trade has expired")
-        self.notes += [*slips.of_strike(strike, spot), *slips.of_payment(expiry, payment)]
+        self.notes += slips.of_payment(expiry, payment)
         averaging = self._averaging(expiry, mean)
         return AsianOption(
-            row.word("kind", KINDS),
+            kind,
             strike,
             max(expiry, 0),
             averaging=averaging,
@@ -127,8 +153,11 @@ class _Reader:
         if coming[:1] == [self.today] and (prices := self._prices()):
             fixed = price_on(prices, self._underlying(), self.today)
             if fixed is not None:
-                past, coming = [*past, Fixed(self.today, fixed)], coming[1:]
-                self.notes += [*prices.doubts, *slips.of_fixings(past[-1:], self.spot)]
+                past, coming = [*past, Fixed(self.today, self.level(fixed))], coming[1:]
+                self.notes += [
+                    *prices.doubts,
+                    *slips.of_fixings(self._underlying(), past[-1:], self.spot),
+                ]
         self.past = past
         times = [(date - self.today).days / DAYS_A_YEAR for date in coming]
         return Discrete(times, past=[fixed.price for fixed in past])
@@ -159,16 +188,31 @@ class _Reader:
         average = statistics.geometric_mean if mean == "geometric" else statistics.fmean
         return Continuous(start, end, average_so_far=average(past))
 
-    def _window(self, start: float, end: float) -> tuple[dt.date, dt.date]:
+    def _window(self, frequency: str, start: float, end: float) -> tuple[dt.date, dt.date]:
+        """Whole months fix at month ends, even if the last one's is no business day."""
+        row, calendar = self.row, self.row.text("calendar")
         first = self.today + dt.timedelta(math.ceil(start * DAYS_A_YEAR - 1e-8))
-        return first, self.today + dt.timedelta(math.floor(end * DAYS_A_YEAR + 1e-8))
+        last = self.today + dt.timedelta(math.floor(end * DAYS_A_YEAR + 1e-8))
+
+        def ends_month(day: dt.date) -> bool:
+            return day >= business_days_back(month_end(day), 0, calendar)
+
+        if frequency == "monthly" and row.has("averaging_start") and ends_month(last):
+            last = month_end(last) if first.day == 1 or ends_month(first) else last
+        return first, last
 
     def _dates(self, frequency: str, start: float, end: float) -> list[dt.date]:
+        calendar = self.row.text("calendar")
         try:
-            describe(self.row.text("calendar"))
-            return fixing_dates(frequency, *self._window(start, end), self.row.text("calendar"))
+            describe(calendar)
+            window = self._window(frequency, start, end)
+            dates = fixing_dates(frequency, *window, calendar)
         except ValueError as error:
             raise self.row.refusal("calendar", str(error)) from None
+        if years := incomplete_years(*window, calendar):
+            cause = f"The calendar {calendar.upper()} may lack some holidays of {years[0]}."
+            self.notes.append(Doubt("calendar", f"{calendar.upper()} {years[0]}", cause))
+        return dates
 
     def _underlying(self) -> str:
         return str(self.row.cells["underlying"]).strip() if self.row.has("underlying") else ""
@@ -206,11 +250,12 @@ class _Reader:
                 f"There is no fixing of {name} on {dates[0]} or any other day; {remedy}."
             )
         past = past_fixings(prices, name, dates, self.context.missing, self.notes)
-        first, last = self._window(start, end)
+        past = [replace(fixed, price=self.level(fixed.price)) for fixed in past]
+        first, last = self._window(frequency, start, end)
         last = min(last, self.today - dt.timedelta(1)) if frequency == "daily" else last
         is_open = set(business_days(first, last, row.text("calendar")))
         closed = (day for day in planned_dates(frequency, first, last) if day not in is_open)
         skipped = [d for d in closed if d < self.today and isinstance(prices.entries.get(d), float)]
-        self.notes += [*prices.doubts, *slips.of_fixings(past, self.spot)]
+        self.notes += [*prices.doubts, *slips.of_fixings(name, past, self.spot)]
         self.notes += slips.of_skipped_prices(name, skipped, row.text("calendar"))
         return past

@@ -4,8 +4,12 @@ import datetime as dt
 import re
 from collections.abc import Iterator, Sequence
 
-from asian_mpdata.desk.history.fixings import Fixed, listed
+from asian_mpdata._words import listed
+from asian_mpdata.desk.history.fixings import Fixed
+from asian_mpdata.desk.markets.quotes import Quoted
+from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.tables.cells import Month
+from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 # How many times the spot, or what share of it, passes without a note. Markets do move this far,
@@ -23,61 +27,105 @@ def _beside(price: float, spot: float) -> str:
     return f"{price / spot:.3g} times the spot of {spot:g}"
 
 
-def of_strike(strike: float | str, spot: float) -> Iterator[str]:
+def of_strike(strike: float | str, spot: float) -> Iterator[Doubt]:
     # A strike of 0 is a way to ask for the average itself.
     if isinstance(strike, float) and strike and _is_far(strike, spot, _STRIKE_RATIO):
-        yield f"The strike of {strike:g} is {_beside(strike, spot)}; check their units."
+        yield Doubt(
+            "strike", "", f"The strike of {strike:g} is {_beside(strike, spot)}; check their units."
+        )
 
 
-def of_mean_so_far(mean: float, count: int | None, spot: float) -> Iterator[str]:
+def of_mean_so_far(mean: float, count: int | None, spot: float) -> Iterator[Doubt]:
     if _is_far(mean, spot, _MEAN_RATIO):
         past = f", and {count} fixing{'s are' if count > 1 else ' is'} past" if count else ""
         advice = "check its sign" if mean < 0 else "check its units, and that it is no sum"
-        yield f"The average_so_far of {mean:g} is {_beside(mean, spot)}{past}; {advice}."
+        yield Doubt(
+            "history",
+            "average_so_far",
+            f"The average_so_far of {mean:g} is {_beside(mean, spot)}{past}; {advice}.",
+        )
 
 
-def of_fixings(past: Sequence[Fixed], spot: float) -> Iterator[str]:
+def of_fixings(name: str, past: Sequence[Fixed], spot: float) -> Iterator[Doubt]:
     if far := [fixed for fixed in past if _is_far(fixed.price, spot, _FIXING_RATIO)]:
         others = f", as are those on {listed([f.date for f in far[1:]])}" if far[1:] else ""
-        yield (
+        yield Doubt(
+            "history",
+            f"{name} level".strip(),
             f"The fixing of {far[0].price:g} on {far[0].date} is far from the spot of {spot:g}"
-            f"{others}; it is used as it stands, so check the history."
+            f"{others}; it is used as it stands, so check the history.",
         )
 
 
-def of_listed_past(past: Sequence[float], spot: float) -> Iterator[str]:
+def of_listed_past(past: Sequence[float], spot: float) -> Iterator[Doubt]:
     if far := [price for price in past if _is_far(price, spot, _FIXING_RATIO)]:
-        yield f"The past fixing of {far[0]:g} is {_beside(far[0], spot)}; check their units."
-
-
-def of_payment(expiry: float, payment: float) -> Iterator[str]:
-    if payment - expiry > _LONGEST_WAIT_FOR_PAYMENT:
-        yield (
-            f"The payment is {payment - expiry:.1f} years after expiry; a number there means years "
-            "from the valuation date, not days of delay, so give the date if that is wrong."
+        yield Doubt(
+            "history",
+            "level",
+            f"The past fixing of {far[0]:g} is {_beside(far[0], spot)}; check their units.",
         )
 
 
-def of_dates(row: Row, today: dt.date) -> Iterator[str]:
+def of_payment(expiry: float, payment: float) -> Iterator[Doubt]:
+    if payment - expiry > _LONGEST_WAIT_FOR_PAYMENT:
+        yield Doubt(
+            "payment",
+            "late",
+            f"The payment is {payment - expiry:.1f} years after expiry; a number there means years "
+            "from the valuation date, not days of delay, so give the date if that is wrong.",
+        )
+
+
+def of_dates(row: Row, today: dt.date) -> Iterator[Doubt]:
     for name in _TIMES:
         cell = row.cells.get(name)
         if isinstance(cell, Month):
-            yield (
+            yield Doubt(
+                "period",
+                name,
                 f"The {name} shows only a month, and is taken as the {cell.isoformat()} that the "
-                "cell holds; type the day if another is meant."
+                "cell holds; type the day if another is meant.",
             )
         month = re.fullmatch(r"([1-9]|1[012])[.,](2[01]\d\d)", row.text(name))
         if month and -2 <= int(month[2]) - today.year <= 30:
-            yield (
+            yield Doubt(
+                "period",
+                name,
                 f"The {name} of {row.text(name)} is taken as a number of years; if it is a month, "
-                f"write a date, as {month[2]}-{int(month[1]):02}-DD."
+                f"write a date, as {month[2]}-{int(month[1]):02}-DD.",
             )
 
 
-def of_skipped_prices(name: str, dates: Sequence[dt.date], calendar: str) -> Iterator[str]:
+def of_fixings_column(row: Row, quoted: Quoted) -> Iterator[Doubt]:
+    title = row.titles.get("fixings", "")
+    if (
+        key_of(title) == "frequency"
+        and row.text("fixings") in ("m", "monthly")
+        and (row.has("period") or not row.has("expiry"))
+    ):
+        cause = (
+            f"{title!r} is read as fixings, so each month has one; if it is how often the trade "
+            f"settles, give --column {title}=settles."
+        )
+        yield Doubt("fixings", "monthly", cause)
+    is_dated = row.has("averaging_start") and row.has("expiry") and not row.has("period")
+    looks_daily = row.has("calendar") or quoted.listing.product.calendar or row.has("averaging_end")
+    if (
+        "fixings" not in row.cells
+        and is_dated
+        and looks_daily
+        and row.text("settles")[:1] not in ("m", "s")
+    ):
+        cause = "There is no column fixings, so the average is continuous; add one if it is daily."
+        yield Doubt("fixings", "continuous", cause)
+
+
+def of_skipped_prices(name: str, dates: Sequence[dt.date], calendar: str) -> Iterator[Doubt]:
     if dates:
         which = f"the calendar {calendar.upper()}" if calendar else "the calendar of weekdays"
-        yield (
+        yield Doubt(
+            "calendar",
+            name,
             f"The history has a price of {name} on {listed(dates)}, which {which} skips, so it is "
-            "no fixing; the calendar may be wrong."
+            "no fixing; the calendar may be wrong.",
         )

@@ -1,14 +1,16 @@
-"""The options into which a period divides a row."""
+"""The months into which a period divides a row."""
 
 import datetime as dt
 import re
-from dataclasses import replace
+from typing import NamedTuple
 
-from dateutil.relativedelta import relativedelta
-
+from asian_mpdata.conventions import periods
 from asian_mpdata.conventions.calendars import business_days
-from asian_mpdata.conventions.periods import Span, day_of, parse_period, years_to
-from asian_mpdata.desk.schema.book import SETTLES
+from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in, years_to
+from asian_mpdata.conventions.products import Product
+from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
+from asian_mpdata.desk.schema.unread import ignorable
+from asian_mpdata.desk.schema.words import SETTLES, parse_instrument
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
 from asian_mpdata.tables.rows import Row
@@ -17,46 +19,90 @@ _LONGEST_LAG = 250  # business days
 _MOST_MONTHS = 600
 
 
-def divide(row: Row, today: dt.date, notes: list[str]) -> list[Row]:
-    """One row with its dates filled in for each option that is not yet paid."""
-    span = parse_period(row.cells.get("period")) if row.has("period") else None
-    if row.has("period") and span is None:
-        doubt = row.refusal(
-            "period", "is no period; write one such as Mar27, 2027-03, Q3-27 or Cal27"
-        )
-        if not row.has("expiry"):
-            raise doubt
-        notes.append(
-            f"The period {row.text('period')!r} is not understood, so only the dates count."
-        )
+class Piece(NamedTuple):
+    """A row with its dates filled in, and the calendar days that it covers, if it says."""
+
+    row: Row
+    span: Span | None
+
+
+class Strip(NamedTuple):
+    """A piece for each option that is not yet paid. `months` counts the paid ones too."""
+
+    pieces: list[Piece]
+    months: int = 1
+
+
+def divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: list[Doubt]) -> Strip:
+    span = _period(row, product, is_balmo, notes)
+    if (
+        span is None
+        and not row.has("expiry")
+        and row.has("averaging_start")
+        and row.has("averaging_end")
+    ):
+        span = _window(row, None, today)
     try:
         settles = row.word("settles", SETTLES, "")
     except InputError:
         if span:
             raise
-        notes.append(
-            f"'settles' ({row.text('settles')}) is not read, as it is neither monthly nor once."
-        )
+        cause = f"'settles' ({row.text('settles')}) is not read, as it is neither monthly nor once."
+        notes.append(ignorable(row.titles.get("settles", "settles"), cause))
         settles = ""
     if span is None and settles != "monthly":
-        return [_with_payment(row, today, notes)]
+        window = _window(row, None, today) if row.has("averaging_start") else None
+        return Strip([Piece(_with_payment(row, today, notes), window)])
     start, end = _window(row, span, today)
     if settles != "monthly":
         is_dated = row.has("averaging_start") and row.has("expiry")
         if not settles and not is_dated and start.replace(day=1) != end.replace(day=1):
             raise row.refusal(
-                "period",
+                "period" if row.has("period") else "averaging_end",
                 f"is longer than a month; give {row.label('settles')} as monthly, for a strip of "
                 "options, or as once, for one option on the whole average",
             )
-        return [_with_payment(_over(row, start, end, keep_expiry=True), today, notes)]
-    firsts = [start.replace(day=1) + relativedelta(months=k) for k in range(_MOST_MONTHS)]
-    spans = [
-        (max(day, start), min(day + relativedelta(day=31), end)) for day in firsts if day <= end
-    ]
-    if not spans or spans[-1][1] < end:
+        whole = _with_payment(_over(row, start, end, keep_expiry=True), today, notes)
+        return Strip([Piece(whole, (start, end))])
+    spans = [(max(day, start), min(month_end(day), end)) for day in months_in((start, end))]
+    if not 0 < len(spans) <= _MOST_MONTHS:
         raise row.refusal("settles", f"needs from 1 to {_MOST_MONTHS} months; check the dates")
-    return _unpaid([_with_payment(_over(row, *each), today, notes) for each in spans], today, notes)
+    pieces = [Piece(_with_payment(_over(row, *each), today, notes), each) for each in spans]
+    return Strip(_unpaid(pieces, today, notes), len(pieces))
+
+
+def _period(row: Row, product: Product, is_balmo: bool, notes: list[Doubt]) -> Span | None:
+    cell = row.cells.get("period")
+    span = periods.parse_period(cell)
+    if span is None and row.has("period"):
+        is_balmo |= bool((said := parse_instrument(cell)) and said.is_balmo)
+        span = row.read("period", lambda cell: periods.parse_dates(cell, row.conventions))
+    if season := span is None and periods.parse_season(cell):
+        name, months = row.shown("underlying"), getattr(product, season[0])
+        if season[0] not in product.settled:
+            months = months or periods.USUAL_SEASONS[season[0]]
+            cause = (
+                f"The {season[0]} of {name or 'the trade'} is taken as {months}, from that year on."
+            )
+            choice = Setting(product_table(name), season[0], months) if name else None
+            notes.append(Doubt("period", f"{name} {season[0]}".strip(), cause, choice))
+        span = periods.season_span(months, season[1])
+    if is_balmo and not (row.has("averaging_start") and (span or row.has("expiry"))):
+        name = "averaging_start" if row.has("averaging_start") else "trade_date"
+        if not row.has(name):
+            raise InputError(
+                "A balance of month runs from its trade's date; add a column trade_date."
+            )
+        start = row.date(name)
+        return (max(start, span[0]), span[1]) if span else (start, month_end(start))
+    if row.has("period") and span is None:
+        if not row.has("expiry"):
+            raise row.refusal(
+                "period", "is no period; write one such as Mar27, 2027-03, Q3-27 or Cal27"
+            )
+        cause = f"The period {row.text('period')!r} is not understood, so only the dates count."
+        notes.append(Doubt("period", "unread", cause))
+    return span
 
 
 def _window(row: Row, span: Span | None, today: dt.date) -> Span:
@@ -89,14 +135,16 @@ def _over(row: Row, start: dt.date, end: dt.date, keep_expiry: bool = False) -> 
     cells: dict[str, Cell] = {"averaging_start": start, "averaging_end": days[-1]}
     cells |= {} if keep_expiry and row.has("expiry") else {"expiry": days[-1]}
     cells |= {} if row.has("fixings") else {"fixings": "daily"}
-    return replace(row, cells={**row.cells, **cells})
+    return row.with_cells(**cells)
 
 
-def _with_payment(row: Row, today: dt.date, notes: list[str]) -> Row:
+def _with_payment(row: Row, today: dt.date, notes: list[Doubt]) -> Row:
     if not row.has("payment_lag"):
         return row
     if row.has("payment"):
-        notes.append("The payment date outranks payment_lag, which is not used.")
+        notes.append(
+            Doubt("payment", "lag", "The payment date outranks payment_lag, which is not used.")
+        )
         return row
     match = re.fullmatch(
         r"(?:t ?\+ ?)?(\d+)(?:[.,]0+)? ?(?:bd|business days?)?", row.text("payment_lag")
@@ -109,31 +157,29 @@ def _with_payment(row: Row, today: dt.date, notes: list[str]) -> Row:
         return row
     expiry = day_of(row.date_or_years("expiry"), today)
     days = _open_days(row, expiry + dt.timedelta(1), expiry + dt.timedelta(2 * lag + 20))
-    return replace(row, cells={**row.cells, "payment": days[lag - 1]})
+    return row.with_cells(payment=days[lag - 1])
 
 
-def _unpaid(months: list[Row], today: dt.date, notes: list[str]) -> list[Row]:
-    def is_paid(month: Row) -> bool:
-        return (
-            years_to(month.date_or_years("payment" if month.has("payment") else "expiry"), today)
-            < 0
-        )
+def _unpaid(months: list[Piece], today: dt.date, notes: list[Doubt]) -> list[Piece]:
+    def is_paid(row: Row) -> bool:
+        return years_to(row.date_or_years("payment" if row.has("payment") else "expiry"), today) < 0
 
-    left = [month for month in months if not is_paid(month)]
+    left = [month for month in months if not is_paid(month.row)]
     if not left:
         raise InputError(
             f"All {len(months)} months were paid before {today}, so the trade has expired."
         )
     if paid := len(months) - len(left):
-        notes.append(
+        cause = (
             f"{paid} of the strip's {len(months)} months {'is' if paid == 1 else 'are'} already "
-            f"paid and left out; the value is that of {left[0].date('expiry'):%b %Y} onwards."
+            f"paid and left out; the value is that of {left[0].row.date('expiry'):%b %Y} onwards."
         )
+        notes.append(Doubt("paid", "", cause))
     # A mean so far is that of the latest month to have begun.
-    begun = [month for month in left if month.date("averaging_start") < today][-1:] or left[:1]
+    begun = [month for month in left if month.row.date("averaging_start") < today][-1:] or left[:1]
     return [
         month
         if month is begun[0]
-        else replace(month, cells={**month.cells, "average_so_far": None})
+        else month._replace(row=month.row.with_cells(average_so_far=None))
         for month in left
     ]

@@ -1,169 +1,142 @@
-"""A book from its sheet to its marks, one row at a time, so that memory stays level."""
+"""A book from its rows to its marks, one row at a time, so that memory stays level."""
 
 import hashlib
-import re
 from collections import OrderedDict, deque
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from tqdm import tqdm
 
-from asian_mpdata.conventions import calendars
 from asian_mpdata.desk.execution.batches import run_in_order
 from asian_mpdata.desk.execution.workers import Workers
-from asian_mpdata.desk.schema.unread import UnreadTerms
+from asian_mpdata.desk.markets.markets import Markets
+from asian_mpdata.desk.schema.doubts import Doubt, Tally, distinct
+from asian_mpdata.desk.schema.settings import Settings
+from asian_mpdata.desk.trades.book import Book, Entry
 from asian_mpdata.desk.trades.legs import Context
-from asian_mpdata.desk.trades.own_quotes import Desk
-from asian_mpdata.desk.trades.positions import read_position
-from asian_mpdata.desk.trades.reading import Trade, read_trade
+from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.solving import Mark, Task, Wanted, mark, task_of
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import text_of
-from asian_mpdata.tables.grid import cell_at
-from asian_mpdata.tables.rows import Row
-from asian_mpdata.tables.sheets import Sheet
+from asian_mpdata.tables.rows import RowError, row_error
 
-_MESSAGES_SHOWN = 20
 # The solves that are remembered for later trades which differ only in size or side.
 _SOLVES_KEPT = 10_000
-# Faults of a file's shape, which writing it out again would hide.
-_MISSHAPEN = re.compile(r"has \d+ cells for|is merged into|beside it under one header")
-
-
-@dataclass
-class Messages:
-    """The first few of many, and their count."""
-
-    shown: list[str] = field(default_factory=list)
-    count: int = 0
-
-    def add(self, message: str) -> None:
-        self.count += 1
-        if self.count <= _MESSAGES_SHOWN:
-            self.shown.append(message)
-
-    def lines(self, kind: str) -> list[str]:
-        more = self.count - len(self.shown)
-        return self.shown + [f"{more} more trades have a {kind}."] * bool(more)
 
 
 @dataclass(frozen=True)
 class Marked:
-    """A row's outcome: a trade and its mark, or else a problem."""
+    """A row's outcome: a trade and its mark, or a problem, or neither if it does not count."""
 
-    number: int
+    entry: Entry
     problem: str = ""
+    note: str = ""
     trade: Trade | None = None
     mark: Mark | None = None
-    units: float | None = None
 
     @property
-    def note(self) -> str:
+    def counts(self) -> bool:
+        return bool(self.problem or self.trade)
+
+
+@dataclass
+class Run:
+    """A book on its market. The tallies are whole once the last row has been drawn."""
+
+    book: Book
+    context: Context
+    markets: Markets
+    settings: Settings
+    problems: Tally = field(default_factory=Tally)
+    notes: Tally = field(default_factory=Tally)
+    accepted: Tally = field(default_factory=Tally)
+    not_counted: int = 0
+
+    def read(self, entry: Entry) -> Trade | Doubt:
+        return self.book.read(entry, self.context, self.markets)
+
+    def currency_of(self, marked: Marked) -> str:
+        """A row with a problem is missing from the total that it would have been in."""
+        if marked.trade:
+            return marked.trade.currency
+        name, currency = marked.entry.text("underlying"), marked.entry.text("currency").upper()
+        if not self.markets.has(name):
+            return currency
+        listing = self.markets.listing(name)
+        money = listing.unit.money
         return (
-            " ".join([*self.trade.notes, self.mark.note]).strip()
-            if self.trade and self.mark
-            else ""
+            money
+            if money and (listing.states_currency or listing.unit.cents)
+            else currency or money
         )
 
-
-def cell_text(sheet: Sheet, number: int, name: str) -> str:
-    cell = cell_at(sheet.grid[number], sheet.places[name]) if name in sheet.places else None
-    return "" if cell is None else str(cell).strip()
-
-
-def distinct(sheet: Sheet, name: str) -> list[str]:
-    """The different things that a column holds, as first spelt. An empty cell is one of them."""
-    found: dict[str, str] = {}
-    for number in sheet.body if name in sheet.places else ():
-        found.setdefault(text_of(text := cell_text(sheet, number, name)), text)
-    return list(found.values()) or [""]
-
-
-def calendar_lines(codes: list[str]) -> list[str]:
-    lines = []
-    for code in codes:
-        with suppress(ValueError):  # The trades that need it say so.
-            name = calendars.describe(code)
-            lines.append(f"Calendar {code}: {name}." if code else f"Without a calendar: {name}.")
-    return lines
-
-
-class Book:
-    """`marks` does the pricing as its rows are drawn. The messages are whole after the last."""
-
-    def __init__(self, sheet: Sheet, context: Context, desk: Desk) -> None:
-        self.sheet, self.context, self.desk = sheet, context, desk
-        self._unread = UnreadTerms(sheet)
-        self.problems, self.notes = Messages(), Messages()
-        titles = [text_of(title) for title in sheet.header]
-        is_output = "problem" in titles and "valuation_date" in titles
-        self._earlier_problem = titles.index("problem") if is_output else None
-
-    def row(self, number: int) -> Row:
-        """An output is written our way, which must not settle what its own run left in doubt."""
-        row = self.sheet.row(number)
-        if self._earlier_problem is None:
-            return row
-        problem = text_of(cell_at(self.sheet.grid[number], self._earlier_problem))
-        if _MISSHAPEN.search(problem):
-            raise InputError(
-                f"Row {number} had misplaced cells in the run that wrote this file (it "
-                f"{_MISSHAPEN.findall(problem)[0]} …); put them right, and clear its problem."
-            )
-        if " could be " in problem or (problem and row.conventions.decimal_assumed):
-            return replace(row, conventions=replace(row.conventions, decimal=None))
-        return row
-
-    def read(self, number: int) -> tuple[Trade, float | None]:
-        """The trade, and the units held."""
-        row = self.row(number)
-        trade = read_trade(row, self.context, self.desk)
-        notes, has_unread_size = self._unread.notes(self.sheet.grid[number])
-        trade.notes.extend(notes)
-        return trade, read_position(row, has_unread_size, trade.notes)
+    def check(self) -> None:
+        """Tally all that can be said without pricing."""
+        for entry in self.book:
+            try:
+                if isinstance(trade := self.read(entry), Trade):
+                    task_of(trade, Wanted())
+                self._marked(entry, trade, None)
+            except InputError as error:
+                self._failed(entry, error)
 
     def marks(self, wanted: Wanted, workers: Workers) -> Iterator[Marked]:
-        numbers = self.sheet.body
-        # Each row's trade and units, and a list that will hold the outcome of its solve.
-        waiting: deque[tuple[Trade | None, float | None, list[Any]]] = deque()
+        # Each row's trade, and a list that will hold the outcome of its solve.
+        waiting: deque[tuple[Any, list[Any]]] = deque()
         solves: OrderedDict[bytes, list[Any]] = OrderedDict()
 
         def tasks() -> Iterator[Task | Exception | None]:
-            for number in numbers:
+            for entry in self.book:
                 try:
-                    trade, units = self.read(number)
-                    task, key = task_of(trade, wanted), _identity(trade)
+                    trade = self.read(entry)
+                    task = task_of(trade, wanted) if isinstance(trade, Trade) else None
                 except InputError as error:
-                    waiting.append((None, None, []))
+                    waiting.append((None, []))
                     yield error.with_traceback(None)
                     continue
+                key = _identity(trade) if isinstance(trade, Trade) else b""
                 is_new = key not in solves
-                waiting.append((trade, units, solves.setdefault(key, [])))
+                waiting.append((trade, solves.setdefault(key, [])))
                 solves.move_to_end(key)
                 if len(solves) > _SOLVES_KEPT:
                     solves.popitem(last=False)
                 yield task if is_new else None
 
-        outcomes = run_in_order(
-            partial(_mark_if_any, wanted=wanted), tasks(), len(numbers), workers
-        )
-        progress = tqdm(outcomes, "Pricing", len(numbers), unit="trade", disable=None)
-        for number, outcome in zip(numbers, progress, strict=True):
-            trade, units, shared = waiting.popleft()
+        count = len(self.book)
+        outcomes = run_in_order(partial(_mark_if_any, wanted=wanted), tasks(), count, workers)
+        progress = tqdm(outcomes, "Pricing", count, unit="trade", disable=None)
+        for entry, outcome in zip(self.book, progress, strict=True):
+            trade, shared = waiting.popleft()
             shared[:] = shared or [_slim(outcome)]
-            if isinstance(outcome := shared[0], Exception):
-                problem = str(outcome) or repr(outcome)
-                problem = problem if problem.startswith("Row ") else f"Row {number}: {problem}"
-                self.problems.add(problem)
-                yield Marked(number, problem)
-                continue
-            marked = Marked(number, "", trade, outcome, units)
-            if marked.note:
-                self.notes.add(f"Note on row {number}: {marked.note}")
-            yield marked
+            if isinstance(shared[0], Exception) and not isinstance(trade, Doubt):
+                yield self._failed(entry, shared[0])
+            else:
+                yield self._marked(entry, trade, shared[0])
+
+    def _failed(self, entry: Entry, error: Exception) -> Marked:
+        if not isinstance(error, RowError):
+            error = row_error(entry.number, str(error) or repr(error))
+        label = self.book.label(entry)
+        problem = f"Row {label}{str(error).removeprefix(f'Row {entry.number}')}"
+        self.problems.add(label, {error.cause: problem})
+        return Marked(entry, problem)
+
+    def _marked(self, entry: Entry, trade: Trade | Doubt, mark: Mark | None) -> Marked:
+        doubts = (
+            [trade] if isinstance(trade, Doubt) else [*trade.notes, *(mark.doubts if mark else ())]
+        )
+        said: dict[Hashable, Doubt | str] = {}
+        accepted: dict[Hashable, Doubt | str] = {}
+        for doubt in distinct(doubts):
+            (accepted if self.settings.accepts(doubt) else said)[doubt.name] = doubt
+        self.notes.add(label := self.book.label(entry), said)
+        self.accepted.add(label, accepted)
+        note = " ".join(map(str, said.values()))
+        if isinstance(trade, Doubt):
+            self.not_counted += 1
+            return Marked(entry, note=note)
+        return Marked(entry, "", note, trade, mark)
 
 
 def _mark_if_any(task: Task | None, wanted: Wanted) -> Mark | None:
@@ -173,7 +146,7 @@ def _mark_if_any(task: Task | None, wanted: Wanted) -> Mark | None:
 
 def _identity(trade: Trade) -> bytes:
     """Equal for trades that one solve serves, and small enough to keep for many."""
-    options = [leg.option for leg in trade.legs]
+    options = [(leg.option, leg.weight) for leg in trade.legs]
     terms = (options, trade.quoted.identity, trade.swap_strike, trade.premium)
     return hashlib.blake2b(repr(terms).encode(), digest_size=16).digest()
 
@@ -181,4 +154,4 @@ def _identity(trade: Trade) -> bytes:
 def _slim(outcome: Any) -> Any:
     if not isinstance(outcome, Mark):
         return outcome
-    return replace(outcome, legs=(replace(outcome.valuation, grids=()),))
+    return replace(outcome, valuation=replace(outcome.valuation, grids=()), legs=())

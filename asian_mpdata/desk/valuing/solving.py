@@ -9,11 +9,12 @@ from statistics import fmean
 from typing import TYPE_CHECKING
 
 from asian_mpdata.contracts import AsianOption
+from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket, needs_model
 from asian_mpdata.terms import read_terms
-from asian_mpdata.valuation import Greeks, Valuation
+from asian_mpdata.valuation import GREEKS, Greeks, Valuation
 
 if TYPE_CHECKING:
     from asian_mpdata.models.base import Model
@@ -35,6 +36,7 @@ class Task:
     """A trade without its size. A model comes fitted, so that no worker fits it again."""
 
     options: tuple[AsianOption, ...]
+    weights: tuple[float, ...]
     market: "AnyMarket | Model"
     swap_strike: float | None
     premium: float | None
@@ -43,28 +45,29 @@ class Task:
 
 @dataclass(frozen=True)
 class Mark:
-    """Of one unit, summed over the months of a strip."""
+    """Of one unit. A strip has the means of its legs' forward averages and discount factors."""
 
-    legs: tuple[Valuation, ...]
+    valuation: Valuation
     greeks: Greeks | None = None
     implied_vol: float | None = None
     #: By risk, and by the place of the future or the expiry in its market.
     buckets: dict[tuple[str, int], float] | None = None
-    note: str = ""
-
-    @property
-    def valuation(self) -> Valuation:
-        """A strip has the means of its months' forward averages and discount factors."""
-        if len(self.legs) == 1:
-            return self.legs[0]
-        value, error, average, factor = zip(*(astuple(leg)[:4] for leg in self.legs), strict=True)
-        return Valuation(sum(value), sum(error), fmean(average), fmean(factor))
+    doubts: tuple[Doubt, ...] = ()
+    #: Of each option, before its weight.
+    legs: tuple[Valuation, ...] = ()
 
 
 def task_of(trade: Trade, wanted: Wanted) -> Task:
     """Fits the market if it needs that, and adds any doubt about the fit to the trade's notes."""
     options, market = tuple(leg.option for leg in trade.legs), trade.quoted.market
-    task = Task(options, market, trade.swap_strike, trade.premium, trade.lacks_vol)
+    task = Task(
+        options,
+        tuple(leg.weight for leg in trade.legs),
+        market,
+        trade.swap_strike,
+        trade.premium,
+        trade.lacks_vol,
+    )
     if not needs_model(market):
         return task
     from asian_mpdata.models.choice import check_covered, doubt_about_fit, model_of
@@ -75,7 +78,8 @@ def task_of(trade: Trade, wanted: Wanted) -> Task:
         check_covered(terms, model)
     if trade.swap_strike is not None or trade.lacks_vol:
         return task
-    trade.notes.extend(list(filter(None, (doubt_about_fit(terms, model) for terms in legs)))[:1])
+    if doubt := next(filter(None, (doubt_about_fit(terms, model) for terms in legs)), None):
+        trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
     until = max(option.expiry for option in options)
     return replace(task, market=prefit(model, until, wanted.greeks, wanted.buckets))
 
@@ -99,8 +103,9 @@ def mark(task: Task, wanted: Wanted) -> Mark:
             note = "There is no other vol, so the value is at the implied one."
     share = replace(wanted, tol=wanted.tol and wanted.tol / len(task.options))
     marks = [_mark_leg(option, model, task.swap_strike, share) for option in task.options]
-    notes = dict.fromkeys(filter(None, (note, *(each.note for each in marks))))
-    return replace(_summed(marks), implied_vol=implied, note=" ".join(notes))
+    total = _summed(marks, task.weights)
+    doubts = (Doubt("solver", "implied_vol", note),) if note else ()
+    return replace(total, implied_vol=implied, doubts=doubts + total.doubts)
 
 
 def _mark_leg(
@@ -117,24 +122,43 @@ def _mark_leg(
     if swap_strike is not None:
         swap = Swap(terms, model, swap_strike)
         greeks = swap.greeks() if wanted.greeks else None
-        return Mark((swap.valuation(),), greeks, buckets=swap.buckets() if wanted.buckets else None)
+        return Mark(swap.valuation(), greeks, buckets=swap.buckets() if wanted.buckets else None)
     problem = Problem(terms, model)
     if wanted.buckets:
         valuation, buckets = price_with_buckets(problem, wanted.tol)
-        return Mark((valuation,), buckets=buckets)
+        return Mark(valuation, buckets=buckets)
     scheme = replace(DEFAULT_SCHEME, engine=wanted.engine)
     if not wanted.greeks:
-        return Mark((refine(problem, tolerance(problem, wanted.tol), scheme),))
+        return Mark(refine(problem, tolerance(problem, wanted.tol), scheme))
     valuation, greeks, doubt = price_with_greeks(problem, wanted.tol)
     if scheme != DEFAULT_SCHEME:
         valuation = refine(problem, tolerance(problem, wanted.tol), scheme)
-    return Mark((valuation,), greeks, note=doubt)
+    return Mark(valuation, greeks, doubts=(Doubt("solver", "greeks", doubt),) if doubt else ())
 
 
-def _summed(marks: Sequence[Mark]) -> Mark:
-    greeks = [astuple(each.greeks) for each in marks if each.greeks]
+def _summed(marks: Sequence[Mark], weights: Sequence[float]) -> Mark:
+    legs, pairs = tuple(each.valuation for each in marks), list(zip(marks, weights, strict=True))
+    if list(weights) == [1]:
+        return replace(marks[0], legs=legs)
+    valuation = Valuation(
+        sum(weight * each.valuation.value for each, weight in pairs),
+        sum(abs(weight) * each.valuation.error for each, weight in pairs),
+        fmean(leg.forward_average for leg in legs),
+        fmean(leg.discount_factor for leg in legs),
+    )
+    greeks = [
+        # After the Greeks come their errors, which never cancel.
+        [
+            size * (weight if at < len(GREEKS) else abs(weight))
+            for at, size in enumerate(astuple(each.greeks))
+        ]
+        for each, weight in pairs
+        if each.greeks
+    ]
     buckets: dict[tuple[str, int], float] = defaultdict(float)
-    for key, amount in (item for each in marks for item in (each.buckets or {}).items()):
-        buckets[key] += amount
+    for each, weight in pairs:
+        for key, amount in (each.buckets or {}).items():
+            buckets[key] += weight * amount
     total = Greeks(*map(sum, zip(*greeks, strict=True))) if greeks else None
-    return Mark(tuple(each.legs[0] for each in marks), total, buckets=dict(buckets) or None)
+    doubts = tuple(doubt for each in marks for doubt in each.doubts)
+    return Mark(valuation, total, None, dict(buckets) or None, doubts, legs)

@@ -1,0 +1,159 @@
+"""Dates for quotes that name only their contract, by the rules of their product."""
+
+import datetime as dt
+from contextlib import suppress
+from dataclasses import replace
+from statistics import fmean
+
+from dateutil.relativedelta import relativedelta
+
+from asian_mpdata.conventions.calendars import business_days_back
+from asian_mpdata.conventions.codes import Code
+from asian_mpdata.conventions.periods import day_of, month_end, months_in, years_to
+from asian_mpdata.conventions.products import Product
+from asian_mpdata.desk.markets.quotes import UNKNOWN_TIME, Listing, Quote, bracketed
+from asian_mpdata.desk.schema.doubts import Doubt, product_table
+
+# The LME's cash price is for delivery this many business days later.
+_DAYS_TO_PROMPT = 2
+
+
+def has_cash_and_tenor(quotes: list[Quote]) -> bool:
+    """As the LME lists its prices."""
+    return any(q.code.kind == "cash" for q in quotes) and any(
+        q.code.kind == "tenor" for q in quotes
+    )
+
+
+def month_of(product: Product, quote: Quote, of_options: bool = False) -> dt.date | None:
+    """That of its code, or else the one that ends nearest to its date."""
+    with suppress(ValueError):
+        return quote.code.month or (quote.day and product.month_ending_near(quote.day, of_options))
+    return None
+
+
+def rule_day(product: Product, quote: Quote, of_options: bool = False) -> dt.date | None:
+    with suppress(ValueError):
+        month = month_of(product, quote, of_options)
+        return month and (product.option_day if of_options else product.last_day)(month)
+    return None
+
+
+def give_dates(listing: Listing, today: dt.date) -> None:
+    quotes, product = listing.quotes, listing.product
+    is_cash = {
+        column: [q for q in quotes[column] if q.code.kind == "cash"]
+        for column in ("future", "forward", "points")
+    }
+    for column, cash in is_cash.items():
+        quotes[column] = [quote for quote in quotes[column] if quote.code.kind != "cash"]
+        if column != "future" or product.averages_cash:
+            quotes["spot"] += [
+                quote
+                for quote in cash
+                if column != "points" or (quote.value and not quotes["spot"])
+            ]
+    quotes["future"] = [q for q in quotes["future"] if q.code.kind != "strip"]
+    if product.averages_cash and is_cash["future"]:
+        quotes["forward"] += [
+            _as_cash_date(quote, product, today) for quote in quotes.pop("future")
+        ]
+    months = [q for q in quotes["forward"] if q.code.span and q.time is None and not q.between]
+    if months and not (product.averages_cash and quotes["spot"]):
+        if not quotes["future"]:
+            quotes["future"], listing.is_swap_curve = _swap_curve(listing, months, today), True
+            quotes["future"] += [q for q in quotes.pop("forward") if q.between]
+        quotes["forward"] = [quote for quote in quotes["forward"] if quote not in months]
+    supplied = []
+    for column in ("future", "forward", "vol"):
+        if any(q.code.kind and q.time is None for q in quotes[column]) and product.expiry:
+            supplied.append("option expiries" if column == "vol" else "last trading days")
+        if not (listing.is_swap_curve and column == "future"):
+            quotes[column] = bracketed([_dated(listing, q, column, today) for q in quotes[column]])
+    if product.title:
+        terms = {
+            "calendar": product.calendar,
+            "unit": product.unit,
+            "lot size": product.lot_size and f"{product.lot_size:g}",
+        }
+        supplied += [f"{term} {value}" for term, value in terms.items() if value]
+        listing.remarks.append(
+            f"where the files are silent, {product.title} supplies {', '.join(supplied)}"
+        )
+
+
+def _as_cash_date(quote: Quote, product: Product, today: dt.date) -> Quote:
+    if not quote.is_tenor or quote.time is None:
+        return quote
+    day = business_days_back(day_of(quote.time, today), _DAYS_TO_PROMPT, product.calendar)
+    return replace(quote, time=years_to(day, today))
+
+
+def _dated(listing: Listing, quote: Quote, column: str, today: dt.date) -> Quote:
+    product, name, of_options = listing.product, listing.name, column == "vol"
+    if quote.code.kind == "generic" and quote.time is None:
+        quote = replace(quote, code=_nth_contract(product, quote.code, quote.date or today))
+    if quote.between or (quote.time is None and not quote.code.kind):
+        return quote
+    day = None if listing.is_swap_curve else rule_day(product, quote, of_options)
+    if quote.time is None and day:
+        return replace(
+            quote, time=years_to(day, today), label=str(day) if of_options else quote.label
+        )
+    if quote.time is None:
+        flaw = (
+            f"{quote.place} has no expiry, and no rule gives one for {quote.label} of {name}; add "
+            f'a column expiry, or a line such as like = "CL" in [{product_table(name)}].'
+        )
+        flaw += " For a swap curve, head its prices forward." if column == "future" else ""
+        return replace(quote, value=None, flaw=flaw, between=UNKNOWN_TIME)
+    is_checked = column == "future" or (of_options and quote.code.month)
+    if day and quote.day and day != quote.day and is_checked and not product.averages_cash:
+        what = "options expire" if of_options else "future expires"
+        cause = (
+            f"{quote.place} has the expiry {quote.day}, which is used, but by the rules of "
+            f"{product.title or name} that {what} on {day}."
+        )
+        return replace(quote, doubts=(*quote.doubts, Doubt("expiry", name, cause)))
+    return quote
+
+
+def _nth_contract(product: Product, code: Code, day: dt.date) -> Code:
+    span = day + relativedelta(months=-1), day + relativedelta(years=code.rank // 4 + 2)
+    with suppress(ValueError):
+        live = [month for month in product.listed(span) if (product.last_day(month) or day) >= day]
+        if product.expiry and code.rank <= len(live):
+            month = live[code.rank - 1]
+            return Code("month", code.root, (month, month_end(month)), vendor=code.vendor)
+    return code
+
+
+def _swap_curve(listing: Listing, quotes: list[Quote], today: dt.date) -> list[Quote]:
+    """A quote for each month. A quarter or a year prices those of its months that have none."""
+    found: dict[dt.date, list[Quote]] = {}
+    spans = {quote.code.span for quote in quotes if quote.code.span}
+    for span in sorted(spans, key=lambda span: (len([*months_in(span)]), span)):
+        months = [month for month in months_in(span) if month_end(month) >= today]
+        known = [found[month][0].value for month in months if month in found]
+        rest = [month for month in months if month not in found]
+        for quote in (quote for quote in quotes if quote.code.span == span and rest):
+            value, doubts = quote.value, quote.doubts
+            if value and known and None not in known:
+                value += len(known) * (value - fmean(filter(None, known))) / len(rest)
+            if len(rest) > 1:
+                cause = (
+                    f"{quote.place}: {quote.label} is taken as the price of each of its months "
+                    "that has none of its own."
+                )
+                doubts += (Doubt("borrowed", f"{listing.name} strips", cause),)
+            for month in rest:
+                label = quote.label if len(months) == 1 else f"{month:%b%y}"
+                time, code = (
+                    years_to(month_end(month), today),
+                    Code("month", span=(month, month_end(month))),
+                )
+                one = replace(quote, value=value, time=time, label=label, code=code, doubts=doubts)
+                found.setdefault(month, []).append(one)
+    return [quote for each in found.values() for quote in each] or [
+        replace(quote, time=-1.0) for quote in quotes
+    ]

@@ -1,0 +1,193 @@
+"""A market of futures from its listing: each future's price, and the options that belong to it."""
+
+import math
+from bisect import bisect_left
+from dataclasses import replace
+
+import numpy as np
+
+from asian_mpdata._words import counted
+from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.desk.markets.checks import far_strikes, roll_shift, rolls
+from asian_mpdata.desk.markets.contracts import month_of, rule_day
+from asian_mpdata.desk.markets.curves import undated
+from asian_mpdata.desk.markets.quotes import (
+    ALWAYS,
+    Caveat,
+    Listing,
+    Quote,
+    Quoted,
+    by_time,
+    doubts_of,
+    for_all_times,
+    one_value,
+)
+from asian_mpdata.desk.markets.smiles import at_the_money, vol_of
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.errors import InputError
+from asian_mpdata.futures import Future, FuturesMarket
+from asian_mpdata.market import Curve
+from asian_mpdata.smiles import Smile
+
+
+def of_futures(
+    listing: Listing, rate: float | Curve, forward: float | None, spot: float | None
+) -> Quoted:
+    name, quotes = listing.name, listing.quotes["future"]
+    listed, caveats, shift = by_time(quotes), list(listing.caveats), roll_shift(listing)
+    live = {time: group for time, group in listed.items() if time >= 0}
+    if len({quote.rolls for quote in quotes} - {None}) > 1:
+        raise InputError(f"The futures of {name} disagree on roll_on_expiry; give all the same.")
+    ends = [time + shift for time in live]
+    spans = dict(zip(live, zip([-1.0, *ends], ends, strict=False), strict=True))
+    prices: dict[float, float] = {}
+    for time, group in live.items():
+        caveats += doubts_of(group, "future", spans[time])
+        try:
+            prices[time] = forward or one_value(group, "price")
+        except InputError as error:
+            caveats.append(Caveat("future", spans[time], str(error)))
+    if not prices:
+        cause = next((q.flaw for q in quotes if q.flaw), "All have expired; check --date.")
+        cause = next((c.cause for c in caveats if isinstance(c.cause, str)), cause)
+        raise InputError(f"The market has no future of {name} that can be used. {cause}")
+    caveats += [
+        Caveat("future", (q.between[0] + shift, q.between[1] + shift), q.flaw)
+        for q in quotes
+        if q.between
+    ]
+    caveats += [
+        caveat._replace(span=(caveat.span[0] + shift, math.inf))
+        for caveat in undated(listing.quotes["vol"], "vol", [-1.0, *live])
+    ]
+    first = next(iter(prices.values()))
+    levels = {time: prices.get(time, first) * (spot / first if spot else 1) for time in live}
+    options, futures, expiries = _Options(listing, listed, levels), [], []
+    for time, price in levels.items():
+        doubts: list[Doubt] = []
+        try:
+            vol, label = options.of(time, doubts)
+            futures.append(Future(time, price, vol))
+        except InputError as error:
+            caveats.append(Caveat("vol", spans[time], str(error)))
+            futures.append(Future(time, price, 0.0))
+            label = next((quote.label for quote in options.owned.get(time, [])), "")
+        caveats += [Caveat("vol", spans[time], doubt) for doubt in doubts]
+        expiries.append(label)
+    if next(iter(live)) not in prices:
+        cause = f"The first future has no price, so delta is per unit of the next, at {first:g}."
+        caveats.append(Caveat("future", ALWAYS, Doubt("missing", f"{name} first", cause)))
+    market = FuturesMarket(futures, rate, roll_on_expiry=rolls(listing))
+    labels = [group[0].label for group in live.values()]
+    remarks = _remarks(listing, len(live), len(listed) - len(live), options.unused)
+    return Quoted(market, listing, caveats, labels, expiries, remarks)
+
+
+def _remarks(listing: Listing, live: int, expired: int, unused: int) -> list[str]:
+    roll = "rolling on their last day" if rolls(listing) else "each fixing on its last day"
+    is_swaps = listing.is_swap_curve
+    remarks = [
+        f"a swap curve of {counted(live, 'month')}"
+        if is_swaps
+        else f"{counted(live, 'future')}, {roll}"
+    ]
+    if expired:
+        remarks.append(f"{expired} expired and left out")
+    if unused:
+        remarks.append(
+            f"vols at {counted(unused, 'expiry', 'expiries')} not used, as their future is absent "
+            "or has later ones"
+        )
+    return remarks + [f"its {c}s are not used" for c in ("spot", "forward") if listing.quotes[c]]
+
+
+class _Options:
+    """Futures are known by their times."""
+
+    def __init__(
+        self, listing: Listing, listed: dict[float, list[Quote]], levels: dict[float, float]
+    ) -> None:
+        self._listing, self._listed, self._levels = listing, listed, levels
+        self._all = by_time(listing.quotes["vol"])
+        self._flat = for_all_times(listing.quotes["vol"])
+        self.owned: dict[float, list[Quote]] = {}
+        #: For a future without options: those of its month, and the later future that they are on.
+        self._serial: dict[float, tuple[list[Quote], float]] = {}
+        product, times = listing.product, list(listed)
+        months = (
+            {month_of(product, group[0]): time for time, group in listed.items()}
+            if product.expiry
+            else {}
+        )
+        for time, group in self._all.items():
+            at = bisect_left(times, time - SAME_INSTANT)
+            owner = times[at] if at < len(times) else None
+            is_monthly = group[0].code.month or (
+                group[0].day and rule_day(product, group[0], True) == group[0].day
+            )
+            month = month_of(product, group[0], True) if is_monthly else None
+            if month and months and not listing.is_swap_curve:
+                named = months.get(product.future_of_options(month))
+                owner = named if named is None or named >= time - SAME_INSTANT else owner
+                if owner is not None and month in months and months[month] != owner:
+                    self._serial[months[month]] = group, owner
+            if owner is not None:
+                self.owned[owner] = group
+        self.unused = len(self._all) - len(self.owned) - len(self._serial)
+
+    def of(self, time: float, doubts: list[Doubt]) -> tuple[float | Smile, str]:
+        """A future's vol, and what its expiry is called."""
+        name, price, label = self._listing.name, self._levels[time], self._listed[time][0].label
+        own, source = self.owned.get(time) or self._flat, ""
+        if not own and time in self._serial:
+            own, owner = self._serial[time]
+            ratio = price / self._levels.get(owner, price)
+            own = [replace(q, at=q.at * ratio) if q.axis == "strike" else q for q in own]
+            source = (
+                f"takes the vols of {own[0].label}, which are of options on "
+                f"{self._listed[owner][0].label}"
+            )
+        elif not own and self._all and all(group[0].is_tenor for group in self._all.values()):
+            own, source = self._between_tenors(time), "takes vols interpolated from the tenors"
+        expiry = own[0].time if own else None
+        has_expired = expiry is not None and expiry <= 0
+        if (time == next(iter(self._levels)) and not own) or has_expired:
+            later = own or next((self.owned[t] for t in self._levels if t in self.owned), [])
+            if (vol := at_the_money(later, price) or 0.0) == 0:
+                raise InputError(f"The market has no vols of {name}; add a table of them.")
+            cause = (
+                f"The future {label} takes the vol at the money of {later[0].label}, as it has no "
+                "live options."
+            )
+            doubts += [
+                Doubt("borrowed", f"{name} vols", cause),
+                *(d for q in later for d in q.doubts),
+            ]
+            return vol, later[0].label
+        if not own:
+            raise InputError(f"The market has no vols for the future {label} of {name}; add them.")
+        if source:
+            doubts.append(
+                Doubt(
+                    "borrowed", f"{name} vols", f"The future {label} has no options, and {source}."
+                )
+            )
+        # A future is its own forward, so there is no other thing that a moneyness could be of.
+        found = (caveat.cause for caveat in doubts_of(own, "vol", ALWAYS))
+        doubts += [d for d in found if isinstance(d, Doubt) and d.subject != f"{name} moneyness"]
+        doubts += far_strikes(own, price, name)
+        return vol_of(own, expiry or 1.0, price), own[0].label or "all"
+
+    def _between_tenors(self, time: float) -> list[Quote]:
+        """The nearest tenor's smile, at the level that a straight line in variance gives."""
+        price, tenors = self._levels[time], np.array(list(self._all))
+        nearest = self._all[float(tenors[np.abs(tenors - time).argmin()])]
+        vols = [at_the_money(group, price) for group in self._all.values()]
+        if not all(vols) or time <= 0:
+            return next((group for group in self._all.values() if any(q.flaw for q in group)), [])
+        within = min(max(time, tenors[0]), tenors[-1])
+        level = math.sqrt(
+            np.interp(within, tenors, np.square(np.array(vols, float)) * tenors) / within
+        )
+        ratio = level / (at_the_money(nearest, price) or level)
+        return [replace(quote, time=time, value=(quote.value or 0) * ratio) for quote in nearest]

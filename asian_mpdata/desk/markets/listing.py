@@ -1,0 +1,172 @@
+"""An underlying's quotes from all tables: of the right day, in one unit, with their product."""
+
+import datetime as dt
+import statistics
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+
+from asian_mpdata._words import listed
+from asian_mpdata.conventions.currencies import pair_of
+from asian_mpdata.conventions.products import Catalogue, Product, built_in, by_name, by_ticker
+from asian_mpdata.conventions.units import Unit, price_in
+from asian_mpdata.desk.markets import checks, contracts
+from asian_mpdata.desk.markets.names import Names, Rows
+from asian_mpdata.desk.markets.quote_dates import of_the_day
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quote
+from asian_mpdata.desk.markets.rows import read_quotes
+from asian_mpdata.desk.markets.strays import strays
+from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
+
+PRICES = ("spot", "forward", "future")
+
+
+def has_prices(found: Collection[Rows]) -> bool:
+    return any(column in PRICES for rows in found for column in rows.table.columns)
+
+
+def listing_of(name: str, names: Names, catalogue: Catalogue, today: dt.date) -> Listing:
+    listing, own, aliased = Listing(name), names.own(name), names.aliased(name)
+    quotes = _read(own, name, today)
+    borrowed = _read(aliased, name, today) if aliased else {}
+    columns = [] if any(quotes.get(column) for column in PRICES) else [*borrowed]
+    has_vols = any(not quote.is_spare for quote in quotes.get("vol", []))
+    columns += ["vol"] if not has_vols and (quotes.get("future") or columns) else []
+    for column in dict.fromkeys(columns):
+        if borrowed.get(column) and not (column == "vol" and has_vols):
+            quotes[column] = [*quotes.get(column, []), *borrowed[column]]
+            _note_alias(listing, column, aliased, catalogue)
+    for column, each in quotes.items():
+        listing.quotes[column] = [q for q in each if not q.is_spare] or each
+    _add_product(listing, catalogue, today)
+    _in_one_unit(listing, catalogue.stated(name))
+    listing.caveats += strays(listing, own, names)
+    listing.caveats += checks.of(listing, today)
+    return listing
+
+
+def _read(found: list[Rows], name: str, today: dt.date) -> dict[str, list[Quote]]:
+    quotes: dict[str, list[Quote]] = defaultdict(list)
+    for rows in found:
+        doubts = tuple(rows.table.doubts)
+        for column, each in read_quotes(rows.table, rows.numbers, name, rows.by_code).items():
+            quotes[column] += (
+                [replace(q, doubts=q.doubts + doubts) for q in each] if doubts else each
+            )
+    return {column: of_the_day(each, column, name, today) for column, each in quotes.items()}
+
+
+def _note_alias(listing: Listing, column: str, aliased: list[Rows], catalogue: Catalogue) -> None:
+    others = listed(dict.fromkeys(r.name for r in aliased if column in r.table.columns))
+    listing.remarks.append(f"its {column}s are those of {others}")
+    if catalogue.is_settled(listing.name) and not built_in(listing.name):
+        cause = (
+            f"The market has no {column}s of {listing.name}, so those of {others} are used, as it "
+            "is like them."
+        )
+        listing.caveats.append(Caveat(column, ALWAYS, Doubt("alias", listing.name, cause)))
+
+
+def _add_product(listing: Listing, catalogue: Catalogue, today: dt.date) -> None:
+    """A built-in product holds only for futures and swaps: a name such as Gold may be a spot."""
+    name, quotes = listing.name, listing.quotes
+    has_months = any(q.code.span and q.time is None for q in quotes["forward"])
+    if not quotes["future"] and not has_months:
+        listing.product = catalogue.stated(name)
+    else:
+        known = None if catalogue.is_settled(name) else _built_in(listing)
+        listing.product = catalogue.with_changes(name, known or Product(), known)
+    contracts.give_dates(listing, today)
+
+
+def _built_in(listing: Listing) -> Product | None:
+    """A vendor's ticker or a code's root is trusted only if the files' dates bear it out."""
+    futures = listing.quotes["future"]
+    if contracts.has_cash_and_tenor(futures):
+        metal = built_in(listing.name)
+        usual = replace(
+            by_name("CA") or Product(),
+            code="",
+            title="",
+            lot_size=None,
+            usual_prices=None,
+            unit=Unit(),
+        )
+        return metal if metal and metal.averages_cash else usual
+    if named := by_name(listing.name):
+        return named
+    roots = dict.fromkeys((q.code.root, q.code.vendor) for q in futures if q.code.root)
+    by_root = [by_ticker(root, vendor) if vendor else built_in(root) for root, vendor in roots]
+    for product in filter(None, (*by_root[:1], built_in(listing.name))):
+        dated = [quote for quote in futures if quote.day]
+        if 2 * sum(contracts.rule_day(product, q) == q.day for q in dated) >= len(dated):
+            return product
+    return None
+
+
+def _in_one_unit(listing: Listing, stated: Product) -> None:
+    """Prices that are said to be in cents become the currency's own units."""
+    name, product, quotes = listing.name, listing.product, listing.quotes
+    priced = [q for column in PRICES for q in quotes[column] if q.value is not None]
+    said = Unit()
+    for unit in dict.fromkeys(quote.unit for quote in priced):
+        said = said.over(unit)
+    said = said.over(stated.unit).over(
+        Unit(currency=pair.quote) if (pair := pair_of(name)) else Unit()
+    )
+    listing.states_currency, listing.unit = bool(said.currency), said.over(product.unit)
+    if not priced:
+        return
+    level = statistics.median(quote.value or 0.0 for quote in priced)
+    if said.is_money:
+        listing.unit, listing.factor = (
+            replace(listing.unit, cents=False),
+            0.01 if said.cents else 1.0,
+        )
+    elif product.usual_prices and listing.unit.measure == product.unit.measure:
+        _tell_cents_from_dollars(listing, level, priced[0].place)
+
+    def converted(quote: Quote) -> Quote:
+        unit = quote.unit.over(said)
+        try:
+            if unit.currency != said.currency:
+                raise ValueError(
+                    f"is in {unit.currency}, and other prices of {name} in {said.currency}; keep "
+                    "one"
+                )
+            value = quote.value and price_in(
+                quote.value, unit, listing.unit, product.barrels_per_tonne
+            )
+        except ValueError as error:
+            return replace(quote, value=None, flaw=f"{quote.place} {error}.")
+        return quote if value == quote.value else replace(quote, value=value)
+
+    for column in PRICES:
+        quotes[column] = list(map(converted, quotes[column]))
+    if listing.factor != 1:
+        listing.remarks.append(f"prices turned from cents into {listing.unit}")
+    strikes = [q.at for q in quotes["vol"] if q.axis == "strike" and not q.unit.is_money]
+    as_files = bool(strikes) and listing.factor != 1 and statistics.median(strikes) > level / 10
+    quotes["vol"] = [
+        replace(q, at=q.at * (100 if q.unit.is_money else listing.factor))
+        if q.axis == "strike" and (listing.unit.cents if q.unit.is_money else as_files)
+        else q
+        for q in quotes["vol"]
+    ]
+
+
+def _tell_cents_from_dollars(listing: Listing, level: float, place: str) -> None:
+    product, name = listing.product, listing.name
+    low, high = product.usual_prices or (level, level)
+    if low <= level <= high:
+        return
+    if low <= level * (100 if product.unit.cents else 0.01) <= high:
+        listing.unit = replace(listing.unit, cents=not product.unit.cents)
+        if not listing.unit.cents:
+            return
+    cause = (
+        f"{place}: prices near {level:g} are unusual for {product.title} in {product.unit}, and "
+        "are used as they stand."
+    )
+    doubt = Doubt("unit", name, cause, Setting(product_table(name), "unit", str(listing.unit)))
+    listing.caveats.append(Caveat("future", ALWAYS, doubt))

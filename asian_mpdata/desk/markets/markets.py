@@ -1,0 +1,154 @@
+"""The markets of a run. Each is put together once, so that its trades share one fit."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from asian_mpdata.conventions.products import Catalogue, name_key
+from asian_mpdata.desk.markets.assembly import assemble
+from asian_mpdata.desk.markets.files import MarketFiles
+from asian_mpdata.desk.markets.listing import has_prices, listing_of
+from asian_mpdata.desk.markets.names import Names
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quoted
+from asian_mpdata.desk.markets.rates import Rates
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.errors import InputError
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.market import Curve, Market
+
+
+class OwnQuotes(NamedTuple):
+    """Those that a trade gives itself."""
+
+    spot: float | None = None
+    forward: float | None = None
+    rate: float | Curve | None = None
+    vol: float | Curve | None = None
+    dividend_yield: float | Curve | None = None
+
+
+class Markets:
+    def __init__(
+        self,
+        files: MarketFiles | None,
+        catalogue: Catalogue,
+        today: dt.date,
+        wanted: Collection[str] | None = None,
+        currencies: Sequence[str] = (),
+    ) -> None:
+        """`wanted` and `currencies` are those of the book, if there is one."""
+        self.files, self.catalogue, self._today = files, catalogue, today
+        self.names = Names(files.tables if files else [], catalogue, wanted)
+        self.rates = Rates(files.tables if files else [], today)
+        self._currencies = {each.upper() for each in currencies if each}
+        self._listings: dict[str, Listing] = {}
+        self._assembled = lru_cache(maxsize=256)(self._assemble)
+
+    def has(self, name: str, by_any_name: bool = True) -> bool:
+        is_aliased = by_any_name and has_prices(self.names.aliased(name))
+        return bool(name) and (bool(self.names.own(name)) or is_aliased)
+
+    def listing(self, name: str) -> Listing:
+        if (key := name_key(name)) not in self._listings:
+            spelt = self.names.spelt.get(key, name)
+            self._listings[key] = listing_of(spelt, self.names, self.catalogue, self._today)
+        return self._listings[key]
+
+    def quoted(self, name: str, currency: str = "", own: OwnQuotes = OwnQuotes()) -> Quoted:  # noqa: B008
+        found = self._assembled(self.listing(name).name, currency.upper(), own)
+        if isinstance(found, str):
+            raise InputError(found)
+        return found
+
+    def rate(self, currency: str, priced_in: str, caveats: list[Caveat]) -> float | Curve:
+        """For a trade in `currency`, on prices in another, either of which may be unnamed."""
+        rates = self.rates
+        if not currency and "" not in rates and priced_in in rates:
+            currency = priced_in
+        serving = rates.serving(currency)
+        if currency and currency not in rates and len(self._currencies) > 1:
+            cause = f"The market's rates name no currency, and are taken for {currency} too."
+            caveats.append(Caveat("rate", ALWAYS, Doubt("currency", "rates", cause)))
+        elif not currency and serving and priced_in and serving != priced_in:
+            cause = f"The market's rates are in {serving}, and are taken for prices in {priced_in}."
+            caveats.append(Caveat("rate", ALWAYS, Doubt("currency", "rates", cause)))
+        return rates.of(currency, caveats)
+
+    def _assemble(self, name: str, currency: str, own: OwnQuotes) -> Quoted | str:
+        """Or else why there is none, which is worth keeping too."""
+        listing, caveats = self.listing(name), list[Caveat]()
+        currency = settle_currency(listing, currency, caveats)
+        try:
+            rate = (
+                self.rate(currency, listing.unit.currency, caveats)
+                if own.rate is None
+                else own.rate
+            )
+            quoted = assemble(listing, self.rates, rate, own.forward, own.spot, own.dividend_yield)
+            quoted.caveats += caveats
+            quoted.caveats += [
+                Caveat("spot", ALWAYS, d) for d in (self.files or MarketFiles()).doubts
+            ]
+            quoted.remarks += listing.remarks
+            quoted.currency = currency or listing.unit.currency
+            return quoted if own.vol is None else _with_vol(quoted, own.vol)
+        except InputError as error:
+            return str(error)
+
+    def with_vols(self) -> list[str]:
+        """The names that have vols, but for those which only repeat another's."""
+        found = {}
+        for name in self.names.spelt.values():
+            for rows in self.names.own(name):
+                if "vol" in rows.table.columns and self.listing(name).quotes["vol"]:
+                    found[rows.table, rows.numbers[0]] = name
+        return list(dict.fromkeys(found.values()))
+
+    def for_fitting(self, name: str) -> tuple[AnyMarket, list[Doubt | str]]:
+        """The market, and what is wrong with its quotes. Rates count only if they set forwards."""
+        quoted = self.quoted(name)
+        needs_rates = isinstance(quoted.market, Market) and quoted.market.forwards is None
+        faults = [c for c in quoted.caveats if needs_rates or c.column != "rate"]
+        if unrated := [c.cause for c in faults if c.column == "rate" and isinstance(c.cause, str)]:
+            raise InputError(f"The forwards of {name} need rates. {unrated[0]}")
+        # What is carried over to other dates concerns trades, and not the fit.
+        causes = (fault.cause for fault in faults)
+        return quoted.market, [c for c in causes if isinstance(c, str) or c.kind != "borrowed"]
+
+    def summary(self, names: Sequence[str]) -> Iterator[str]:
+        for name in filter(self.has, names):
+            try:
+                yield f"Market of {name}: {'; '.join(self.quoted(name).remarks)}."
+            except InputError as error:
+                yield f"Market of {name}: {error}"
+
+
+def settle_currency(listing: Listing, currency: str, caveats: list[Caveat]) -> str:
+    """That of the value, if the trade names one. Nothing is converted, so it is the prices' own."""
+    priced_in = listing.unit.currency
+    if not currency or not priced_in or currency == priced_in:
+        return currency
+    if listing.states_currency:
+        outcome = f"so the strike and the value are taken to be in {priced_in} too"
+    else:
+        outcome = f"but its prices here are taken to be in {currency}"
+    cause = (
+        f"The trade's currency is {currency}, while {listing.name} is priced in {priced_in}, "
+        f"{outcome}."
+    )
+    caveats.append(Caveat("spot", ALWAYS, Doubt("currency", f"{listing.name} {currency}", cause)))
+    return priced_in if listing.states_currency else currency
+
+
+def _with_vol(quoted: Quoted, vol: float | Curve) -> Quoted:
+    quoted.caveats = [caveat for caveat in quoted.caveats if caveat.column != "vol"]
+    quoted.expiries = ["the trade's own"] * max(len(quoted.contracts), 1)
+    if isinstance(market := quoted.market, Market):
+        quoted.market = replace(market, vol=vol)
+    elif isinstance(vol, Curve):
+        raise InputError("vol is a curve, but futures each have their own; give one number.")
+    else:
+        quoted.market = replace(market, futures=[replace(f, vol=vol) for f in market.futures])
+    return quoted

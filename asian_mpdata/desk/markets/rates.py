@@ -1,0 +1,125 @@
+"""Each currency's zero rates, from rates, discount factors or par yields."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from asian_mpdata.conventions.currencies import CURRENCIES
+from asian_mpdata.desk.markets.curves import curve_of
+from asian_mpdata.desk.markets.quote_dates import of_the_day
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Quote
+from asian_mpdata.desk.markets.rows import read_quotes
+from asian_mpdata.desk.markets.scales import HIGH_RATE
+from asian_mpdata.desk.markets.strays import left_out
+from asian_mpdata.desk.markets.tables import RATES, MarketTable
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.market import Curve
+
+
+class Rates:
+    """Currencies are in capitals. Rates that name none are under ""."""
+
+    def __init__(self, tables: list[MarketTable], today: dt.date) -> None:
+        self._quotes: dict[str, list[Quote]] = defaultdict(list)
+        for table in (table for table in tables if set(table.columns) & set(RATES)):
+            rows = defaultdict(list)
+            for number in (n for n in table.sheet.body if n not in table.footer):
+                rows[(table.sheet.text(number, "currency") or table.currency).upper()].append(
+                    number
+                )
+            for currency, numbers in rows.items():
+                found = read_quotes(table, numbers, currency or "rates", of_rates=True)
+                # A table with both gives its rates, which its discount factors only repeat.
+                for column in [column for column in RATES if found.get(column)][:1]:
+                    quotes = [replace(q, doubts=(*q.doubts, *table.doubts)) for q in found[column]]
+                    if column == "par_yield":
+                        quotes = _from_par_yields(quotes, currency, today)
+                    self._quotes[currency] += (
+                        map(_from_factor, quotes) if column == "discount" else quotes
+                    )
+        self._quotes = {
+            currency: [
+                _checked(q, currency)
+                for q in of_the_day(quotes, "rate", currency or "rates", today)
+            ]
+            for currency, quotes in self._quotes.items()
+        }
+
+    def __contains__(self, currency: str) -> bool:
+        return currency in self._quotes
+
+    def __bool__(self) -> bool:
+        return bool(self._quotes)
+
+    def serving(self, currency: str) -> str:
+        """The currency whose rates a trade in this one takes."""
+        if currency in self._quotes:
+            return currency
+        is_only = "" not in self._quotes and not currency and len(self._quotes) == 1
+        return next(iter(self._quotes)) if is_only else ""
+
+    def of(self, currency: str, caveats: list[Caveat]) -> float | Curve:
+        quotes = self._quotes.get(self.serving(currency), [])
+        for other, theirs in self._quotes.items() if currency in self._quotes else ():
+            if currency and other != currency and other not in CURRENCIES and len(theirs) <= 2:
+                caveats += left_out(theirs, quotes, other, currency, "rate")
+        rate = curve_of(quotes, "rate", caveats)
+        if rate is None:
+            named = ", ".join(sorted(filter(None, self._quotes)))
+            where = f" in {currency}" if currency else " without a currency" if named else ""
+            remedy = "give the trade's currency or rate, or add a table of expiry and rate"
+            cause = f"The market has no rates{where}{named and f', only in {named}'}; {remedy}."
+            caveats.append(Caveat("rate", ALWAYS, cause))
+        return rate or 0.0
+
+
+def _checked(quote: Quote, currency: str) -> Quote:
+    if quote.value is None or abs(quote.value) <= HIGH_RATE:
+        return quote
+    cause = (
+        f"{quote.place}: the rate is {100 * quote.value:.4g}%, which is over 15%; write the % sign "
+        f"if it means {quote.value:.4g}%."
+    )
+    return replace(quote, doubts=(*quote.doubts, Doubt("percent", currency or "rates", cause)))
+
+
+def _from_factor(quote: Quote) -> Quote:
+    if not quote.value or not quote.time or quote.time <= 0:
+        return quote
+    if abs(rate := -math.log(quote.value) / quote.time) >= 1:
+        flaw = f"{quote.place}: {quote.value:g} is no discount factor for that day; correct it."
+        return replace(quote, value=None, flaw=flaw)
+    return replace(quote, value=rate)
+
+
+def _from_par_yields(quotes: list[Quote], currency: str, today: dt.date) -> list[Quote]:
+    """Bills earn simple interest. Bonds pay half their yield twice a year, and are worth par."""
+    days = {quote.date for quote in quotes if quote.date and quote.date <= today}
+    quotes = [q for q in quotes if not days or q.date in (None, max(days))]
+    known = sorted((q.time, q.value) for q in quotes if q.time and q.value is not None)
+    if not known:
+        return quotes
+    times, yields = np.transpose(known)
+    coupons = np.arange(1, round(2 * times[-1]) + 2) / 2
+    factors: list[float] = []
+    for half in np.interp(coupons, times, yields) / 2:
+        factors.append((1 - half * sum(factors)) / (1 + half))
+
+    def zero(quote: Quote) -> Quote:
+        if not quote.time or quote.value is None:
+            return quote
+        if quote.time < 0.52:
+            return replace(quote, value=math.log1p(quote.value * quote.time) / quote.time)
+        at = round(2 * quote.time) - 1
+        if factors[at] <= 0:
+            return replace(
+                quote,
+                value=None,
+                flaw=f"{quote.place}: no rate fits the par yield at {quote.label}; correct it.",
+            )
+        return replace(quote, value=-math.log(factors[at]) / float(coupons[at]))
+
+    return list(map(zero, quotes))

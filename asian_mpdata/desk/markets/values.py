@@ -1,0 +1,163 @@
+"""The number that a row of a market table quotes, and where a vol lies on its smile."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from asian_mpdata.conventions.currencies import pair_of
+from asian_mpdata.conventions.units import Unit, parse_unit
+from asian_mpdata.desk.markets.quotes import Quote
+from asian_mpdata.desk.markets.scales import Scale
+from asian_mpdata.desk.markets.tables import MarketTable
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.market import AXES, wing_of
+from asian_mpdata.desk.schema.measures import measured, unit_of
+from asian_mpdata.desk.schema.words import YES_OR_NO
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, Conventions, Percent, is_no_value, readings, text_of
+from asian_mpdata.tables.rows import Row
+
+_FRACTIONS = ("vol", "dividend_yield", "rate", "par_yield")
+# Above this, a moneyness is more likely a percentage or a strike.
+_LARGEST_MONEYNESS = 10
+# Vendors mark a settlement, a bid or an offer by a letter, and may put a dash before eighths.
+_MARKED = re.compile(r"(\d[\d.,']*)(?:-([0-7]))?[sab]?")
+
+
+def _is_difference(title: Cell) -> bool:
+    return (wing := wing_of(title)) is not None and wing[0] != "delta"
+
+
+class Values:
+    """Of the rows `numbers`, which are all of one underlying or currency."""
+
+    def __init__(
+        self, table: MarketTable, numbers: Sequence[int], name: str, conventions: Conventions
+    ) -> None:
+        self._table, self._sheet, self._numbers = table, table.sheet, numbers
+        self._name, self._conventions = name, conventions
+        self._scales: dict[str, Scale] = {}
+        titles = (self._sheet.header[at] for at in table.across)
+        self._levels = [max(found.values()) for title in titles if (found := readings(title))]
+
+    def sources(self, row: Row, title: str) -> list[str]:
+        """The cell that gives a quote, or the two that it is the middle of."""
+        choices = [[title], [f"{title}_bid", f"{title}_ask"]]
+        choices += [["mid"], ["bid", "ask"], ["last"]] if self._table.plain == title else []
+        choices = [names for names in choices if all(name in row.cells for name in names)]
+        filled = (names for names in choices if not any(is_no_value(row.cells[n]) for n in names))
+        return next(filled, choices[0])
+
+    def read(self, quote: Quote, row: Row, column: str, names: list[str]) -> Quote:
+        doubts, unit = list(quote.doubts), Unit()
+        if column in _FRACTIONS:
+            scale = self._scale(column)
+            is_difference = _is_difference(names[0]) or _is_difference(row.cells.get("delta"))
+            values = [scale.read(row, name, is_difference) for name in names]
+            if scale.is_doubtful:
+                cause = (
+                    f"{quote.place}: {row.shown(names[0])} is taken as {100 * values[0]:g}%, as "
+                    "its header says; write the % sign if that is right."
+                )
+                doubts.append(Doubt("percent", self._name, cause))
+        else:
+            prices = [self._price(row, name, column) for name in names]
+            values, unit = [price for price, _ in prices], prices[0][1]
+        if values[-1] < values[0]:
+            raise row.refusal(names[0], "is above the ask; correct one of them")
+        if names[0] in ("last", "mid") and column in row.cells:
+            cause = (
+                f"{quote.place}: {row.titles[column]!r} has no price, so {row.titles[names[0]]!r} "
+                "stands in for it."
+            )
+            doubts.append(Doubt("last", self._name, cause))
+        rolls = row.word("roll_on_expiry", YES_OR_NO, "") if column == "future" else ""
+        quote = replace(
+            quote,
+            value=sum(values) / len(values),
+            unit=unit,
+            doubts=tuple(doubts),
+            rolls=rolls == "yes" if rolls else None,
+        )
+        return self._placed(quote, row, names[0]) if column == "vol" else quote
+
+    def _scale(self, column: str) -> Scale:
+        if column == "par_yield":
+            return Scale("rate", is_percent=True)
+        if column not in self._scales:
+            sheet, rows = self._sheet, self._sheet.body
+            titles = [column, f"{column}_bid", f"{column}_ask"]
+            if column == "vol":
+                titles += [
+                    title for title in self._table.titles_across if not _is_difference(title)
+                ]
+                rows = [n for n in self._numbers if not _is_difference(sheet.cell(n, "delta"))]
+            numbers = []
+            for cell in self._table.filled(titles, rows):
+                with suppress(ValueError):
+                    numbers.append(self._conventions.number(cell))
+            says_percent = any("%" in sheet.titles.get(t, "") and not readings(t) for t in titles)
+            self._scales[column] = Scale.of(column, numbers, says_percent)
+        return self._scales[column]
+
+    def _price(self, row: Row, name: str, column: str) -> tuple[float, Unit]:
+        if not readings(cell := row.cells[name]) and (marked := _MARKED.fullmatch(text_of(cell))):
+            row = row.with_cells(**{name: marked[1] + (f"'{marked[2]}" if marked[2] else "")})
+        unit = unit_of(row, "price_unit")
+        # A pair's currency column may name either of its two.
+        if row.has("currency") and column != "discount" and not pair_of(self._name):
+            money = parse_unit(row.shown("currency")) or Unit(currency=row.text("currency").upper())
+            # USD beside a price in cents names the currency, and not the scale.
+            unit = unit.over(replace(money, cents=money.cents or None))
+        price, unit = measured(row, name, unit)
+        if price <= 0 and column != "points":
+            remedy = "if it is in points, head it points" if column == "forward" else "correct it"
+            raise row.refusal(name, f"is not positive, as the model needs; {remedy}")
+        return price, unit
+
+    def _placed(self, quote: Quote, row: Row, title: str) -> Quote:
+        is_across = bool(self._table.across) and not self._table.is_by_expiry
+        axis = next((axis for axis in AXES if axis in row.cells), "")
+        cell = self._sheet.header[self._sheet.places[title]] if is_across else row.cells.get(axis)
+        if wing := wing_of(cell):
+            if wing[2] and (pair := pair_of(self._name)) and wing[2] != pair.base:
+                raise InputError(
+                    f"{cell!r} is an option on {wing[2]}; quote those on {pair.base}, or invert "
+                    "the pair."
+                )
+            return replace(quote, axis=wing[0], at=wing[1])
+        if is_across:
+            return self._under_number(quote, cell)
+        if axis == "strike":
+            strike, unit = measured(row, axis)
+            return replace(quote, axis=axis, at=strike / 100 if unit.cents else strike, unit=unit)
+        if axis == "moneyness":
+            return replace(quote, axis=axis, at=row.fraction(axis, _LARGEST_MONEYNESS))
+        if not axis:
+            return quote
+        # No delta is above one, so a larger number can only be hundredths.
+        size = 0 if row.in_percent(axis) else readings(cell).get(".", 0)
+        delta = size / 100 if abs(size) > 1 else row.fraction(axis, 1)
+        return replace(quote, axis=axis, at=-abs(delta) if quote.side == "put" else delta)
+
+    def _under_number(self, quote: Quote, title: Cell) -> Quote:
+        try:
+            at = self._conventions.number(title)
+        except ValueError as error:
+            raise InputError(f"the header {title!r} {error}.") from None
+        low, high = min(self._levels), max(self._levels)
+        if not isinstance(at, Percent):
+            is_centred = 100 in self._levels and low < 100 and low + high == 200
+            return replace(quote, axis="strike", at=float(at), is_centred=is_centred)
+        if not 0 < low < 1 < high:
+            raise InputError(
+                f"the header {100 * at:g}% could be a moneyness or a delta; give strikes, or a "
+                "long table with the header moneyness or delta."
+            )
+        cause = (
+            f"{quote.place}: headers such as {100 * at:g}% are taken as shares of the forward, and "
+            "not of the spot."
+        )
+        doubt = Doubt("far_strikes", f"{self._name} moneyness", cause)
+        return replace(quote, axis="moneyness", at=float(at), doubts=(*quote.doubts, doubt))

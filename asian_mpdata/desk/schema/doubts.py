@@ -1,0 +1,126 @@
+"""Doubts as values. Each becomes text once, as a note."""
+
+import json
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from asian_mpdata._words import counted, joined, listed
+
+#: Each kind of doubt, by the name under which the settings can accept it.
+KINDS = {
+    "column": "A filled cell is not read",
+    "sheet": "A sheet, or a file among the market's, is not read",
+    "text": "A title or a footer speaks of units, sizes or sides",
+    "blank": "An empty cell may hide an error",
+    "status": "A trade is not live",
+    "trade_date": "A trade is dated after the valuation date",
+    "duplicate": "Two rows have the same id and terms",
+    "position": "A size or a side is not settled",
+    "collar": "A collar is taken as the put less the call",
+    "period": "A period, a season or a date could be read another way",
+    "fixings": "The fixings could be meant another way",
+    "paid": "A strip's paid months are left out",
+    "payment": "A payment is late, or is given twice",
+    "calendar": "A calendar may be wrong",
+    "history": "A past fixing is missing, or may be wrong",
+    "strike": "A strike is far from the spot",
+    "own_quote": "A row's own quote outranks another",
+    "percent": "A rate could be a percentage or a fraction",
+    "unit": "A price may be in another unit",
+    "currency": "A currency is not the trade's",
+    "alias": "Quotes are taken from another name",
+    "stale": "A quote is of another day",
+    "expiry": "A date contradicts the product's rules",
+    "missing": "A contract or a quote is missing from a run",
+    "last": "A last price stands in for a settlement",
+    "jump": "A price jumps against its neighbours",
+    "far_strikes": "Quoted strikes lie far from their future",
+    "borrowed": "Vols or forwards are carried over from another expiry",
+    "fit": "The model misses a quote",
+    "solver": "A Greek or an implied vol is not resolved",
+}
+
+
+class Setting(NamedTuple):
+    """One line of a settings file, and the table that it stands under."""
+
+    table: str
+    key: str
+    value: str | bool | float
+
+    @property
+    def line(self) -> str:
+        return f"{quoted(self.key)} = {quoted(self.value)}"
+
+
+def quoted(value: object) -> str:
+    """JSON's texts, numbers and lists are TOML's too."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def product_table(name: str) -> str:
+    return f"products.{name if name.isascii() and name.isalnum() else quoted(name)}"
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """`subject` tells it from others of its kind. `cause` has the place, and any other remedy."""
+
+    kind: str
+    subject: str
+    cause: str
+    #: The line that settles it, if there is a better one than accepting it.
+    choice: Setting | None = None
+
+    @property
+    def name(self) -> str:
+        return joined(self.kind, self.subject)
+
+    @property
+    def setting(self) -> Setting:
+        return self.choice or Setting("accept", self.name, True)
+
+    def __str__(self) -> str:
+        return f"{self.cause} To end this note, set {self.setting.line} in [{self.setting.table}]."
+
+
+def distinct(doubts: Iterable[Doubt]) -> list[Doubt]:
+    """The first of each name."""
+    found: dict[str, Doubt] = {}
+    for doubt in doubts:
+        found.setdefault(doubt.name, doubt)
+    return list(found.values())
+
+
+_ROWS_KEPT, _CAUSES_KEPT = 3, 10_000
+
+
+@dataclass
+class Cause:
+    """What was first said of it, and the trades that it touches."""
+
+    first: Doubt | str
+    rows: list[str] = field(default_factory=list)
+    trades: int = 0
+
+    @property
+    def reach(self) -> str:
+        rows = f"{'row' if self.trades == 1 else 'rows'} {listed(self.rows, total=self.trades)}"
+        return f"{counted(self.trades, 'trade')} ({rows})"
+
+
+@dataclass
+class Tally:
+    """Notes or problems, with each cause once."""
+
+    causes: dict[Hashable, Cause] = field(default_factory=dict)
+    trades: int = 0
+
+    def add(self, row: str, said: dict[Hashable, Doubt | str]) -> None:
+        self.trades += bool(said)
+        for key, first in said.items():
+            if key in self.causes or len(self.causes) < _CAUSES_KEPT:
+                cause = self.causes.setdefault(key, Cause(first))
+                cause.trades += 1
+                cause.rows += [row] if len(cause.rows) < _ROWS_KEPT else []

@@ -1,0 +1,140 @@
+"""The columns of market tables, and the headers by which desks and vendors call them."""
+
+import datetime as dt
+import re
+
+from asian_mpdata.conventions.codes import parse_code
+from asian_mpdata.desk.schema.labels import MARKET_LABELS
+from asian_mpdata.desk.schema.measures import is_unit, stem_of, unit_in
+from asian_mpdata.tables.cells import Cell, is_date
+from asian_mpdata.tables.headers import Column, Layout, key_of
+
+AXES = ("strike", "moneyness", "delta")
+#: The columns that hold quotes. Each may come as a bid and an ask instead.
+QUOTED = ("spot", "dividend_yield", "forward", "points", "future", "vol", "rate", "discount")
+#: Prices that do not say what they are of.
+PLAIN_PRICES = ("mid", "last", "bid", "ask")
+#: What a row of a settlement file or a chain is.
+ROW_KINDS = {
+    "future": "f fut futures outright m",
+    "call": "c calls",
+    "put": "p puts",
+    "other": "option options opt oof ooc spread spreads sprd combo mleg d daily index",
+}
+#: A table with one of these is a book.
+BOOK_KEYS = frozenset(
+    "side buysell quantity qty lots fixings settles averagingstart positionvalue counterparty "
+    "trader tradeid".split()
+)
+_SIDED = {
+    "spot": "spot",
+    "forward": "forward fwd outright",
+    "points": "points pts fwdpoints fwdpts forwardpoints swappoints",
+    "future": "future futures",
+    "vol": "vol volatility iv impliedvol atmvol atm",
+    "rate": "rate",
+}
+_ANY_DAY = dt.date(2000, 1, 1)
+
+
+def wing_of(title: Cell) -> tuple[str, float, str] | None:
+    """Of a header such as 10P, ATM or 25D Call EUR: its axis, its place on that, its currency."""
+    key = key_of(title)
+    if re.fullmatch(r"(atm|dns|50d|50delta)(vol|volatility|iv|impliedvol)?", key):
+        return "delta", 0.5, ""
+    size, word = r"(\d\d?)(?:d|delta|δ)?", r"(put|p|call|c|rr|riskreversal|bf|fly|butterfly)"
+    match = re.fullmatch(rf"(?:{size}{word}|{word}{size})(?:vol|iv|([a-z]{{3}}))?", key)
+    if match is None:
+        return None
+    delta, word = int(match[1] or match[4]) / 100, match[2] or match[3]
+    if word[0] in "pc":
+        return "delta", -delta if word[0] == "p" else delta, (match[5] or "").upper()
+    return "reversal" if word[0] == "r" else "butterfly", delta, (match[5] or "").upper()
+
+
+def is_expiry(title: Cell) -> bool:
+    return is_date(title) or parse_code(title, _ANY_DAY).kind in ("month", "tenor")
+
+
+def _sides(name: str, words: str) -> dict[str, Column]:
+    def spellings(sides: str) -> str:
+        return " ".join(f"{a}{b} {b}{a}" for a in words.split() for b in sides.split())
+
+    return {
+        f"{name}_bid": Column(loose=spellings("bid")),
+        f"{name}_ask": Column(loose=spellings("ask offer")),
+    }
+
+
+_COLUMNS = {
+    "underlying": Column(
+        "asset ticker symbol underlier",
+        "commodity currencypair ccypair pair product productsymbol productcode root security "
+        "instrument ric curve curvename",
+        last_resort="name",
+    ),
+    "expiry": Column(
+        "maturity expiration expirydate maturitydate expirationdate tenor term",
+        "lasttradingday lasttradedate lasttradingdate lasttrade optionexpiry ltd expires expdate "
+        "lasttradeabledt futlasttradedt optexpiredt",
+    ),
+    "spot": Column("spotprice spotrate", "spotmid midspot"),
+    "dividend_yield": Column("divyield convenienceyield foreignrate foreigninterestrate"),
+    "forward": Column(
+        "forwards forwardprice fwd outright",
+        "forwardrate outrightrate fwdprice fwdrate forwardmid midforward swapprice swap",
+    ),
+    "points": Column(
+        loose="pts pips fwdpoints fwdpts fwdpips forwardpoints forwardpts forwardpips swappoints "
+        "midpoints pointsmid",
+        common_word=True,
+    ),
+    "future": Column(
+        "futures futureprice futuresprice settle settlement settleprice settlementprice",
+        "pxsettle sett settprice settled officialsettlement",
+    ),
+    "vol": Column(
+        "volatility impliedvol impliedvolatility iv sigma", "midvol volmid midiv impvol ivol"
+    ),
+    "rate": Column("interestrate zerorate riskfreerate discountrate", "zero midrate ratemid"),
+    "discount": Column(loose="discountfactor discountfactors df", common_word=True),
+    **{key: column for pair in _SIDED.items() for key, column in _sides(*pair).items()},
+    "mid": Column(loose="price value level quote midprice pxmid", common_word=True),
+    "last": Column(loose="close lastprice latest pxlast closeprice closingprice", common_word=True),
+    "bid": Column(loose="bidprice pxbid", common_word=True),
+    "ask": Column(loose="offer askprice offerprice pxask", common_word=True),
+    "contract": Column(
+        loose="contractcode contractmonth code month deliverymonth delivery strip prompt "
+        "futcontractdt futmonthyr"
+    ),
+    "year": Column(loose="contractyear deliveryyear", common_word=True),
+    "day": Column(loose="contractday", common_word=True),
+    "period": Column(loose="deliveryperiod pricingperiod", common_word=True),
+    "roll_on_expiry": Column(),
+    "kind": Column(
+        loose="putcall callput cp pc optiontype contracttype type instrumenttype", common_word=True
+    ),
+    "strike": Column("strikeprice k"),
+    "moneyness": Column(),
+    "delta": Column(),
+    "currency": Column("ccy", "crncy"),
+    "price_unit": Column(
+        loose="unit units uom priceunits quoteunit quoteunits", accepts=is_unit, common_word=True
+    ),
+    "quote_date": Column(
+        loose="date tradedate asof asofdate pricedate businessdate valuationdate curvedate cob "
+        "cobdate closedate marketdate snapdate pxsettlelastdt lastupdate lastupdatedt timestamp",
+        common_word=True,
+    ),
+}
+_PRICES = (*QUOTED, *PLAIN_PRICES, *(name for name in _COLUMNS if name.endswith(("_bid", "_ask"))))
+MARKET = Layout(
+    _COLUMNS,
+    numbers=("expiry", *_PRICES, *AXES),
+    dates=("expiry", "quote_date", "contract"),
+    telling=tuple(name for name in _COLUMNS if name not in ("year", "day", "kind", "price_unit")),
+    labels=MARKET_LABELS,
+    stem=stem_of,
+    unit_in=unit_in,
+    is_axis=lambda title: wing_of(title) or is_expiry(title),
+)

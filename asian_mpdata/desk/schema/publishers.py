@@ -1,0 +1,77 @@
+"""Publishers' own headers, where they mean something else than they do to others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from asian_mpdata.tables.grid import Cells
+from asian_mpdata.tables.headers import key_of
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Its files are those with every key of `signature` in one row. Keys are as in `Column`."""
+
+    title: str
+    signature: str
+    #: By key of a header, the column that it is.
+    columns: Mapping[str, str] = field(default_factory=dict)
+    labels: str = ""
+    #: The order in which it writes dates, if it has one.
+    day_first: bool | None = None
+    #: Whose tickers it uses, if not the exchanges'.
+    vendor: str = ""
+
+    @property
+    def fixed(self) -> dict[str, str]:
+        return dict.fromkeys(self.labels.split(), "") | dict(self.columns)
+
+
+_CME_LABELS = (
+    "highabindicator lowabindicator lastabindicator bidprice openingprice settledelta dhighprice "
+    "dlowprice highbid lowbid prevdayvol prevdayoi fixingprice undlyexch undlyid undlysectyp "
+    "undlymmy bankbusday"
+)
+PUBLISHERS = (
+    Publisher(
+        "CME's settlement file",
+        "productsymbol contract contractmonth contractyear settle tradedate",
+        {"productsymbol": "underlying", "contractday": "day"},
+        f"contractmonth contractyear {_CME_LABELS}",
+        day_first=False,
+    ),
+    Publisher(
+        "CME's settlement file",
+        "bizdt sym sectyp mmy settleprice",
+        {
+            **{"bizdt": "quote_date", "sym": "underlying", "sectyp": "kind", "mmy": "contract"},
+            **{"strkpx": "strike", "lasttrddt": "expiry"},
+        },
+        f"id matdt putcall {_CME_LABELS}",
+        day_first=False,
+    ),
+    Publisher(
+        "ICE's end-of-day file",
+        "tradedate hub product strip contract contracttype settlementprice",
+        {"contract": "underlying", "strip": "contract", "optionvolatility": "vol"},
+        "hub product productid deltafactor",
+        day_first=False,
+    ),
+    *(
+        Publisher(
+            "Barchart's table",
+            f"{price} previous openint time",
+            {"time": "quote_date"},
+            day_first=False,
+            vendor="barchart",
+        )
+        for price in ("last", "latest")
+    ),
+    Publisher("the US Treasury's par yields", "date 3mo 6mo 1yr 2yr", day_first=False),
+)
+UNKNOWN = Publisher("", "")
+
+
+def publisher_of(top: Sequence[Cells]) -> Publisher:
+    rows = [set(map(key_of, row)) for row in top]
+    found = (each for each in PUBLISHERS if any(row >= {*each.signature.split()} for row in rows))
+    return next(found, UNKNOWN)

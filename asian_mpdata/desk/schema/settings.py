@@ -1,0 +1,142 @@
+"""A desk's standing choices, from a TOML file."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from asian_mpdata.conventions import calendars
+from asian_mpdata.conventions.products import Catalogue
+from asian_mpdata.desk.schema import history
+from asian_mpdata.desk.schema.book import BOOK
+from asian_mpdata.desk.schema.doubts import KINDS, Doubt, distinct
+from asian_mpdata.desk.schema.market import MARKET, ROW_KINDS
+from asian_mpdata.desk.schema.measures import is_unit
+from asian_mpdata.desk.schema.words import WORDS, is_instrument, meaning, parse_instrument
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import text_of
+from asian_mpdata.tables.decoding import decode
+from asian_mpdata.tables.formats import naming
+from asian_mpdata.tables.headers import Renames, key_of, rename_key
+
+TABLES = ("columns", "values", "products", "sheets", "accept")
+_COLUMNS = {*BOOK.columns, *MARKET.columns, *history.NAMES}
+_FREE_WORDS = ("underlying", "currency", "period", "contract", "expiry", "payment_lag")
+_WORD_COLUMNS = (*WORDS, "kind", "instrument", "unit", "price_unit", "calendar", *_FREE_WORDS)
+
+
+@dataclass
+class Settings:
+    renames: Renames = field(default_factory=Renames)
+    products: Catalogue = field(default_factory=Catalogue)
+    #: The file as it was read.
+    stated: dict[str, Any] = field(default_factory=dict)
+    _sheets: set[str] = field(default_factory=set)
+    _accepted: dict[str, bool] = field(default_factory=dict)
+
+    @staticmethod
+    def load(path: Path | None, column_flags: Sequence[str] = ()) -> "Settings":
+        settings = Settings(Renames.parse(column_flags, _COLUMNS))
+        if path is not None:
+            with naming(path):
+                try:
+                    settings.stated = tomllib.loads(decode(path.read_bytes())[0])
+                except tomllib.TOMLDecodeError as error:
+                    raise InputError(
+                        f"it is not valid TOML ({error}); put quotation marks round each header "
+                        "and word, and give each key once."
+                    ) from None
+                settings._take(settings.stated)
+        return settings
+
+    def ignores_sheet(self, *titles: str) -> bool:
+        return any(text_of(title) in self._sheets for title in titles)
+
+    def accepts(self, doubt: Doubt) -> bool:
+        """By its whole name, or else by the most of its first words that the settings have."""
+        words = text_of(doubt.name).split() if self._accepted else []
+        names = (" ".join(words[:count]) for count in range(len(words), 0, -1))
+        return next((self._accepted[name] for name in names if name in self._accepted), False)
+
+    def open_among(self, doubts: Iterable[Doubt]) -> list[Doubt]:
+        return [doubt for doubt in distinct(doubts) if not self.accepts(doubt)]
+
+    def _take(self, stated: Mapping[str, Any]) -> None:
+        if unknown := [key for key in stated if key not in TABLES]:
+            tables = ", ".join(f"[{table}]" for table in TABLES)
+            raise InputError(f"the key {unknown[0]!r} is unknown; use the tables {tables}.")
+        self._take_columns(stated)
+        for column, words in _entries(stated, "values", dict):
+            self._take_words(column, words)
+        for name, terms in _entries(stated, "products", dict):
+            try:
+                self.products.add(name, terms)
+            except ValueError as error:
+                raise InputError(f"in [products.{name}], {error}.") from None
+        for title, use in _entries(stated, "sheets", str):
+            if use:
+                raise InputError(f'in [sheets], {title!r} cannot be {use!r}; "" ignores it.')
+            self._sheets.add(text_of(title))
+        for name, is_accepted in _entries(stated, "accept", bool):
+            if text_of(name).partition(" ")[0] not in KINDS:
+                raise InputError(
+                    f"in [accept], {name!r} is no kind of note; start with {', '.join(KINDS)}."
+                )
+            self._accepted[text_of(name)] = is_accepted
+
+    def _take_columns(self, stated: Mapping[str, Any]) -> None:
+        names, found = {key_of(name): name for name in _COLUMNS}, dict[str, str]()
+        for theirs, ours in _entries(stated, "columns", str):
+            if ours.strip() and key_of(ours) not in names:
+                raise InputError(
+                    f"in [columns], {theirs!r} names {ours!r}, which is no column; "
+                    f'use "" or one of {", ".join(sorted(_COLUMNS))}.'
+                )
+            name = names.get(key_of(ours), "")
+            if found.setdefault(rename_key(theirs), name) != name:
+                raise InputError(f"[columns] gives {theirs!r} two meanings; keep one.")
+        self.renames.standing = found
+
+    def _take_words(self, column: str, words: Mapping[str, Any]) -> None:
+        if column not in _WORD_COLUMNS:
+            raise InputError(
+                f"[values.{column}] is for no column of words; use {', '.join(_WORD_COLUMNS)}."
+            )
+        for theirs, ours in _entries({f"values.{column}": words}, f"values.{column}", str):
+            if remedy := ours and _remedy(column, ours):
+                raise InputError(f"in [values.{column}], {theirs!r} cannot be {ours!r}; {remedy}.")
+            # A kind may stand in either of two columns.
+            for each in ("kind", "instrument") if column in ("kind", "instrument") else (column,):
+                self.renames.words.setdefault(each, {})[text_of(theirs)] = ours
+
+
+def _entries(stated: Mapping[str, Any], table: str, kind: type) -> Iterator[tuple[str, Any]]:
+    if not isinstance(entries := stated.get(table, {}), dict):
+        raise InputError(f"{table} must be a table; write [{table}] on a line of its own.")
+    for key, value in entries.items():
+        if not isinstance(value, kind):
+            remedies = {
+                dict: f"put it under a heading such as [{table}.NAME]",
+                str: "write text in quotation marks, and put them round a key with a point too",
+                bool: "write true or false",
+            }
+            raise InputError(f"in [{table}], {key!r} cannot be {value!r}; {remedies[kind]}.")
+        yield key, value
+
+
+def _remedy(column: str, ours: str) -> str:
+    """Empty if the column can hold this word."""
+    if column in WORDS and not meaning(ours, WORDS[column]):
+        return f"write {' or '.join(WORDS[column])}"
+    if column in ("kind", "instrument"):
+        is_known = is_instrument(ours) or parse_instrument(ours) or meaning(ours, ROW_KINDS)
+        return "" if is_known else "write call, put, swap, collar or three-way"
+    if column in ("unit", "price_unit") and not is_unit(ours):
+        return "write a unit such as bbl, t/month, lots or USD/gal"
+    if column == "calendar":
+        try:
+            calendars.describe(ours)
+        except ValueError as error:
+            return f"it {error}"
+    return ""

@@ -1,0 +1,86 @@
+"""What a row's kind and strikes say that it pays."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from asian_mpdata.desk.schema.book import STRIKES
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.unread import ignorable
+from asian_mpdata.desk.schema.words import Instrument, parse_instrument
+from asian_mpdata.desk.trades.prices import Prices
+from asian_mpdata.tables.cells import is_no_value, text_of
+from asian_mpdata.tables.rows import Row
+
+_STRUCTURES = ("collar", "three-way")
+_OWN_STRIKE = {"call": "call_strike", "put": "put_strike", "swap": "fixed_price"}
+_UNKNOWN = "is unknown; write call, put, swap, collar or three-way"
+
+
+class Payoff(NamedTuple):
+    """A call, a put or a swap. The sign is -1 if a buyer of the row sells it."""
+
+    kind: str
+    strike: float | str
+    sign: int = 1
+
+
+def read_instrument(row: Row, notes: list[Doubt]) -> Instrument:
+    """From the kind, and from a second column such as Instrument or Structure."""
+    names = [name for name in ("kind", "instrument") if row.has(name)] or ["kind"]
+    said = {name: row.read(name, parse_instrument) for name in names}
+    known = [each for each in said.values() if each]
+    kinds = {each.kind for each in known} - {""}
+    # A structure may be booked as its legs, each on a row.
+    if kinds - set(_STRUCTURES) or "three-way" in kinds:
+        kinds -= set(_STRUCTURES) if kinds - set(_STRUCTURES) else {"collar"}
+    sides = {each.side for each in known} - {""}
+    if not kinds:
+        raise row.refusal(next((name for name in names if not said[name]), names[0]), _UNKNOWN)
+    is_swaption = "swap" in kinds and any(each.is_option for each in known)
+    if len(kinds) > 1 or len(sides) > 1 or is_swaption:
+        raise row.refusal(names[-1], f"contradicts {row.shown(names[0])!r}; correct one of them")
+    for name in (name for name in names if not said[name]):
+        title = row.titles[name]
+        cause = (
+            f"{title!r} ({row.shown(name)[:40]}) is not understood, and the value leaves it out."
+        )
+        notes.append(ignorable(title, cause))
+    return Instrument(kinds.pop(), next(iter(sides), ""), any(each.is_balmo for each in known))
+
+
+def read_payoffs(row: Row, kind: str, prices: Prices, notes: list[Doubt]) -> list[Payoff]:
+    given = [name for name in STRIKES if not is_no_value(row.cells.get(name))]
+    if kind not in _STRUCTURES:
+        name = next((name for name in ("strike", _OWN_STRIKE[kind]) if name in given), "strike")
+        is_floating = kind != "swap" and row.text(name) in ("floating", "float")
+        notes += _unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
+        return [Payoff(kind, "floating" if is_floating else prices.of(name))]
+    used = {"put_strike": ("put", 1), "call_strike": ("call", -1)}
+    if kind == "three-way" or "lower_put_strike" in given:
+        used["lower_put_strike"] = "put", -1
+    for name in used.keys() - row.cells.keys():
+        raise row.refusal(
+            "kind" if row.has("kind") else "instrument",
+            f"needs a column {name}; add it, or give each leg a row",
+        )
+    payoffs = [Payoff(leg, prices.of(name), sign) for name, (leg, sign) in used.items()]
+    put, call, *lower = (float(payoff.strike) for payoff in payoffs)
+    if put > call:
+        raise row.refusal("put_strike", "is above the call's strike; correct one of them")
+    if lower and lower[0] >= put:
+        raise row.refusal("lower_put_strike", "is not below the put's strike; correct one of them")
+    less = "the call and the lower put" if lower else "the call"
+    cause = (
+        f"A bought {kind} is taken as the put less {less}, as a producer holds it; a consumer's is "
+        "sold."
+    )
+    notes += [Doubt("collar", "", cause), *_unused(row, kind, [n for n in given if n not in used])]
+    return payoffs
+
+
+def _unused(row: Row, kind: str, names: list[str]) -> Iterator[Doubt]:
+    for name in (name for name in names if text_of(row.cells[name]).strip("0.,")):
+        title = row.titles[name]
+        yield ignorable(
+            title, f"{title!r} ({row.shown(name)[:40]}) is not read, as a {kind} has no use for it."
+        )
