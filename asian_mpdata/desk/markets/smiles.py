@@ -36,6 +36,7 @@ def at_the_money(quotes: list[Quote], forward: float) -> float | None:
         centre = {"strike": forward, "moneyness": 1.0, "delta": 0.5}.get(quote.axis, 0)
         return abs(abs(quote.at) / centre - 1) if centre else math.inf if quote.axis else 0
 
+    quotes = _out_of_the_money(quotes, forward)
     return None if not quotes or any(q.flaw for q in quotes) else min(quotes, key=distance).value
 
 

@@ -1,0 +1,87 @@
+"""A market checks itself, and tells only the trades that a fault could touch."""
+
+import pytest
+
+from asian_mpdata.desk.markets import rows
+
+BOOK = "underlying,kind,strike,period\nWTI,call,70,Apr27\nWTI,call,70,Jun27\n"
+JULY = "WTI,CLN27,2027-06-22,71.0"
+
+
+@pytest.mark.parametrize(
+    ("new", "said"),
+    [
+        ("", "lack CLN27"),
+        (JULY.replace("71.0", "7.1"), "beside 72 and 70"),
+        (JULY.replace("71.0", "81"), "beside 72 and 70"),
+        (JULY.replace("06-22", "06-30"), "expires on 2027-06-22"),
+    ],
+)
+def test_a_fault_in_one_future(desk, new, said):
+    early, late = desk(BOOK, futures=desk.files["futures"].replace(JULY, new)).notes
+    assert (early, said in late) == ("", True)
+
+
+def test_a_gap_in_a_monthly_run_of_no_known_product(desk):
+    futures = desk.table("underlying,expiry,future", "X,{expiry},{price}")
+    book = BOOK.replace("WTI,call", "X,swap")
+    assert desk(book, futures=futures).note == ""
+    early, late = desk(book, futures=futures.replace("X,2027-06-22,71.0\n", "")).notes
+    assert (early, "skip from 2027-05-20" in late) == ("", True)
+
+
+def test_a_similar_name_is_another_underlying(desk):
+    assert desk(BOOK, futures=desk.files["futures"] + "WTS,,2027-06-25,69\n").note == ""
+
+
+def test_quotes_of_another_day(desk):
+    futures = desk.table("Date,Contract,Settle,Last", "2027-03-15,CL{letter}27,{price},{price}")
+    for old, new, said in [
+        ("15,CLN", "12,CLN", "of 2027-03-12"),
+        ("CLN27,71.0", "CLN27,", "'Last' stands in"),
+        ("2027-03-15,CLN", "soon,CLN", "'soon' is no date"),
+    ]:
+        early, late = desk(BOOK, futures=futures.replace(old, new)).notes
+        assert (early, said in late) == ("", True)
+    assert "after the valuation date" in desk(futures=futures.replace("03-15", "03-16")).stderr
+    assert "another date" in desk(futures="Closes of 12 March 2027\n" + desk.files["futures"]).note
+    assert "another date" in desk(futures=desk.files["futures"] + "Saved on 03-12-2027\n").note
+    assert desk(futures="Closes of 15 March 2027\n" + desk.files["futures"]).note == ""
+
+
+@pytest.mark.parametrize(
+    ("files", "said"),
+    [
+        ({"rates": "expiry,rate\n1Y,0.25\n"}, "over 15%"),
+        ({"rates": "currency,expiry,rate\nEUR,1Y,2%\n"}, "rates are in EUR"),
+        ({"vols": "underlying,expiry,80,100,120\nWTI,1M,.3,.3,.3\n"}, "run from 80 to 120"),
+        ({"vols": "underlying,expiry,6000,8000\nWTI,1M,.3,.3\n"}, "run from 6000 to 8000"),
+        ({"notes": "to do,call the broker\n"}, "notes.csv has no market table"),
+    ],
+)
+def test_a_doubtful_table(desk, files, said):
+    assert said in desk(desk.CALL, **files).note
+
+
+def test_a_price_in_another_currency_is_never_added_to_the_trades(desk):
+    futures = desk.table("Contract,Settle,Currency", "CL{letter}27,{price},USD")
+    result = desk("underlying,kind,strike,period,currency\nWTI,swap,70,Jun27,EUR", futures=futures)
+    assert ("currency is EUR" in result.note, "Total of WTI in USD" in result.stderr) == (
+        True,
+        True,
+    )
+
+
+def test_points_under_the_header_forward(desk):
+    files = {
+        "spots": "underlying,spot\nEURUSD,1.1\n",
+        "f": "underlying,expiry,forward\nEURUSD,1Y,187\n",
+    }
+    assert "head it points" in desk("underlying,kind,strike,expiry\nEURUSD,swap,1,1", **files).note
+
+
+def test_too_many_vols_are_refused_before_they_are_read(desk, monkeypatch):
+    monkeypatch.setattr(rows, "MAX_QUOTES", 5)
+    result = desk(desk.SWAP + desk.CALL.splitlines()[1])
+    assert result.values[0] is not None
+    assert "6 vols of WTI, over the limit of 5" in result.rows[1]["problem"]
