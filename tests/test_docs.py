@@ -11,6 +11,8 @@ from click.testing import CliRunner
 import asian_mpdata
 from asian_mpdata import paper, reference
 from asian_mpdata.cli import main
+from asian_mpdata.conventions.products import TERMS
+from asian_mpdata.desk.schema.doubts import KINDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -58,6 +60,25 @@ def test_commands_succeed(arguments, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = CliRunner().invoke(main, arguments, catch_exceptions=False)
     assert result.exit_code == 0, result.stderr
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "console" in dict(blocks(page))], ids=lambda page: page.stem
+)
+def test_commands_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "example", tmp_path / "docs" / "example")
+    monkeypatch.chdir(tmp_path)
+    sessions = "".join(text for kind, text in blocks(page) if kind == "console")
+    for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.MULTILINE):
+        printed = CliRunner().invoke(main, shlex.split(command)[1:], catch_exceptions=False).output
+        pattern = ".*".join(map(re.escape, shown.replace("…\n", "…").split("…")))
+        assert re.fullmatch(pattern, printed, re.DOTALL), printed
+
+
+def test_every_kind_of_note_and_every_term_of_a_product_is_explained():
+    for names, page in (KINDS, "checking.md"), (TERMS, "products.md"):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -116,5 +116,5 @@ def _named(smiles: list[FittedSmile], limit: float) -> str:
         f"expiry {expiry:.4g} and strike {strike:.6g} (quoted {quoted:.4g}, fitted {fitted:.4g})"
         for _, expiry, strike, quoted, fitted in quotes[:_QUOTES_NAMED]
     ]
-    more = f", and {len(quotes) - len(named)} more" * (len(quotes) > len(named))
+    more = f", and {len(quotes) - len(named)} more" if len(quotes) > len(named) else ""
     return f"the quote at {', at '.join(named)}{more}"

@@ -80,6 +80,11 @@ def test_points_under_the_header_forward(desk):
     assert "head it points" in desk("underlying,kind,strike,expiry\nEURUSD,swap,1,1", **files).note
 
 
+def test_forwards_with_no_name_are_noted(desk):
+    files = {"spots": "underlying,spot\nX,9\n", "f": "underlying,expiry,forward\n,1Y,10\n"}
+    assert "has no name" in desk("underlying,kind,strike,expiry\nX,swap,9,1", **files).note
+
+
 def test_too_many_vols_are_refused_before_they_are_read(desk, monkeypatch):
     monkeypatch.setattr(rows, "MAX_QUOTES", 5)
     result = desk(desk.SWAP + desk.CALL.splitlines()[1])

@@ -207,6 +207,16 @@ def test_a_term_with_two_readings_is_noted(desk, cells, said):
     assert said in desk(text(cells)).note
 
 
+def test_a_row_that_continues_another_does_not_become_a_purchase_in_silence(desk):
+    assert "row above" in desk(text({"id": 1, "side": "sell"}, {"id": "", "side": ""})).notes[1]
+
+
+def test_a_header_that_changes_a_numbers_meaning_is_not_read_as_plain(desk):
+    assert "percent sign" in desk(text({"strike": None, "Strike (%)": 95})).rows[0]["problem"]
+    assert desk(desk.CALL, vols="underlying,Daily Vol\nWTI,2%\n").values == [None]
+    assert "write 90D" in desk(rates="tenor,rate\n30,4%\n90,4%\n").note
+
+
 def test_a_title_that_scales_the_numbers_is_noted(desk):
     assert "Row 1" in desk("Volumes in thousands\n" + text()).note
     assert desk("Hedge book, March\n" + text()).note == ""

@@ -28,6 +28,8 @@ from asian_mpdata.tables.sheets import Sheet, header_score
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOK_SUFFIXES)
 _FOOTER_ROWS = 5
+# A bare expiry between these is more likely a count of days.
+_MOST_YEARS, _MOST_DAYS = 59, 11_000
 
 
 @dataclass
@@ -122,6 +124,14 @@ def _add(
     if grid.hides_errors and len(table.columns) + len(table.across) > 1:
         cause = f"{source}: an error such as #N/A looks empty in this format; save it as xlsx."
         table.doubts.append(Doubt("blank", path.name, cause))
+    expiries = (
+        table.sheet.distinct(at) if (at := table.sheet.places.get("expiry")) is not None else []
+    )
+    if many := [cell for cell in expiries if _MOST_YEARS < readings(cell).get(".", 0) < _MOST_DAYS]:
+        cause = (
+            f"{source}: the expiry {many[0]} is taken as years; if it is days, write {many[0]}D."
+        )
+        table.doubts.append(Doubt("period", path.name, cause))
     table.footer = footer
     files.tables.append(table)
     files.summary += table.summary()

@@ -28,6 +28,7 @@ class Rows:
     by_code: bool = False
     #: The product that the name means, if it is a built-in one's.
     product: Product | None = None
+    is_one_contract: bool = False
 
 
 class Names:
@@ -53,13 +54,7 @@ class Names:
 
     def _add(self, rows: Rows) -> None:
         self._by_key[name_key(rows.name)].append(rows)
-        is_code = (
-            not rows.by_code
-            and len(rows.numbers) == 1
-            and rows.table.code(rows.name).kind
-            and "future" in rows.table.columns
-        )
-        if rows.name and not is_code:
+        if rows.name and not rows.is_one_contract:
             self.spelt.setdefault(name_key(rows.name), rows.name)
         if rows.product:
             self._by_product[rows.product.code].append(rows)
@@ -121,7 +116,7 @@ def _named(table: MarketTable) -> Iterator[Rows]:
                 product=by_name(name) or (by_ticker(name) if len(name) > 2 else None),
             )
         elif code.root:
-            yield Rows(table, name, numbers)
+            yield Rows(table, name, numbers, is_one_contract=True)
     for (root, vendor), numbers in by_root.items():
         product = (
             (by_ticker(root, vendor) if vendor else by_name(root))

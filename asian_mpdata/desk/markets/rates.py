@@ -17,6 +17,7 @@ from asian_mpdata.desk.markets.strays import left_out
 from asian_mpdata.desk.markets.tables import RATES, MarketTable
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.market import Curve
+from asian_mpdata.tables.cells import text_of
 
 
 class Rates:
@@ -27,9 +28,9 @@ class Rates:
         for table in (table for table in tables if set(table.columns) & set(RATES)):
             rows = defaultdict(list)
             for number in (n for n in table.sheet.body if n not in table.footer):
-                rows[(table.sheet.text(number, "currency") or table.currency).upper()].append(
-                    number
-                )
+                rows[
+                    (text_of(table.sheet.cell(number, "currency")) or table.currency).upper()
+                ].append(number)
             for currency, numbers in rows.items():
                 found = read_quotes(table, numbers, currency or "rates", of_rates=True)
                 # A table with both gives its rates, which its discount factors only repeat.

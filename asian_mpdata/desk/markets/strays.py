@@ -26,8 +26,11 @@ def strays(listing: Listing, own: list[Rows], names: Names) -> Iterator[Caveat]:
                 suspects.append(other[0])
     for rows in suspects:
         for column, quotes in read_quotes(rows.table, rows.numbers, listing.name).items():
-            # Only a yield may be absent in silence.
-            if column != "spot" and (listing.quotes[column] or column == "dividend_yield"):
+            # Without any of the others, a trade has a problem anyway.
+            is_optional = column in ("dividend_yield", "forward", "points")
+            if (column != "spot" and listing.quotes[column]) or (
+                is_optional and not listing.quotes["future"]
+            ):
                 shift = roll_shift(listing) if column == "future" else None
                 yield from left_out(
                     quotes, listing.quotes[column], rows.name, listing.name, column, shift

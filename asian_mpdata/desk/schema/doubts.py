@@ -7,39 +7,12 @@ from typing import NamedTuple
 
 from asian_mpdata._words import counted, joined, listed
 
-#: Each kind of doubt, by the name under which the settings can accept it.
-KINDS = {
-    "column": "A filled cell is not read",
-    "sheet": "A sheet, or a file among the market's, is not read",
-    "text": "A title or a footer speaks of units, sizes or sides",
-    "blank": "An empty cell may hide an error",
-    "status": "A trade is not live",
-    "trade_date": "A trade is dated after the valuation date",
-    "duplicate": "Two rows have the same id and terms",
-    "position": "A size or a side is not settled",
-    "collar": "A collar is taken as the put less the call",
-    "period": "A period, a season or a date could be read another way",
-    "fixings": "The fixings could be meant another way",
-    "paid": "A strip's paid months are left out",
-    "payment": "A payment is late, or is given twice",
-    "calendar": "A calendar may be wrong",
-    "history": "A past fixing is missing, or may be wrong",
-    "strike": "A strike is far from the spot",
-    "own_quote": "A row's own quote outranks another",
-    "percent": "A rate could be a percentage or a fraction",
-    "unit": "A price may be in another unit",
-    "currency": "A currency is not the trade's",
-    "alias": "Quotes are taken from another name",
-    "stale": "A quote is of another day",
-    "expiry": "A date contradicts the product's rules",
-    "missing": "A contract or a quote is missing from a run",
-    "last": "A last price stands in for a settlement",
-    "jump": "A price jumps against its neighbours",
-    "far_strikes": "Quoted strikes lie far from their future",
-    "borrowed": "Vols or forwards are carried over from another expiry",
-    "fit": "The model misses a quote",
-    "solver": "A Greek or an implied vol is not resolved",
-}
+#: The names under which the settings accept doubts. docs/checking.md says what each is.
+KINDS = (
+    "column sheet text blank status trade_date duplicate position collar period fixings paid "
+    "payment calendar history strike own_quote percent unit currency alias stale expiry missing "
+    "last jump far_strikes borrowed fit solver"
+).split()
 
 
 class Setting(NamedTuple):

@@ -15,6 +15,7 @@ _NO_UNIT = re.compile(
     r"years?|yrs?|number|no|#|decimal|fraction|ratio|price|ccy|currency|p\.?a\.?|iso|"
     r"b/s|buy/sell|c/p|p/c|call/put|put/call"
 )
+_SIZES = re.compile("volume|quantity|qty|position|lots|contracts|units")
 _SPREAD_WORDS = ("total", "daily", "monthly")
 
 
@@ -38,7 +39,10 @@ def split_header(title: Cell) -> tuple[str, Unit]:
 
 
 def stem_of(title: Cell) -> str:
-    return split_header(title)[0]
+    """Only a size is counted in lots or for each day: Daily Vol is no vol that we can read."""
+    stem, unit = split_header(title)
+    is_of_size = unit.per or unit.thousands or unit.measure == LOTS
+    return text_of(title) if is_of_size and not _SIZES.search(text_of(stem)) else stem
 
 
 def unit_in(cell: Cell) -> str | None:
@@ -67,6 +71,8 @@ def unit_of(row: Row, name: str) -> Unit:
 
 def measured(row: Row, name: str, others: Unit = Unit()) -> tuple[float, Unit]:  # noqa: B008
     """An amount, with the unit that its cell, its header and `others` give it."""
+    if row.in_percent(name) and not readings(row.titles[name]):
+        raise row.refusal(name, "stands under a percent sign; write the amount itself")
     cell, units = row.cells.get(name), [others, split_header(row.titles.get(name))[1]]
     parts = (
         isinstance(cell, str) and not readings(cell) and _NUMBER_THEN_UNIT.fullmatch(cell.strip())

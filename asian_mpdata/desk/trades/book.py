@@ -1,11 +1,13 @@
 """A book's file: its sheets of trades, and each row read with all that is said of it."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from asian_mpdata._words import listed
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.book import STRIKES, layout_for, needed_columns
 from asian_mpdata.desk.schema.doubts import Doubt
@@ -39,6 +41,8 @@ _SAME_TRADE = (
     "expiry",
     "averaging_start",
 )
+# People leave these empty in a row that continues the one above.
+_CARRIED_DOWN = ("side", "quantity", "lots", "unit")
 # An earlier run's problems, whose wording is all that its output keeps of them.
 _MISSHAPEN = re.compile(r"has \d+ cells for|is merged into|beside it under one header")
 
@@ -116,10 +120,10 @@ class Book:
         self._on_text[sheet] = list(doubts_about_text(sheet, [*sheet.above, *text[:20]]))
         first, *rest = sheet.summary()
         if dropped:
-            rest.append(
-                "Totals or headers, and no trades: row "
-                f"{', '.join(map(str, sorted(dropped)[:10]))}."
-            )
+            rest.append(f"Totals or headers, and no trades: row {listed(sorted(dropped))}.")
+        sizes = [name for name in ("quantity", "lots") if name in sheet.places]
+        if sizes and (bare := [n for n in sheet.body if not any(sheet.text(n, s) for s in sizes)]):
+            rest.append(f"No size, so one unit: row {listed(bare)}.")
         self.summary += [f"{self.path}: {first}", *(f"  {line}" for line in rest)]
 
     def __iter__(self) -> Iterator[Entry]:
@@ -172,6 +176,18 @@ class Book:
         return trade
 
     def _on_row(self, entry: Entry, row: Row) -> Iterator[Doubt]:
+        if (at := bisect_left(entry.sheet.body, entry.number)) and "id" in row.cells:
+            above = Entry(entry.sheet, entry.sheet.body[at - 1])
+            lacking = [name for name in _CARRIED_DOWN if not row.has(name) and above.text(name)]
+            if (
+                lacking
+                and text_of(above.text("id"))
+                and row.text("id") in ("", text_of(above.text("id")))
+            ):
+                cause = (
+                    f"Its {lacking[0]} is empty, and is not taken from the row above; fill it in."
+                )
+                yield Doubt("blank", lacking[0], cause)
         if row.has("id"):
             key = hash(tuple(map(row.text, _SAME_TRADE)))
             if (first := self._seen.setdefault(key, self.label(entry))) != self.label(entry):
