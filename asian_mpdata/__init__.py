@@ -5,21 +5,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from asian_mpdata._moved import MovedModules
-from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
-from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
-from asian_mpdata.futures import Future, FuturesMarket
-from asian_mpdata.market import Curve, Market
-from asian_mpdata.smiles import Smile, Surface
-from asian_mpdata.valuation import Greeks, Valuation
 
 if TYPE_CHECKING:
     from asian_mpdata import reference
+    from asian_mpdata.contracts import (
+        American,
+        AsianOption,
+        Bermudan,
+        Continuous,
+        Discrete,
+        European,
+    )
     from asian_mpdata.desk.valuing.pairs import price_book
+    from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
+    from asian_mpdata.futures import Future, FuturesMarket
+    from asian_mpdata.market import Curve, Market
     from asian_mpdata.models.fits import Fit, fit
     from asian_mpdata.pricing.boundary import exercise_boundary
+    from asian_mpdata.pricing.distributions import Distribution, distribution
     from asian_mpdata.pricing.implied import implied_vol
+    from asian_mpdata.pricing.ladders import implied_strike, ladder
     from asian_mpdata.pricing.refinement import price
     from asian_mpdata.pricing.risk.sensitivities import greeks
+    from asian_mpdata.smiles import Smile, Surface
+    from asian_mpdata.valuation import Greeks, Valuation
 
 __all__ = [
     "AccuracyError",
@@ -30,6 +39,7 @@ __all__ = [
     "Continuous",
     "Curve",
     "Discrete",
+    "Distribution",
     "European",
     "Fit",
     "FitWarning",
@@ -41,10 +51,13 @@ __all__ = [
     "Smile",
     "Surface",
     "Valuation",
+    "distribution",
     "exercise_boundary",
     "fit",
     "greeks",
+    "implied_strike",
     "implied_vol",
+    "ladder",
     "price",
     "price_book",
     "reference",
@@ -52,25 +65,34 @@ __all__ = [
 
 sys.meta_path.append(MovedModules())
 
-# These load SciPy and Numba, which `asian-mpdata --help` should not wait for.
-_LOADED_ON_USE = {
-    "Fit": "models.fits",
-    "fit": "models.fits",
-    "exercise_boundary": "pricing.boundary",
-    "greeks": "pricing.risk.sensitivities",
-    "implied_vol": "pricing.implied",
-    "price": "pricing.refinement",
-    "price_book": "desk.valuing.pairs",
+# NumPy, SciPy and Numba are slow to load, and the program sets its process up before they do.
+_NAMES_IN = {
+    "contracts": "American AsianOption Bermudan Continuous Discrete European",
+    "errors": "AccuracyError BoundaryWarning FitWarning InputError",
+    "futures": "Future FuturesMarket",
+    "market": "Curve Market",
+    "smiles": "Smile Surface",
+    "valuation": "Greeks Valuation",
+    "models.fits": "Fit fit",
+    "pricing.boundary": "exercise_boundary",
+    "pricing.distributions": "Distribution distribution",
+    "pricing.implied": "implied_vol",
+    "pricing.ladders": "implied_strike ladder",
+    "pricing.refinement": "price",
+    "pricing.risk.sensitivities": "greeks",
+    "desk.valuing.pairs": "price_book",
 }
+_LOADED_ON_USE = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name == "reference":
-            return import_module(f"{__name__}.reference")
+        if name == "reference" or name in _NAMES_IN:
+            return import_module(f"{__name__}.{name}")
         if name not in _LOADED_ON_USE:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_LOADED_ON_USE[name]}"), name)
+        globals()[name] = getattr(import_module(f"{__name__}.{_LOADED_ON_USE[name]}"), name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from asian_mpdata._sources import kernel_digest
 
@@ -35,8 +36,10 @@ class _KernelCache(caching.FunctionCache):
         self._all_versions = f"{name.partition('-')[0]}-*.{name.rpartition('.')[2]}[-.]*nb[ic]"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own would first load all of its compiler, which takes a third of a second."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context) if self._enabled else None
         except Exception:  # A damaged file raises whatever its bytes happen to spell.
             with suppress(OSError):
                 self.flush()

@@ -84,6 +84,13 @@ def traded_trade(rng, max_deviation, max_fixings=1000):
     return option, with_curves(rng, market, expiry) if rng.random() < 0.3 else market
 
 
+def even_trade(rng, max_deviation):
+    """A European option on 10 to 260 even fixings, for which a small `tol` is quickest."""
+    option, market = plain_trade(rng, max_deviation)
+    times = np.linspace(0, option.expiry, int(log_uniform(rng, 10, 261)))[rng.integers(2) :]
+    return replace(option, averaging=Discrete(times)), market
+
+
 def early_trade(rng, max_deviation):
     """As `traded_trade`, but American or Bermudan."""
     option, market = traded_trade(rng, max_deviation, max_fixings=260)

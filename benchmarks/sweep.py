@@ -15,7 +15,7 @@ import numpy as np
 from dynamic_programme import dynamic_programme
 from plain_american import boundary_trade, quantlib_value
 from random_markets import early_smile_trade, smile_trade
-from random_trades import early_trade, plain_trade, traded_trade, trades
+from random_trades import early_trade, even_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, price, reference
 from asian_mpdata.terms import read_terms
@@ -27,6 +27,7 @@ SWEEPS = {
     "traded": (traded_trade, 3000, 1.5, 1e-5),
     "traded-tight": (traded_trade, 1000, 0.7, 1e-6),
     "traded-tighter": (traded_trade, 1000, 0.7, 1e-7),
+    "even-tightest": (even_trade, 500, 0.7, 1e-8),
     "beyond": (traded_trade, 200, 4.0, 1e-5),
     "early": (early_trade, 120, 0.7, 1e-4),
     "boundary": (boundary_trade, 1000, 0.7, 1e-4),

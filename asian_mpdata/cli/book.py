@@ -1,7 +1,8 @@
 """`book`, `risk` and `check`: a file of trades."""
 
 import sys
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ from asian_mpdata.errors import InputError
 if TYPE_CHECKING:
     from asian_mpdata.desk.execution.workers import Workers
     from asian_mpdata.desk.valuing.book import Run
-    from asian_mpdata.desk.valuing.solving import Wanted
+    from asian_mpdata.desk.valuing.groups import Wanted
 
 _CAUSES_SHOWN = 50
 
@@ -46,7 +47,7 @@ def book(
     """Price a file of trades: CSV, TSV or a workbook."""
     from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.desk.reports.marks import Report
-    from asian_mpdata.desk.valuing.solving import Wanted
+    from asian_mpdata.desk.valuing.groups import Wanted
     from asian_mpdata.tables import writing
 
     inputs, wanted = Inputs(tell, **files), Wanted(_checked(tol), greeks)
@@ -62,9 +63,8 @@ def book(
         _explain(run, explain, wanted, strict)
         return
     report = Report(run, greeks, implied_vol)
-    with _workers(jobs, scheduler, len(run.book)) as pool:
-        typed = out is not None and out.suffix.lower() == ".xlsx"
-        table = report.table(run.marks(wanted, pool), typed)
+    with closing(run.marks(wanted, partial(_workers, jobs, scheduler))) as marks:
+        table = report.table(marks, typed=out is not None and out.suffix.lower() == ".xlsx")
         if out is None:
             writing.write_delimited(table, sys.stdout)
         else:
@@ -94,7 +94,7 @@ def risk(
     from asian_mpdata._files import replacing
     from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.desk.reports import risk as buckets
-    from asian_mpdata.desk.valuing.solving import Wanted
+    from asian_mpdata.desk.valuing.groups import Wanted
     from asian_mpdata.tables import writing
 
     inputs, wanted = Inputs(tell, **files), Wanted(_checked(tol), buckets=True)
@@ -104,8 +104,8 @@ def risk(
     if plot is not None:
         writing.check_destination(plot, [file, *inputs.paths], PICTURES, "--plot")
     run = inputs.run(file)
-    with _workers(jobs, scheduler, len(run.book)) as pool:
-        rows, left_out = buckets.risks(run.marks(wanted, pool))
+    with closing(run.marks(wanted, partial(_workers, jobs, scheduler))) as marks:
+        rows, left_out = buckets.risks(marks)
     if out is None:
         writing.write_delimited([buckets.Risk._fields, *rows], sys.stdout)
     else:
@@ -143,8 +143,8 @@ def check(file: Path, draft: Path | None, implied_vol: bool, **files: Any) -> No
     run.check()
     say(*doubts.lines(run))
     if draft is not None:
-        with replacing(draft) as partial:
-            partial.write_text(doubts.draft(run), "utf-8")
+        with replacing(draft) as unfinished:
+            unfinished.write_text(doubts.draft(run), "utf-8")
     found = {"note": run.notes.trades, "problem": run.problems.trades}
     outcome = joined(
         *(count and f"{count} with a {kind}" for kind, count in found.items()), by=", "
@@ -163,14 +163,14 @@ def _check_workers(jobs: int | None, scheduler: str | None) -> None:
 
 
 def _workers(
-    jobs: int | None, scheduler: str | None, trades: int
+    jobs: int | None, scheduler: str | None, tasks: int
 ) -> "AbstractContextManager[Workers]":
     import loky
 
     from asian_mpdata.desk.execution.cluster import dask_workers
     from asian_mpdata.desk.execution.workers import local_workers
 
-    return dask_workers(scheduler) if scheduler else local_workers(jobs or loky.cpu_count(), trades)
+    return dask_workers(scheduler) if scheduler else local_workers(jobs or loky.cpu_count(), tasks)
 
 
 def _conclude(run: "Run", lines: list[str], strict: bool) -> None:
@@ -188,7 +188,7 @@ def _conclude(run: "Run", lines: list[str], strict: bool) -> None:
 def _explain(run: "Run", name: str, wanted: "Wanted", strict: bool) -> None:
     from asian_mpdata.desk.reports.explanation import explain
     from asian_mpdata.desk.schema.doubts import Doubt
-    from asian_mpdata.desk.valuing.solving import mark, task_of
+    from asian_mpdata.desk.valuing.solving import Models, mark, task_of
 
     has_ids = any("id" in sheet.places for sheet in run.book.sheets)
     ids = {entry: entry.text("id") if has_ids else str(entry.number) for entry in run.book}
@@ -202,7 +202,7 @@ def _explain(run: "Run", name: str, wanted: "Wanted", strict: bool) -> None:
         try:
             if isinstance(trade := run.read(entry), Doubt):
                 raise InputError(f"Row {entry.number}: {trade.cause}")
-            marked = mark(task_of(trade, wanted), wanted)
+            marked = mark(task_of(trade, Models(wanted)), wanted)
         except InputError as error:
             tell(str(error))
             sys.exit(NOT_PRICED)

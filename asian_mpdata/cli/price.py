@@ -4,6 +4,7 @@ import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,10 +13,18 @@ from asian_mpdata.cli import options
 from asian_mpdata.errors import InputError
 from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 
+if TYPE_CHECKING:
+    from asian_mpdata.tables.rows import Row
+
 
 @click.command()
 @click.option("--kind", required=True, metavar="call|put|swap")
-@click.option("--strike", required=True, metavar="PRICE|floating")
+@click.option(
+    "--strike",
+    required=True,
+    metavar="PRICE|floating|solve",
+    help="solve finds the one that gives --premium.",
+)
 @click.option("--expiry", metavar="TIME")
 @click.option("--spot", metavar="PRICE")
 @click.option("--rate", metavar="QUOTE", help="Continuously compounded.")
@@ -74,7 +83,8 @@ def price(
     """
     from asian_mpdata.desk.inputs import Inputs, calendar_lines
     from asian_mpdata.desk.trades.reading import read_trade
-    from asian_mpdata.desk.valuing.solving import Wanted, mark, task_of
+    from asian_mpdata.desk.valuing.groups import Wanted
+    from asian_mpdata.desk.valuing.solving import Models, mark, task_of
     from asian_mpdata.tables.rows import Row
 
     if explain and style == "json":
@@ -83,8 +93,12 @@ def price(
     wanted = Wanted(None if tol is None else check.positive("tol", tol), greeks, engine=engine)
     options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
     row = Row({name: inputs.settings.renames.word(name, cell) for name, cell in terms.items()})
-    trade = read_trade(row, *inputs.shared([row.shown("underlying")]))
-    marked, today = mark(task_of(trade, wanted), wanted), inputs.today
+    shared, solved = inputs.shared([row.shown("underlying")]), None
+    if row.text("strike") == "solve":
+        solved = _solve_strike(row, shared, wanted.tol)
+        row = row.with_cells(strike=solved, premium=None)
+    trade = read_trade(row, *shared)
+    marked, today = mark(task_of(trade, Models(wanted)), wanted), inputs.today
     valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
     notes = inputs.settings.open_among([*trade.notes, *marked.doubts])
     if explain:
@@ -95,8 +109,9 @@ def price(
         result = asdict(valuation) | {name: getattr(risks, name) for name in GREEKS if risks}
         result |= {"valuation_date": today.isoformat(), "fixings_past": past, "fixings_left": left}
         result |= {"note": " ".join(map(str, notes))}
-        result |= {"implied_vol": marked.implied_vol} if terms["premium"] else {}
+        result |= {"implied_vol": marked.implied_vol} if row.has("premium") else {}
         result |= {name: getattr(risks, name) for name in GREEK_ERRORS if risks}
+        result |= {} if solved is None else {"strike": solved}
         click.echo(json.dumps(result, indent=2))
     else:
         click.echo("\n".join(str(part) for part in (valuation, risks) if part))
@@ -105,5 +120,30 @@ def price(
             click.echo(f"fixings past     {past}\nfixings left     {left}")
         if marked.implied_vol is not None:
             click.echo(f"implied vol      {marked.implied_vol:.4f}")
+        if solved is not None:
+            click.echo(f"strike           {solved:.8g}")
     options.tell(*(f"Note: {note}" for note in notes))
     sys.exit(options.NOT_PRICED if strict and notes else 0)
+
+
+def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> float:
+    from asian_mpdata.desk.trades.reading import read_trade
+    from asian_mpdata.desk.valuing.groups import Wanted
+    from asian_mpdata.desk.valuing.solving import Models, mark, task_of
+    from asian_mpdata.pricing.ladders import implied_strike_of_sum
+
+    if not row.has("premium"):
+        raise InputError(
+            "--strike solve needs --premium; give the value that the strike is to give."
+        )
+    premium, trade = (
+        row.amount("premium"),
+        read_trade(row.with_cells(strike=0, premium=None), *shared),
+    )
+    weights = [leg.weight for leg in trade.legs]
+    if trade.kind != "swap":
+        options = [leg.option for leg in trade.legs]
+        return implied_strike_of_sum(options, weights, trade.quoted.market, premium, tol)
+    marked = mark(task_of(trade, Models(Wanted())), Wanted())
+    annuity = sum(w * leg.discount_factor for w, leg in zip(weights, marked.legs, strict=True))
+    return (marked.valuation.value - premium) / annuity

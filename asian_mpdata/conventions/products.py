@@ -147,12 +147,13 @@ def _changed(product: Product, terms: Mapping[str, Any]) -> Product:
     unit = changes.get("unit", product.unit)
     currency = terms.get("currency", "").upper() or unit.currency or product.unit.currency
     if "unit" in terms or "currency" in terms:
-        changes = {"usual_prices": None, **changes, "unit": replace(unit, currency=currency)}
+        changes = {"usual_prices": None, **changes, "unit": unit._replace(currency=currency)}
     if "expiry" in terms:
         changes["earlier_expiry"] = None
     return replace(product, **changes)
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """Equal for two spellings of one underlying."""
     return "".join(pair).lower() if (pair := pair_of(name)) else text_of(name)

@@ -1,8 +1,8 @@
 """Units of quantity, such as barrels a day, and of price, such as cents a gallon."""
 
 import re
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from asian_mpdata.conventions.currencies import CURRENCIES
 from asian_mpdata.tables.cells import text_of
@@ -45,8 +45,7 @@ _CENTS = {
 }
 
 
-@dataclass(frozen=True)
-class Unit:
+class Unit(NamedTuple):
     """Each part is empty, or None, if it is not stated."""
 
     measure: str = ""
@@ -84,6 +83,9 @@ class Unit:
         money = self.money or ("$" if self.is_money else "")
         measure = f"1000 {self.measure}" if self.thousands else self.measure
         return "/".join(filter(None, (money, measure, self.per)))
+
+
+NO_UNIT = Unit()
 
 
 @lru_cache(maxsize=1024)

@@ -140,8 +140,7 @@ class ShapedStrip(_Strip, Piecewise):
         return self._pieces[index]
 
     def fit_until(self, time: float) -> None:
-        """All at once, so that nothing is added while another thread pickles the model."""
-        for index in range(len(self._futures)) if len(self._pieces) < len(self._futures) else ():
+        for index in range(int(self.contracts_at(time)) + 1):
             self.piece(index)
 
     def _fitted_smile(self, index: int, smile: Smile) -> FittedSmile:

@@ -1,7 +1,11 @@
 """A contract in a model, ready to be solved on any mesh."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
+
+from asian_mpdata._types import ByStrike, Floats
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
@@ -27,6 +31,11 @@ MAX_DEVIATION = 5
 
 
 class Problem:
+    """Values are floats here. In a `Ladder` they are arrays, with an entry for each strike."""
+
+    #: How far up today's row is read.
+    read_along = 0.0
+
     def __init__(self, terms: Terms, market: AnyMarket | Model) -> None:
         self.terms, self.model = terms, (model := model_of(market))
         self.payoff, self.rule = payoff_of(terms, model.spot), rule_of(terms)
@@ -40,19 +49,32 @@ class Problem:
         self.forward_average = forward_average(terms, model)
         gain = self.discount_factor * forward_gain(terms, model, self.forward_average)
         #: A lower bound, and for a plain payoff the value if nothing were random.
-        self.intrinsic = max(terms.sign * gain, 0.0) + 0.0 if self.payoff.is_plain else 0.0
+        self.intrinsic: ByStrike = (
+            max(terms.sign * gain, 0.0) + 0.0 if self.payoff.is_plain else 0.0
+        )
         #: Whether the contract is solved as it stands, with no parity, reduction or lumping.
         self.as_it_stands = terms.early or not self.payoff.is_plain
         self.coarsest_steps = (dated_steps if self.as_it_stands else lumped_plan).COARSEST_STEPS
         solved_directly = self.as_it_stands or not self.payoff.receives_average
         #: What turns the side that is solved into this one.
-        self.parity = 0.0 if solved_directly else terms.sign * gain
+        self.parity: ByStrike = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
         receives = self.discount_factor * (self.forward_average + terms.past_deficit)
-        self._most = receives if self.payoff.receives_average else receives + terms.sign * gain
+        self._most: ByStrike = (
+            receives if self.payoff.receives_average else receives + terms.sign * gain
+        )
         #: The size of the amounts exchanged, to which truncation and rounding are proportional.
-        self.size = max(self._most, receives) if terms.early else receives + abs(gain)
+        self.size: ByStrike = max(self._most, receives) if terms.early else receives + abs(gain)
+        self.strike: ByStrike = terms.strike or 0.0
+        self.receives_average: ByStrike = self.payoff.receives_average
         self._put: Put | None = None
+
+    def with_(self, terms: Terms, model: Model) -> "Problem":
+        """The same strikes, after a bump."""
+        return Problem(terms, model)
+
+    def by_strike(self, values: ByStrike) -> list[float]:
+        return [float(values)]
 
     def plan(self, mesh: Mesh) -> Plan | None:
         """None if nothing random is left, and the value is `intrinsic`."""
@@ -63,18 +85,20 @@ class Problem:
             return DatedPlan(terms, self.payoff, rule_of(terms), model, mesh)
         if not reduces(terms, model):
             fixings = fixings_on(terms, model, mesh)
-            return lumped_plan.lumped_plan(terms, self.payoff, model, fixings, mesh)
+            return lumped_plan.lumped_plan(
+                terms, self.payoff, model, fixings, mesh, self.read_along
+            )
         if self._put is None or terms.schedule.window:  # Each mesh cuts a window anew.
             self._put = as_put(terms, model, fixings_on(terms, model, mesh))
-        return None if self._put.settled else PutPlan(self._put, mesh)
+        return None if self._put.settled else PutPlan(self._put, mesh, self.read_along)
 
     def lattice(self, mesh: Mesh) -> Lattice | None:
         plan = self.plan(mesh)
         return None if plan is None else Lattice(plan, mesh)
 
-    def solve(self, lattice: Lattice, scheme: Scheme, anchor: float = 0.0) -> Grid:
-        """The value if not exercised today."""
-        return self.grid_of(self.solutions(lattice, scheme, anchor))
+    def solve(self, lattice: Lattice, scheme: Scheme) -> Grid:
+        solutions = self.solutions(lattice, scheme)
+        return replace(solutions[0].grid, value=self.value_of(solutions))
 
     def solutions(self, lattice: Lattice, scheme: Scheme, anchor: float = 0.0) -> list[Solution]:
         """One for each stagger of the rows, which are laid from x = `anchor`."""
@@ -91,27 +115,28 @@ class Problem:
         lattice = self.lattice(mesh)
         return self.solutions(lattice, scheme, anchor) if lattice else []
 
-    def value_of(self, solutions: list[Solution]) -> float:
+    def value_of(self, solutions: list[Solution]) -> ByStrike:
+        """If not exercised today."""
         if not solutions:
             return self.intrinsic
         return sum(each.grid.value for each in solutions) / len(solutions) + self.parity
 
-    def grid_of(self, solutions: list[Solution]) -> Grid:
-        first = solutions[0].grid
-        return Grid(first.nx, first.ny, first.steps, self.value_of(solutions))
+    def derivatives(self, solution: Solution) -> Floats:
+        """Of the side that is solved."""
+        return solution.derivatives()
 
     def order(self, scheme: Scheme) -> int:
         """The power of the step to which the error is proportional."""
         return 1 if scheme.options.n_iters == 1 else self.rule.order
 
-    def extrapolate(self, coarse: float, fine: float, scheme: Scheme) -> float:
+    def extrapolate(self, coarse: ByStrike, fine: ByStrike, scheme: Scheme) -> ByStrike:
         """Richardson's estimate, from values on two meshes a factor of two apart."""
         return fine + (fine - coarse) / (2 ** self.order(scheme) - 1)
 
-    def within_bounds(self, value: float) -> float:
+    def within_bounds(self, value: ByStrike) -> ByStrike:
         if self.as_it_stands:
             return max(value, self.intrinsic, self.immediate_exercise())
-        return max(min(value, self._most), self.intrinsic)
+        return np.maximum(np.minimum(value, self._most), self.intrinsic)
 
     @property
     def price_today(self) -> float:

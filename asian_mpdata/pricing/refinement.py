@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from itertools import count, pairwise
 from typing import NamedTuple
 
+import numpy as np
 from PyMPDATA import Options
 
 from asian_mpdata import _checks as check
+from asian_mpdata._types import ByStrike
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.pricing.claims.exercise import Pace
 from asian_mpdata.pricing.grid.dated_steps import fixing_gap
 from asian_mpdata.pricing.grid.lattice import Lattice
 from asian_mpdata.pricing.grid.plan import Mesh
@@ -32,6 +35,10 @@ _ROUNDING = 2e-11
 _LEAST_ODDS, _WIDEST_REACH = 1e4, 7.5
 # A tolerance below this share of what is at stake takes five meshes or more.
 _TIGHT = 2e-6
+# Its columns err by up to this share of the stake, over the cube of their count in a deviation.
+_COLUMNS_ERROR = 0.02
+# So that count follows from the tolerance, within these limits, on the fifth mesh.
+_TIGHT_STEPS, _FEWEST_TIGHT, _MOST_TIGHT = 112, 110, 600
 # Fixings share nodes until their gap is this many steps.
 _WIDEST_SHARED_GAP = 2
 # The error allowed for sharing them, as a share of what a step of one gap changes.
@@ -41,13 +48,32 @@ _DOUBT_IN_GAPS = 0.5
 class Level(NamedTuple):
     mesh: Mesh
     solutions: list[Solution]
+    value: ByStrike = None
+    pace: Pace = Pace.LUMPED
 
 
 class Refined(NamedTuple):
-    """A valuation, and a level for each of its grids."""
+    """A value, its error, and a level for each grid behind them."""
 
-    valuation: Valuation
+    value: ByStrike
+    error: ByStrike
     levels: list[Level]
+
+    def valuations(self, problem: Problem) -> list[Valuation]:
+        """One for each strike."""
+        shapes = [level.solutions[0].grid for level in self.levels]
+        columns = self.value, self.error, *(level.value for level in self.levels)
+        average, factor = problem.forward_average, problem.discount_factor
+        return [
+            Valuation(
+                value,
+                error,
+                average,
+                factor,
+                tuple(Grid(g.nx, g.ny, g.steps, raw) for g, raw in zip(shapes, raws, strict=True)),
+            )
+            for value, error, *raws in zip(*map(problem.by_strike, columns), strict=True)
+        ]
 
 
 def price(
@@ -92,12 +118,16 @@ def tolerance(problem: Problem, tol: float | None) -> float:
 def meshes(problem: Problem, tol: float, shares_fixings: bool = False) -> Iterator[Mesh]:
     """Each has twice the steps of the one before, and √2 times the rows."""
     # Wide enough that the tails cut off are worth a small part of `tol`.
-    at_stake = problem.size * min(problem.deviation, 1)
+    at_stake = max(problem.by_strike(problem.size)) * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, _LEAST_ODDS))), _WIDEST_REACH)
     is_tight = tol < _TIGHT * at_stake and not problem.terms.early
+    needed = min(
+        max((_COLUMNS_ERROR * at_stake / (tol / 4)) ** (1 / 3), _FEWEST_TIGHT), _MOST_TIGHT
+    )
     for level in count():
         steps = problem.coarsest_steps * 2**level
-        yield Mesh(steps, problem.rule.cells(steps), reach, shares_fixings, is_tight)
+        cells = needed * math.sqrt(steps / _TIGHT_STEPS) if is_tight else problem.rule.cells(steps)
+        yield Mesh(steps, cells, reach, shares_fixings, is_tight)
 
 
 def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
@@ -106,7 +136,7 @@ def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
 
 
 def refine(problem: Problem, tol: float, scheme: Scheme) -> Valuation:
-    return converge(problem, tol, scheme).valuation
+    return converge(problem, tol, scheme).valuations(problem)[0]
 
 
 def converge(problem: Problem, tol: float, scheme: Scheme) -> Refined:
@@ -114,9 +144,9 @@ def converge(problem: Problem, tol: float, scheme: Scheme) -> Refined:
     gap, tried = fixing_gap(problem.terms), []
     for shared_gap in (gap, 0.0) if gap else (0.0,):
         refined = _climb(problem, tol, scheme, shared_gap)
-        if refined and refined.valuation.error <= tol:
+        if refined and _largest(refined.error) <= tol:
             return refined
-        tried += [refined.valuation] if refined else []
+        tried += [max(refined.valuations(problem), key=lambda each: each.error)] if refined else []
     best = min(tried, key=lambda each: each.error, default=None)
     advice = "try reference.monte_carlo"
     if best is not None and math.isfinite(best.error):
@@ -127,33 +157,35 @@ def converge(problem: Problem, tol: float, scheme: Scheme) -> Refined:
 def _climb(problem: Problem, tol: float, scheme: Scheme, gap: float) -> Refined | None:
     """Until `tol` is met or cannot be. `gap` is between fixings that share nodes, or else 0."""
     levels: list[Level] = []
-    grids: list[Grid] = []
     best = None
     for mesh in meshes(problem, tol, shares_fixings=gap > 0):
         lattice = problem.lattice(mesh)
         if lattice is None:
-            return Refined(_valuation(problem, problem.intrinsic, 0.0, []), [])
+            return Refined(problem.intrinsic, 0.0, [])
         if not within_limits(lattice, scheme) or gap * mesh.steps > _WIDEST_SHARED_GAP:
             break
-        levels.append(Level(mesh, problem.solutions(lattice, scheme)))
-        grids.append(problem.grid_of(levels[-1].solutions))
+        solutions = problem.solutions(lattice, scheme)
+        levels.append(Level(mesh, solutions, problem.value_of(solutions), lattice.plan.pace))
         # By mesh: the gap as a share of the step.
         gaps = [min(gap * level.mesh.steps, 1) for level in levels]
-        value, error = _estimate(
-            problem, [grid.value for grid in grids], gaps, scheme, mesh.is_tight
-        )
+        value, error = _estimate(problem, levels, gaps, scheme)
         unseen = _unseen_error(problem, mesh, scheme)
-        valuation = _valuation(problem, problem.within_bounds(value), error + unseen, grids)
-        best = Refined(valuation, list(levels))
-        if valuation.error <= tol or (unseen > tol and math.isfinite(error)):
+        best = Refined(problem.within_bounds(value), error + unseen, list(levels))
+        worst = _largest(best.error)
+        if worst <= tol or (_largest(unseen) > tol and math.isfinite(worst)):
             break
     return best
 
 
+def _largest(errors: ByStrike) -> float:
+    return errors if isinstance(errors, float) else float(errors.max())
+
+
 def _estimate(
-    problem: Problem, values: list[float], gaps: list[float], scheme: Scheme, is_tight: bool
-) -> tuple[float, float]:
+    problem: Problem, levels: list[Level], gaps: list[float], scheme: Scheme
+) -> tuple[ByStrike, ByStrike]:
     """The extrapolated value and its error. Shared fixings are extrapolated to their own gap."""
+    values, mesh = [level.value for level in levels], levels[-1].mesh
     if len(values) < 2:
         return values[0], math.inf
     order, rule = problem.order(scheme), problem.rule
@@ -163,17 +195,17 @@ def _estimate(
     ]
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
     changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
-    error = (rule.tight_error if is_tight else rule.error)(changes, drifts, order)
+    if mesh.is_tight:
+        error = rule.tight_error(changes, drifts, order, [level.pace for level in levels])
+        error += _COLUMNS_ERROR * problem.size * min(problem.deviation, 1) / mesh.cells**3
+    else:
+        error = rule.error(changes, drifts, order)
     if gaps[-1]:
         return limits[-1], error + _DOUBT_IN_GAPS * changes[-1] * gaps[-1] ** order
-    return limits[-1], min(error, rule.early_error(changes))
+    return limits[-1], np.minimum(error, rule.early_error(changes))
 
 
-def _unseen_error(problem: Problem, mesh: Mesh, scheme: Scheme) -> float:
+def _unseen_error(problem: Problem, mesh: Mesh, scheme: Scheme) -> ByStrike:
     """What all meshes share, and their differences cannot show: lost tails, and rounding."""
     tails = min(problem.deviation, 1) * math.exp(-(mesh.reach**2) / 2) / mesh.reach**2
     return problem.size * (tails + _ROUNDING)
-
-
-def _valuation(problem: Problem, value: float, error: float, grids: list[Grid]) -> Valuation:
-    return Valuation(value, error, problem.forward_average, problem.discount_factor, tuple(grids))

@@ -66,11 +66,13 @@ def solve(lattice: Lattice, scheme: Scheme, watch: Watcher | None = None) -> Sol
     row, offset = previous.rows_below, lattice.row_offset(previous)
     # The rows kept around the spot, as many on one side of it as on the other.
     low, high = row - 2 - (offset > 0.25 and row > 2), row + 3 + (offset < -0.25 and row > 2)
-    near = (field[low:high, MARGIN - 2 : MARGIN + 3] - 1) / gain
+    near = (field[low:high] - 1) / gain
     place = row - low - offset
     sums = interpolate_rows(near, np.array([place]), _STENCIL)[0] if offset else near[row - low]
-    grid = Grid(largest.rows, largest.columns, steps, float(sums[2]))
-    return Solution(grid, near, place, lattice.dx(previous), lattice.dy(previous))
+    grid = Grid(largest.rows, largest.columns, steps, float(sums[MARGIN]))
+    return Solution(
+        grid, near, place, lattice.dx(previous), lattice.dy(previous), lattice.highest_start
+    )
 
 
 def _regrid(field: Floats, lattice: Lattice, old: Stage, new: Stage) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 
+from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.models.averages import forward_average
 from asian_mpdata.models.base import Model
@@ -13,37 +14,44 @@ from asian_mpdata.valuation import Greeks, Valuation
 _RATE_STEP = 1e-5
 
 
-class Swap:
-    def __init__(self, terms: Terms, model: Model, strike: float) -> None:
-        self._terms, self._model, self._strike = terms, model, strike
+class Swaps:
+    """On one schedule. Each method gives a list by strike."""
 
-    def valuation(self, model: Model | None = None) -> Valuation:
-        model = model or self._model
-        average, factor = (
-            forward_average(self._terms, model),
-            float(model.discount(self._terms.payment)),
+    def __init__(self, terms: Terms, model: Model, strikes: Floats) -> None:
+        self._terms, self._model, self._strikes = terms, model, strikes
+        self._average, self._factor = (
+            forward_average(terms, model),
+            float(model.discount(terms.payment)),
         )
-        return Valuation(factor * (average - self._strike), 0.0, average, factor)
 
-    def greeks(self) -> Greeks:
-        model, schedule, valuation = self._model, self._terms.schedule, self.valuation()
-        floating = valuation.discount_factor * (valuation.forward_average - schedule.past_sum)
+    def _values(self, model: Model) -> Floats:
+        return model.discount(self._terms.payment) * (
+            forward_average(self._terms, model) - self._strikes
+        )
+
+    def valuations(self) -> list[Valuation]:
+        values = self._values(self._model).tolist()
+        return [Valuation(value, 0.0, self._average, self._factor) for value in values]
+
+    def greeks(self) -> list[Greeks]:
+        model, schedule = self._model, self._terms.schedule
+        floating = self._factor * (self._average - schedule.past_sum)
         up, down = (
-            self.valuation(model_of(with_rate_shifted(model.market, step))).value
+            self._values(model_of(with_rate_shifted(model.market, step)))
             for step in (_RATE_STEP, -_RATE_STEP)
         )
         # From the next instant on, today's fixing is no forward, and has no carry to lose.
         today = float(schedule.weights[schedule.times <= SAME_INSTANT].sum()) * model.spot
-        carried = floating - valuation.discount_factor * today
-        theta = model.short_rate() * valuation.value - model.carry() * carried
-        theta *= self._terms.payment > 0
-        return Greeks(floating / model.spot, 0.0, 0.0, (up - down) / (2 * _RATE_STEP), theta + 0.0)
+        carried = floating - self._factor * today
+        thetas = model.short_rate() * self._values(model) - model.carry() * carried
+        thetas *= self._terms.payment > 0
+        pairs = zip(((up - down) / (2 * _RATE_STEP)).tolist(), (thetas + 0.0).tolist(), strict=True)
+        return [Greeks(floating / model.spot, 0.0, 0.0, rho, theta) for rho, theta in pairs]
 
-    def buckets(self) -> dict[tuple[str, int], float]:
-        """Doubling one price adds that price times its delta."""
-        model, value = self._model, self.valuation().value
-        return {
-            ("delta", at): (self.valuation(model.with_price_moved(at, math.log(2))).value - value)
-            / price
-            for at, price in enumerate(model.prices)
-        }
+    def buckets(self) -> list[dict[tuple[str, int], float]]:
+        """Doubling one price adds that price times its delta, whatever the strike."""
+        model, terms = self._model, self._terms
+        doubled = (model.with_price_moved(at, math.log(2)) for at in range(len(model.prices)))
+        rises = (self._factor * (forward_average(terms, each) - self._average) for each in doubled)
+        deltas = {("delta", at): rise / model.prices[at] for at, rise in enumerate(rises) if rise}
+        return [deltas] * self._strikes.size

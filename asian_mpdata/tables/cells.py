@@ -62,6 +62,7 @@ _ENGLISH = parserinfo()
 _EIGHTHS = re.compile(r"(\d+)'([0-7])")
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def text_of(cell: Cell) -> str:
     """Lower case, with one kind of space, minus and apostrophe, and no space at the ends."""
     text = "" if cell is None else str(cell)
@@ -73,6 +74,7 @@ def text_of(cell: Cell) -> str:
 _PLAIN = str.maketrans("−–’", "--'", "\u200b\ufeff")
 
 
+@lru_cache(maxsize=4096, typed=True)
 def is_no_value(cell: Cell) -> bool:
     """Whether the cell is empty, or holds one of the signs by which publishers show a gap."""
     text = text_of(cell).removeprefix("'")

@@ -55,7 +55,8 @@ class Row:
         return row_error(self.number, f"column {name}: {shown}{remedy}.", ", ")
 
     def text(self, name: str) -> str:
-        return text_of(self.cells.get(name))
+        cell = self.cells.get(name)
+        return "" if cell is None else text_of(cell)
 
     def has(self, name: str) -> bool:
         cell = self.cells.get(name)

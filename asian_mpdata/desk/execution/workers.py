@@ -11,7 +11,7 @@ import loky
 
 from asian_mpdata import _stopping
 
-# Below this many trades, starting processes costs more than sharing the GIL does.
+# Below this many tasks, starting processes costs more than sharing the GIL does.
 _WORTH_PROCESSES = 300
 # A wait is cut into spells, between which a signal is heard and the workers are looked at.
 _SPELL = 0.2
@@ -99,8 +99,8 @@ class _Processes(Workers):
 
 
 @contextmanager
-def local_workers(jobs: int, trades: int) -> Iterator[Workers]:
-    if jobs == 1 or trades < _WORTH_PROCESSES:
+def local_workers(jobs: int, tasks: int) -> Iterator[Workers]:
+    if jobs == 1 or tasks < _WORTH_PROCESSES:
         with _Threads(jobs) as threads:
             yield Workers(threads, jobs)
         return

@@ -120,7 +120,7 @@ def _in_one_unit(listing: Listing, stated: Product) -> None:
     level = statistics.median(quote.value or 0.0 for quote in priced)
     if said.is_money:
         listing.unit, listing.factor = (
-            replace(listing.unit, cents=False),
+            listing.unit._replace(cents=False),
             0.01 if said.cents else 1.0,
         )
     elif product.usual_prices and listing.unit.measure == product.unit.measure:
@@ -161,7 +161,7 @@ def _tell_cents_from_dollars(listing: Listing, level: float, place: str) -> None
     if low <= level <= high:
         return
     if low <= level * (100 if product.unit.cents else 0.01) <= high:
-        listing.unit = replace(listing.unit, cents=not product.unit.cents)
+        listing.unit = listing.unit._replace(cents=not product.unit.cents)
         if not listing.unit.cents:
             return
     cause = (

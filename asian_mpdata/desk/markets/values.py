@@ -109,7 +109,7 @@ class Values:
         if row.has("currency") and column != "discount" and not pair_of(self._name):
             money = parse_unit(row.shown("currency")) or Unit(currency=row.text("currency").upper())
             # USD beside a price in cents names the currency, and not the scale.
-            unit = unit.over(replace(money, cents=money.cents or None))
+            unit = unit.over(money._replace(cents=money.cents or None))
         price, unit = measured(row, name, unit)
         if price <= 0 and column != "points":
             remedy = "if it is in points, head it points" if column == "forward" else "correct it"

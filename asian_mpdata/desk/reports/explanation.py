@@ -9,7 +9,7 @@ import numpy as np
 from asian_mpdata.contracts import Continuous
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.schema.doubts import Doubt
-from asian_mpdata.desk.trades.legs import Leg
+from asian_mpdata.desk.trades.legs import Timing
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.solving import Mark
 from asian_mpdata.futures import AnyMarket, FuturesMarket
@@ -21,7 +21,7 @@ from asian_mpdata.valuation import Valuation
 
 
 def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str:
-    option, market = trade.legs[0].option, trade.quoted.market
+    option, market = trade.legs[0].timing.option, trade.quoted.market
     units, count = trade.units, len(trade.payoffs)
     terms = {
         "valuation date": today,
@@ -29,7 +29,7 @@ def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str
         "strike": ", ".join(str(payoff.strike) for payoff in trade.payoffs),
         "mean": option.mean,
         "exercise": type(option.exercise).__name__.lower(),
-        "calendar": trade.legs[0].calendar,
+        "calendar": trade.legs[0].timing.calendar,
         "day count": "Actual/365, with continuously compounded rates",
         **_market(market, trade),
         "units": "not settled" if units is None else f"{units:,.10g}",
@@ -40,8 +40,8 @@ def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str
         if trade.legs[count:]:
             lines.append(f"Month {at // count + 1} of {len(trade.legs) // count}")
         if count > 1:
-            lines.append(f"The {leg.option.kind} at {leg.option.strike}")
-        lines += _leg(leg, valuation, trade, today)
+            lines.append(f"The {leg.kind} at {leg.strike}")
+        lines += _leg(leg.timing, valuation, trade, today)
         lines += _aligned({"times": f"{leg.weight:.8g}"} if leg.weight != 1 else {})
     totals: dict[str, object] = (
         {"value of strip": f"{mark.valuation.value:.8g}"} if trade.legs[1:] else {}
@@ -87,10 +87,10 @@ def _market(market: AnyMarket, trade: Trade) -> dict[str, object]:
             if isinstance(market.vol, Surface)
             else _curve(market.vol)
         )
-    return found if trade.swap_strike is not None or trade.lacks_vol else found | {"vol": vol}
+    return found if trade.kind == "swap" or trade.lacks_vol else found | {"vol": vol}
 
 
-def _leg(leg: Leg, valuation: Valuation, trade: Trade, today: dt.date) -> Iterator[str]:
+def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Iterator[str]:
     option, market = leg.option, trade.quoted.market
     terms, model, averaging = read_terms(option, market), model_of(market), option.averaging
 

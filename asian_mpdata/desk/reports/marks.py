@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 
 from asian_mpdata._words import joined
 from asian_mpdata.desk.schema.labels import POSITION_GREEKS
@@ -114,7 +114,7 @@ class Report:
         }
         positions = {}
         if (trade := marked.trade) and (mark := marked.mark):
-            each = [mark.valuation.value, *(astuple(mark.greeks) if mark.greeks else ())]
+            each = [mark.valuation.value, *(vars(mark.greeks).values() if mark.greeks else ())]
             results |= dict(zip(("value", *GREEKS, *GREEK_ERRORS), each, strict=False))
             results |= dict(zip(("fixings_past", "fixings_left"), trade.fixings, strict=True))
             results |= {"error": mark.valuation.error, "implied_vol": mark.implied_vol}

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from asian_mpdata.conventions.units import LOTS, Unit, parse_unit
+from asian_mpdata.conventions.units import LOTS, NO_UNIT, Unit, parse_unit
 from asian_mpdata.tables.cells import Cell, is_no_value, readings, text_of
 from asian_mpdata.tables.rows import Row
 
@@ -63,27 +63,28 @@ def is_unit(cell: Cell) -> bool:
 def unit_of(row: Row, name: str) -> Unit:
     """Of a column of units."""
     if is_no_value(row.cells.get(name)):
-        return Unit()
+        return NO_UNIT
     if (unit := parse_unit(row.shown(name))) is None:
         raise row.refusal(name, "is no known unit; write one such as bbl, t/month, lots or USD/gal")
     return unit
 
 
-def measured(row: Row, name: str, others: Unit = Unit()) -> tuple[float, Unit]:  # noqa: B008
+def measured(row: Row, name: str, others: Unit = NO_UNIT) -> tuple[float, Unit]:
     """An amount, with the unit that its cell, its header and `others` give it."""
     if row.in_percent(name) and not readings(row.titles[name]):
         raise row.refusal(name, "stands under a percent sign; write the amount itself")
     cell, units = row.cells.get(name), [others, split_header(row.titles.get(name))[1]]
-    parts = (
-        isinstance(cell, str) and not readings(cell) and _NUMBER_THEN_UNIT.fullmatch(cell.strip())
-    )
-    if parts and (own := parse_unit(parts[2])):
-        amount, units = row.with_cells(**{name: parts[1]}).amount(name), [*units, own]
-    else:
-        amount = row.amount(name)
-    whole = Unit()
+    is_text = isinstance(cell, str) and not readings(cell)
+    if (
+        is_text
+        and (parts := _NUMBER_THEN_UNIT.fullmatch(row.shown(name)))
+        and (own := parse_unit(parts[2]))
+    ):
+        row, units = row.with_cells(**{name: parts[1]}), [*units, own]
+    whole = NO_UNIT
     for unit in units:
-        if unit.clashes_with(whole):
-            raise row.refusal(name, f"is said to be in both {whole} and {unit}; keep one")
-        whole = whole.over(unit)
-    return amount, whole
+        if unit != NO_UNIT:
+            if unit.clashes_with(whole):
+                raise row.refusal(name, f"is said to be in both {whole} and {unit}; keep one")
+            whole = whole.over(unit)
+    return row.amount(name), whole

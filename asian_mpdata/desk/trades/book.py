@@ -176,9 +176,10 @@ class Book:
         return trade
 
     def _on_row(self, entry: Entry, row: Row) -> Iterator[Doubt]:
-        if (at := bisect_left(entry.sheet.body, entry.number)) and "id" in row.cells:
+        empty = [name for name in _CARRIED_DOWN if name in row.cells and not row.has(name)]
+        if empty and "id" in row.cells and (at := bisect_left(entry.sheet.body, entry.number)):
             above = Entry(entry.sheet, entry.sheet.body[at - 1])
-            lacking = [name for name in _CARRIED_DOWN if not row.has(name) and above.text(name)]
+            lacking = [name for name in empty if above.text(name)]
             if (
                 lacking
                 and text_of(above.text("id"))

@@ -6,8 +6,9 @@ The `price` command has flags for some terms that a book has no column for. They
 import datetime as dt
 import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from asian_mpdata.contracts import American, AsianOption, Bermudan, Continuous, Discrete, European
 from asian_mpdata.conventions.calendars import (
@@ -35,33 +36,49 @@ class Context:
     today: dt.date
     history: History = field(default_factory=History)
     missing: str = "refuse"
+    #: What rows with the same dates in the same market have in common.
+    schedules: dict[Hashable, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Leg:
-    """One option, with where its past is from. `expiry` is negative once it has passed."""
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """An option's terms but for its kind and fixed strike, and where its past is from.
+
+    `option` is a call, struck at zero or floating. `expiry` is negative once it has passed.
+    """
 
     option: AsianOption
     expiry: float
     past: list[Fixed]
     calendar: str
-    #: How many of it one unit of the trade holds.
-    weight: float = 1.0
 
 
-def read_leg(
+class Leg(NamedTuple):
+    """One option. `weight` is how many of it one unit of the trade holds."""
+
+    timing: Timing
+    kind: str
+    strike: float | str
+    weight: float
+
+    @property
+    def option(self) -> AsianOption:
+        return replace(self.timing.option, kind=self.kind, strike=self.strike)
+
+
+def read_timing(
     row: Row,
-    kind: str,
-    strike: float | str,
+    floats: bool,
     context: Context,
     spot: float,
     level: Callable[[float], float],
     notes: list[Doubt],
-) -> Leg:
+) -> Timing:
     """`level` turns a price of the history into the market's unit."""
     reader = _Reader(row, context, spot, level, notes)
-    option, calendar = reader.option(kind, strike), row.text("calendar").upper() or "weekends only"
-    return Leg(option, years_to(row.date_or_years("expiry"), context.today), reader.past, calendar)
+    option = reader.option("floating" if floats else 0.0)
+    expiry = years_to(row.date_or_years("expiry"), context.today)
+    return Timing(option, expiry, reader.past, row.text("calendar").upper() or "weekends only")
 
 
 def items(row: Row, name: str) -> list[Row]:
@@ -83,7 +100,7 @@ class _Reader:
         self.spot, self.level, self.notes = spot, level, notes
         self.past: list[Fixed] = []
 
-    def option(self, kind: str, strike: float | str) -> AsianOption:
+    def option(self, strike: float | str) -> AsianOption:
         row = self.row
         expiry, mean = self._years(row, "expiry"), row.word("mean", MEANS, "arithmetic")
         payment = self._years(row, "payment") if row.has("payment") else expiry
@@ -93,7 +110,7 @@ class _Reader:
         self.notes += slips.of_payment(expiry, payment)
         averaging = self._averaging(expiry, mean)
         return AsianOption(
-            kind,
+            "call",
             strike,
             max(expiry, 0),
             averaging=averaging,

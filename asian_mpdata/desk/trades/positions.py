@@ -1,7 +1,8 @@
 """A trade's side and size, and how much of the underlying one unit of that size is."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import LOTS, Unit, count_in
@@ -9,12 +10,12 @@ from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
 from asian_mpdata.desk.schema.measures import measured, unit_of
 from asian_mpdata.desk.schema.words import SIDES, meaning
 from asian_mpdata.desk.trades.strips import Strip
+from asian_mpdata.tables.cells import readings
 from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row, RowError
 
 
-@dataclass(frozen=True)
-class Position:
+class Position(NamedTuple):
     """`units` are negative if short, and None where the row does not settle them."""
 
     units: float | None
@@ -22,8 +23,7 @@ class Position:
     weights: list[float]
 
 
-@dataclass(frozen=True)
-class Hints:
+class Hints(NamedTuple):
     """What else the row says. The last two are of cells that are not read."""
 
     side: str = ""
@@ -37,8 +37,10 @@ def read_position(
     """`measure` is the one that prices are per, if it is known."""
     plain = [1.0] * len(strip.pieces)
     name = "quantity" if row.has("quantity") else "lots"
-    if row.has("quantity"):
+    if row.has("quantity") and not readings(row.cells["quantity"]):
         measured(replace(row, titles={}), "quantity")  # A quantity that is no number is a problem.
+    elif row.has("quantity"):
+        row.amount("quantity")
     try:
         size, unit = _size(row, hints, product, notes)
         each = _count(row, unit, product, measure)

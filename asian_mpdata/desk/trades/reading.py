@@ -1,28 +1,25 @@
 """From a row to a trade: options or a swap, for one period or a strip, in their market."""
 
-from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from asian_mpdata.contracts import SAME_INSTANT, AsianOption, Discrete
+from asian_mpdata import _checks as check
+from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.markets.quotes import Caveat, Quoted
+from asian_mpdata.desk.markets.quotes import Quoted
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades import slips
-from asian_mpdata.desk.trades.legs import Context, Leg, read_leg
+from asian_mpdata.desk.trades.legs import Context, Leg
 from asian_mpdata.desk.trades.own_quotes import market_of
 from asian_mpdata.desk.trades.payoffs import Payoff, read_instrument, read_payoffs
 from asian_mpdata.desk.trades.positions import Hints, read_position
 from asian_mpdata.desk.trades.prices import Prices
-from asian_mpdata.desk.trades.strips import divide
+from asian_mpdata.desk.trades.schedules import schedule_of
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.rows import Row, RowError, row_error
-from asian_mpdata.terms import read_terms
 
 
-@dataclass(frozen=True)
-class Trade:
-    """Each month has a leg for each payoff. A swap's legs are calls struck at zero."""
+class Trade(NamedTuple):
+    """Each month has a leg for each payoff."""
 
     kind: str
     payoffs: list[Payoff]
@@ -32,21 +29,11 @@ class Trade:
     #: The units held, negative if short; None where the row does not settle them.
     units: float | None
     currency: str
+    #: How many are past, and how many left. A continuous average has no count.
+    fixings: tuple[int, int] | tuple[None, None]
     premium: float | None = None
     #: Whether its only vol is the one that its premium implies.
     lacks_vol: bool = False
-
-    @property
-    def swap_strike(self) -> float | None:
-        return float(self.payoffs[0].strike) if self.kind == "swap" else None
-
-    @property
-    def fixings(self) -> tuple[int, int] | tuple[None, None]:
-        """How many are past, and how many left. A continuous average has no count."""
-        months = (leg.option.averaging for leg in self.legs[:: len(self.payoffs)])
-        if not (counted := [each for each in months if isinstance(each, Discrete)]):
-            return None, None
-        return sum(len(each.past) for each in counted), sum(len(each.times) for each in counted)
 
 
 def read_trade(row: Row, context: Context, markets: Markets, hints: Hints = Hints()) -> Trade:  # noqa: B008
@@ -59,32 +46,30 @@ def read_trade(row: Row, context: Context, markets: Markets, hints: Hints = Hint
 
 
 def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
-    notes = list(slips.of_dates(row, context.today))
+    notes: list[Doubt] = []
     instrument = read_instrument(row, notes)
     quoted = market_of(row, context, markets, notes)
     spot, product, is_swap = quoted.market.spot, quoted.listing.product, instrument.kind == "swap"
     prices = Prices(row, quoted.listing, spot, notes)
     payoffs = read_payoffs(row, instrument.kind, prices, notes)
-    notes += (doubt for payoff in payoffs for doubt in slips.of_strike(payoff.strike, spot))
-    notes += slips.of_fixings_column(row, quoted)
-    if not row.has("calendar") and product.calendar:
-        row = row.with_cells(calendar=product.calendar)
-    if row.has("average_so_far"):
-        row = row.with_cells(average_so_far=prices.of("average_so_far"))
-    strip = divide(row, context.today, product, instrument.is_balmo, notes)
-    hints = replace(hints, side=instrument.side)
-    position = read_position(row, hints, strip, product, prices.unit.measure, notes)
-    legs, caveats = list[Leg](), list[Caveat]()
-    for piece, weight in zip(strip.pieces, position.weights, strict=True):
-        for kind, strike, sign in payoffs:
-            terms = ("call", 0.0) if is_swap else (kind, strike)
-            leg = read_leg(piece.row, *terms, context, spot, prices.level, notes)
-            legs.append(replace(leg, weight=sign * weight * prices.to_currency))
-        caveats += caveats_for(quoted, legs[-1].option)
+    for payoff in payoffs:
+        notes += slips.of_strike(payoff.strike, spot)
+        if not is_swap and isinstance(payoff.strike, float):
+            check.non_negative("strike", payoff.strike)
+    floats = payoffs[0].strike == "floating"
+    schedule = schedule_of(row, context, quoted, prices, floats, instrument.is_balmo)
+    notes += schedule.notes
+    hints = hints._replace(side=instrument.side)
+    position = read_position(row, hints, schedule.strip, product, prices.unit.measure, notes)
+    legs = [
+        Leg(timing, kind, strike, sign * weight * prices.to_currency)
+        for timing, weight in zip(schedule.timings, position.weights, strict=True)
+        for kind, strike, sign in payoffs
+    ]
     if is_swap:
-        _check_swap(row, legs[0].option)
+        _check_swap(row, legs[0].timing.option)
     premium, lacks_vol = _premium(row, instrument.kind, legs, notes), False
-    for caveat in caveats:
+    for caveat in schedule.caveats:
         stops = isinstance(caveat.cause, str)
         if caveat.column == "vol" and (is_swap or (stops and premium is not None)):
             lacks_vol = not is_swap
@@ -94,7 +79,16 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
             notes.append(caveat.cause)
     currency = prices.currency_of_value(quoted.currency)
     return Trade(
-        instrument.kind, payoffs, legs, quoted, notes, position.units, currency, premium, lacks_vol
+        instrument.kind,
+        payoffs,
+        legs,
+        quoted,
+        notes,
+        position.units,
+        currency,
+        schedule.fixings,
+        premium,
+        lacks_vol,
     )
 
 
@@ -115,21 +109,3 @@ def _premium(row: Row, kind: str, legs: list[Leg], notes: list[Doubt]) -> float 
     what = f"A {kind}" if kind not in ("call", "put") else "A strip of unequal months"
     notes.append(Doubt("solver", "implied_vol", f"{what} has no implied vol."))
     return None
-
-
-def caveats_for(quoted: Quoted, option: AsianOption) -> Iterator[Caveat]:
-    """Those that concern the times at which the option needs its market."""
-    if not quoted.caveats:
-        return
-    terms = read_terms(option, quoted.market)
-    observed, spans = terms.observations()
-    times = sorted(observed.tolist())
-    for caveat in quoted.caveats:
-        after, until = caveat.span
-        if caveat.column == "rate":
-            applies = max(terms.payment, terms.expiry) > after + SAME_INSTANT
-        else:
-            applies = bisect_right(times, after + SAME_INSTANT) < bisect_right(times, until)
-            applies |= any(start < until and end > after + 2 * SAME_INSTANT for start, end in spans)
-        if applies:
-            yield caveat

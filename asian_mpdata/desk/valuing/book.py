@@ -1,11 +1,11 @@
-"""A book from its rows to its marks, one row at a time, so that memory stays level."""
+"""A book from its rows to its marks, some thousands at a time, so that memory stays level."""
 
-import hashlib
-from collections import OrderedDict, deque
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Generator, Hashable
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
@@ -17,16 +17,16 @@ from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book, Entry
 from asian_mpdata.desk.trades.legs import Context
 from asian_mpdata.desk.trades.reading import Trade
-from asian_mpdata.desk.valuing.solving import Mark, Task, Wanted, mark, task_of
+from asian_mpdata.desk.valuing.groups import Group, Grouping, Wanted, solve_group
+from asian_mpdata.desk.valuing.solving import Mark, Models, Task, enter, mark, summed, task_of
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.rows import RowError, row_error
 
-# The solves that are remembered for later trades which differ only in size or side.
-_SOLVES_KEPT = 10_000
+# The rows that are held at once, and so can share solves.
+_ROWS_AT_ONCE = 5000
 
 
-@dataclass(frozen=True)
-class Marked:
+class Marked(NamedTuple):
     """A row's outcome: a trade and its mark, or a problem, or neither if it does not count."""
 
     entry: Entry
@@ -73,46 +73,59 @@ class Run:
 
     def check(self) -> None:
         """Tally all that can be said without pricing."""
+        models = Models(Wanted())
         for entry in self.book:
             try:
                 if isinstance(trade := self.read(entry), Trade):
-                    task_of(trade, Wanted())
+                    models.of(trade)
                 self._marked(entry, trade, None)
             except InputError as error:
                 self._failed(entry, error)
 
-    def marks(self, wanted: Wanted, workers: Workers) -> Iterator[Marked]:
-        # Each row's trade, and a list that will hold the outcome of its solve.
-        waiting: deque[tuple[Any, list[Any]]] = deque()
-        solves: OrderedDict[bytes, list[Any]] = OrderedDict()
+    def marks(
+        self, wanted: Wanted, hire: Callable[[int], AbstractContextManager[Workers]]
+    ) -> Generator[Marked, None, None]:
+        """`hire` gives the workers, once the count of their tasks can be told."""
+        entries, models, workers = iter(self.book), Models(wanted), None
+        job, count = partial(_work, wanted=wanted), len(self.book)
+        with ExitStack() as stack:
+            progress = stack.enter_context(tqdm(None, "Pricing", count, unit="trade", disable=None))
+            while chunk := list(islice(entries, _ROWS_AT_ONCE)):
+                grouping, alone = Grouping(), list[Task]()
+                rows = [self._entered(entry, models, wanted, grouping, alone) for entry in chunk]
+                tasks, results = [*grouping.groups, *alone], []
+                workers = workers or stack.enter_context(hire(len(tasks) * count // len(chunk)))
+                before = progress.n
+                for result in run_in_order(job, tasks, len(tasks), workers):
+                    results.append(result)
+                    progress.update(before + len(chunk) * len(results) // len(tasks) - progress.n)
+                for entry, (trade, places) in zip(chunk, rows, strict=True):
+                    if isinstance(places, int):
+                        outcome = results[len(grouping.groups) + places]
+                    elif isinstance(trade, Trade):
+                        outcome = summed([_member(results[g], at) for g, at in places], trade.legs)
+                    else:
+                        outcome = trade if isinstance(trade, Exception) else None
+                    if isinstance(outcome, Exception):
+                        yield self._failed(entry, outcome)
+                    else:
+                        yield self._marked(entry, trade, outcome)
 
-        def tasks() -> Iterator[Task | Exception | None]:
-            for entry in self.book:
-                try:
-                    trade = self.read(entry)
-                    task = task_of(trade, wanted) if isinstance(trade, Trade) else None
-                except InputError as error:
-                    waiting.append((None, []))
-                    yield error.with_traceback(None)
-                    continue
-                key = _identity(trade) if isinstance(trade, Trade) else b""
-                is_new = key not in solves
-                waiting.append((trade, solves.setdefault(key, [])))
-                solves.move_to_end(key)
-                if len(solves) > _SOLVES_KEPT:
-                    solves.popitem(last=False)
-                yield task if is_new else None
-
-        count = len(self.book)
-        outcomes = run_in_order(partial(_mark_if_any, wanted=wanted), tasks(), count, workers)
-        progress = tqdm(outcomes, "Pricing", count, unit="trade", disable=None)
-        for entry, outcome in zip(self.book, progress, strict=True):
-            trade, shared = waiting.popleft()
-            shared[:] = shared or [_slim(outcome)]
-            if isinstance(shared[0], Exception) and not isinstance(trade, Doubt):
-                yield self._failed(entry, shared[0])
-            else:
-                yield self._marked(entry, trade, shared[0])
+    def _entered(
+        self, entry: Entry, models: Models, wanted: Wanted, grouping: Grouping, alone: list[Task]
+    ) -> tuple[Any, list[tuple[int, int]] | int]:
+        """What the row is; and its legs' places among the groups, or its own in `alone`."""
+        try:
+            if not isinstance(trade := self.read(entry), Trade):
+                return trade, []
+            if trade.premium is None:
+                return trade, enter(
+                    trade.legs, models.of(trade), trade.quoted.identity, wanted.tol, grouping
+                )
+            alone.append(task_of(trade, models))
+        except InputError as error:
+            return error.with_traceback(None), []
+        return trade, len(alone) - 1
 
     def _failed(self, entry: Entry, error: Exception) -> Marked:
         if not isinstance(error, RowError):
@@ -123,6 +136,8 @@ class Run:
         return Marked(entry, problem)
 
     def _marked(self, entry: Entry, trade: Trade | Doubt, mark: Mark | None) -> Marked:
+        if isinstance(trade, Trade) and not trade.notes and not (mark and mark.doubts):
+            return Marked(entry, "", "", trade, mark)
         doubts = (
             [trade] if isinstance(trade, Doubt) else [*trade.notes, *(mark.doubts if mark else ())]
         )
@@ -139,19 +154,10 @@ class Run:
         return Marked(entry, "", note, trade, mark)
 
 
-def _mark_if_any(task: Task | None, wanted: Wanted) -> Mark | None:
-    """None stands for a trade that shares the solve of an earlier one."""
-    return None if task is None else mark(task, wanted)
+def _work(task: Group | Task, wanted: Wanted) -> Any:
+    return solve_group(task, wanted) if isinstance(task, Group) else mark(task, wanted)
 
 
-def _identity(trade: Trade) -> bytes:
-    """Equal for trades that one solve serves, and small enough to keep for many."""
-    options = [(leg.option, leg.weight) for leg in trade.legs]
-    terms = (options, trade.quoted.identity, trade.swap_strike, trade.premium)
-    return hashlib.blake2b(repr(terms).encode(), digest_size=16).digest()
-
-
-def _slim(outcome: Any) -> Any:
-    if not isinstance(outcome, Mark):
-        return outcome
-    return replace(outcome, valuation=replace(outcome.valuation, grids=()), legs=())
+def _member(result: Any, at: int) -> Any:
+    """A failure of the whole group is each member's."""
+    return result if isinstance(result, Exception) else result[at]

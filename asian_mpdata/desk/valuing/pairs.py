@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import loky
 
@@ -11,12 +12,11 @@ from asian_mpdata import _checks as check
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.execution.batches import run_in_order
 from asian_mpdata.desk.execution.workers import Workers, local_workers
-from asian_mpdata.futures import AnyMarket, needs_model
+from asian_mpdata.desk.valuing.groups import Grouping, Member, Wanted, solve_group
+from asian_mpdata.futures import AnyMarket, FuturesMarket, needs_model
+from asian_mpdata.market import Market
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
-
-if TYPE_CHECKING:
-    from asian_mpdata.models.base import Model
 
 Trade = tuple[AsianOption, AnyMarket]
 
@@ -26,7 +26,9 @@ def price_book(
 ) -> list[Valuation | Exception]:
     """Price many trades at once. The results keep the trades' order.
 
-    A trade that cannot be priced does not stop the rest: its place holds the exception.
+    Trades that differ only in kind and strike share a solve, so each may differ from `price` by
+    up to its `tol`. A trade that cannot be priced does not stop the rest: its place holds the
+    exception.
 
     Args:
         trades: (option, market) pairs.
@@ -44,38 +46,63 @@ def price_book(
     for at, pair in enumerate(pairs):
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise check.refusal(f"trades[{at}]", pair, "is not a pair; give (option, market)")
-    job, cores, tasks = partial(_value, tol=tol), loky.cpu_count(), map(_fitted, pairs)
-    if executor is None:
-        with local_workers(cores, len(pairs)) as local:
-            return list(run_in_order(job, tasks, len(pairs), local))
-    if not hasattr(executor, "submit"):
+    if executor is not None and not hasattr(executor, "submit"):
         raise check.refusal(
             "executor", executor, "cannot submit; give a concurrent.futures.Executor"
         )
-    return list(run_in_order(job, tasks, len(pairs), Workers(executor)))
+    grouping, markets = Grouping(), _Markets()
+    places = [_entered(option, market, tol, grouping, markets) for option, market in pairs]
+    count, job = len(grouping.groups), partial(solve_group, wanted=Wanted())
+    with (
+        nullcontext(Workers(executor))
+        if executor
+        else local_workers(loky.cpu_count(), count) as workers
+    ):
+        results = list(run_in_order(job, grouping.groups, count, workers))
+
+    def outcome(group: int, at: int) -> Valuation | Exception:
+        solved = found if isinstance(found := results[group], Exception) else found[at]
+        return solved if isinstance(solved, Exception) else solved.valuation
+
+    return [place if isinstance(place, Exception) else outcome(*place) for place in places]
 
 
-def _fitted(trade: Trade) -> "tuple[AsianOption, AnyMarket | Model] | Exception":
-    """A market is fitted here and not by each worker, so any doubt reaches the caller too."""
-    option, market = trade
-    if not needs_model(market):
-        return option, market
-    from asian_mpdata.models.choice import trusted_model
-    from asian_mpdata.pricing.risk.buckets import prefit
+class _Markets:
+    """A market of many quotes is slow to hash, so each object is looked at once."""
 
+    def __init__(self) -> None:
+        self._numbers: dict[AnyMarket, int] = {}
+        self._by_identity: dict[int, int] = {}
+        self._fitted: dict[tuple[AsianOption, int], Any] = {}
+
+    def number(self, market: AnyMarket) -> int:
+        if id(market) not in self._by_identity:
+            self._by_identity[id(market)] = self._numbers.setdefault(market, len(self._numbers))
+        return self._by_identity[id(market)]
+
+    def fitted(self, option: AsianOption, market: AnyMarket) -> Any:
+        """It is fitted here and not by each worker, so that any doubt reaches the caller too."""
+        if not needs_model(market):
+            return market
+        from asian_mpdata.models.choice import trusted_model
+        from asian_mpdata.pricing.risk.buckets import prefit
+
+        if (key := (option, self.number(market))) not in self._fitted:
+            terms = read_terms(option, market)
+            self._fitted[key] = prefit(trusted_model(terms, market), terms, False, False)
+        return self._fitted[key]
+
+
+def _entered(
+    option: AsianOption, market: AnyMarket, tol: float | None, grouping: Grouping, markets: _Markets
+) -> tuple[int, int] | Exception:
     try:
-        model = trusted_model(read_terms(option, market), market)
-        return option, prefit(model, option.expiry, greeks=False, buckets=False)
+        check.instance("option", option, AsianOption)
+        check.instance("market", market, Market, FuturesMarket)
+        shared = check.unchecked(
+            option, kind="call", strike=option.strike if option.strike == "floating" else 0.0
+        )
+        member = Member(option.kind, option.strike, tol)
+        return grouping.add(shared, markets.fitted(shared, market), markets.number(market), member)
     except Exception as error:
         return error.with_traceback(None)
-
-
-# The solver is imported where it runs, so that a process which only hands out work stays light.
-def _value(trade: "tuple[AsianOption, Any]", tol: float | None) -> Valuation:
-    from asian_mpdata.pricing.problem import Problem
-    from asian_mpdata.pricing.refinement import refine, tolerance
-    from asian_mpdata.pricing.solver import DEFAULT_SCHEME
-
-    option, model = trade
-    problem = Problem(read_terms(option, getattr(model, "market", model)), model)
-    return refine(problem, tolerance(problem, tol), DEFAULT_SCHEME)

@@ -1,16 +1,15 @@
-"""What a worker does for one trade. The solver is imported here, so that a process which only
-hands out work stays light.
-"""
+"""From a trade to its mark: its model, its legs in their groups, and their sum."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
 from statistics import fmean
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
-from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.trades.legs import Leg, Timing
 from asian_mpdata.desk.trades.reading import Trade
+from asian_mpdata.desk.valuing.groups import Grouping, Member, Solved, Wanted, solve_group
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket, needs_model
 from asian_mpdata.terms import read_terms
@@ -23,28 +22,7 @@ if TYPE_CHECKING:
 _FIRST_GUESS = 0.3
 
 
-@dataclass(frozen=True)
-class Wanted:
-    tol: float | None = None
-    greeks: bool = False
-    buckets: bool = False
-    engine: str = "fused"
-
-
-@dataclass(frozen=True)
-class Task:
-    """A trade without its size. A model comes fitted, so that no worker fits it again."""
-
-    options: tuple[AsianOption, ...]
-    weights: tuple[float, ...]
-    market: "AnyMarket | Model"
-    swap_strike: float | None
-    premium: float | None
-    lacks_vol: bool
-
-
-@dataclass(frozen=True)
-class Mark:
+class Mark(NamedTuple):
     """Of one unit. A strip has the means of its legs' forward averages and discount factors."""
 
     valuation: Valuation
@@ -57,43 +35,82 @@ class Mark:
     legs: tuple[Valuation, ...] = ()
 
 
-def task_of(trade: Trade, wanted: Wanted) -> Task:
-    """Fits the market if it needs that, and adds any doubt about the fit to the trade's notes."""
-    options, market = tuple(leg.option for leg in trade.legs), trade.quoted.market
-    task = Task(
-        options,
-        tuple(leg.weight for leg in trade.legs),
-        market,
-        trade.swap_strike,
-        trade.premium,
-        trade.lacks_vol,
-    )
-    if not needs_model(market):
-        return task
-    from asian_mpdata.models.choice import check_covered, doubt_about_fit, model_of
-    from asian_mpdata.pricing.risk.buckets import prefit
+class Models:
+    """Fits each market that needs it, and checks it once for each schedule."""
 
-    model, legs = model_of(market), [read_terms(option, market) for option in options]
-    for terms in legs:
+    def __init__(self, wanted: Wanted) -> None:
+        self._wanted = wanted
+        self._checked: WeakKeyDictionary[Timing, dict[bool, tuple[AnyMarket | Model, str]]] = (
+            WeakKeyDictionary()
+        )
+
+    def of(self, trade: Trade) -> "AnyMarket | Model":
+        """Any doubt about the fit joins the trade's notes."""
+        market, needs_vols = trade.quoted.market, trade.kind != "swap" and not trade.lacks_vol
+        model: AnyMarket | Model = market
+        for leg in trade.legs if needs_model(market) else ():
+            known = self._checked.setdefault(leg.timing, {})
+            if needs_vols not in known:
+                known[needs_vols] = self._check(leg.timing, market, needs_vols)
+            model, doubt = known[needs_vols]
+            if doubt:
+                trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
+        return model
+
+    def _check(
+        self, timing: Timing, market: AnyMarket, needs_vols: bool
+    ) -> "tuple[AnyMarket | Model, str]":
+        from asian_mpdata.models.choice import check_covered, doubt_about_fit, model_of
+
+        model, terms = model_of(market), read_terms(timing.option, market)
         check_covered(terms, model)
-    if trade.swap_strike is not None or trade.lacks_vol:
-        return task
-    if doubt := next(filter(None, (doubt_about_fit(terms, model) for terms in legs)), None):
-        trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
-    until = max(option.expiry for option in options)
-    return replace(task, market=prefit(model, until, wanted.greeks, wanted.buckets))
+        if not needs_vols:
+            return market, ""
+        from asian_mpdata.pricing.risk.buckets import prefit
+
+        doubt, wanted = doubt_about_fit(terms, model), self._wanted
+        return prefit(model, terms, wanted.greeks, wanted.buckets), doubt
+
+
+def enter(
+    legs: Sequence[Leg],
+    market: "AnyMarket | Model",
+    key: str,
+    tol: float | None,
+    grouping: Grouping,
+) -> list[tuple[int, int]]:
+    """Each leg's place among the groups. They share the trade's `tol`."""
+    share = tol and tol / len(legs)
+    return [
+        grouping.add(leg.timing.option, market, key, Member(leg.kind, leg.strike, share))
+        for leg in legs
+    ]
+
+
+class Task(NamedTuple):
+    """A trade that is marked alone."""
+
+    legs: list[Leg]
+    market: "AnyMarket | Model"
+    premium: float | None
+    lacks_vol: bool
+
+
+def task_of(trade: Trade, models: Models) -> Task:
+    return Task(trade.legs, models.of(trade), trade.premium, trade.lacks_vol)
 
 
 def mark(task: Task, wanted: Wanted) -> Mark:
     from asian_mpdata.models.bumps import with_flat_vol
     from asian_mpdata.models.choice import model_of
-    from asian_mpdata.pricing.implied import implied_vol_of_sum
 
     model, implied, note = model_of(task.market), None, ""
     if task.premium is not None:
+        from asian_mpdata.pricing.implied import implied_vol_of_sum
+
         start = with_flat_vol(model.market, _FIRST_GUESS) if task.lacks_vol else model.market
         try:
-            implied = implied_vol_of_sum(task.options, start, task.premium)
+            implied = implied_vol_of_sum([leg.option for leg in task.legs], start, task.premium)
         except (InputError, AccuracyError) as error:
             if task.lacks_vol:
                 raise
@@ -101,56 +118,38 @@ def mark(task: Task, wanted: Wanted) -> Mark:
         if task.lacks_vol and implied is not None:
             model = model_of(with_flat_vol(model.market, implied))
             note = "There is no other vol, so the value is at the implied one."
-    share = replace(wanted, tol=wanted.tol and wanted.tol / len(task.options))
-    marks = [_mark_leg(option, model, task.swap_strike, share) for option in task.options]
-    total = _summed(marks, task.weights)
+    places = enter(task.legs, model, "", wanted.tol, grouping := Grouping())
+    results = [solve_group(group, wanted) for group in grouping.groups]
+    if isinstance(
+        total := summed([results[group][at] for group, at in places], task.legs), Exception
+    ):
+        raise total
     doubts = (Doubt("solver", "implied_vol", note),) if note else ()
-    return replace(total, implied_vol=implied, doubts=doubts + total.doubts)
+    return total._replace(implied_vol=implied, doubts=doubts + total.doubts)
 
 
-def _mark_leg(
-    option: AsianOption, model: "Model", swap_strike: float | None, wanted: Wanted
-) -> Mark:
-    from asian_mpdata.pricing.problem import Problem
-    from asian_mpdata.pricing.refinement import refine, tolerance
-    from asian_mpdata.pricing.risk.buckets import price_with_buckets
-    from asian_mpdata.pricing.risk.sensitivities import price_with_greeks
-    from asian_mpdata.pricing.solver import DEFAULT_SCHEME
-    from asian_mpdata.pricing.swaps import Swap
-
-    terms = read_terms(option, model.market)
-    if swap_strike is not None:
-        swap = Swap(terms, model, swap_strike)
-        greeks = swap.greeks() if wanted.greeks else None
-        return Mark(swap.valuation(), greeks, buckets=swap.buckets() if wanted.buckets else None)
-    problem = Problem(terms, model)
-    if wanted.buckets:
-        valuation, buckets = price_with_buckets(problem, wanted.tol)
-        return Mark(valuation, buckets=buckets)
-    scheme = replace(DEFAULT_SCHEME, engine=wanted.engine)
-    if not wanted.greeks:
-        return Mark(refine(problem, tolerance(problem, wanted.tol), scheme))
-    valuation, greeks, doubt = price_with_greeks(problem, wanted.tol)
-    if scheme != DEFAULT_SCHEME:
-        valuation = refine(problem, tolerance(problem, wanted.tol), scheme)
-    return Mark(valuation, greeks, doubts=(Doubt("solver", "greeks", doubt),) if doubt else ())
-
-
-def _summed(marks: Sequence[Mark], weights: Sequence[float]) -> Mark:
-    legs, pairs = tuple(each.valuation for each in marks), list(zip(marks, weights, strict=True))
-    if list(weights) == [1]:
-        return replace(marks[0], legs=legs)
+def summed(results: Sequence[Solved | Exception], legs: Sequence[Leg]) -> Mark | Exception:
+    """Or else the first leg's failure."""
+    pairs = []
+    for each, leg in zip(results, legs, strict=True):
+        if isinstance(each, Exception):
+            return each
+        pairs.append((each, leg.weight))
+    parts = tuple(each.valuation for each, _ in pairs)
+    doubts = tuple(Doubt("solver", "greeks", each.doubt) for each, _ in pairs if each.doubt)
+    if len(pairs) == 1 and pairs[0][1] == 1:
+        return Mark(parts[0], pairs[0][0].greeks, None, pairs[0][0].buckets, doubts, parts)
     valuation = Valuation(
         sum(weight * each.valuation.value for each, weight in pairs),
         sum(abs(weight) * each.valuation.error for each, weight in pairs),
-        fmean(leg.forward_average for leg in legs),
-        fmean(leg.discount_factor for leg in legs),
+        fmean(part.forward_average for part in parts),
+        fmean(part.discount_factor for part in parts),
     )
     greeks = [
-        # After the Greeks come their errors, which never cancel.
+        # The errors never cancel.
         [
-            size * (weight if at < len(GREEKS) else abs(weight))
-            for at, size in enumerate(astuple(each.greeks))
+            size * (weight if name in GREEKS else abs(weight))
+            for name, size in vars(each.greeks).items()
         ]
         for each, weight in pairs
         if each.greeks
@@ -160,5 +159,4 @@ def _summed(marks: Sequence[Mark], weights: Sequence[float]) -> Mark:
         for key, amount in (each.buckets or {}).items():
             buckets[key] += weight * amount
     total = Greeks(*map(sum, zip(*greeks, strict=True))) if greeks else None
-    doubts = tuple(doubt for each in marks for doubt in each.doubts)
-    return Mark(valuation, total, None, dict(buckets) or None, doubts, legs)
+    return Mark(valuation, total, None, dict(buckets) or None, doubts, parts)

@@ -1,10 +1,12 @@
 """Exercise rules: when the holder may take the payoff, and what that asks of the numerics."""
 
 import math
+from enum import Enum, auto
+from functools import reduce
 
 import numpy as np
 
-from asian_mpdata._types import Flags, Floats
+from asian_mpdata._types import ByStrike, Flags, Floats
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.models.base import Model
 from asian_mpdata.terms import Terms
@@ -20,6 +22,19 @@ _FINE_STEPS = 192
 # With this many fixings, the first mesh has the steps of a third one without them.
 _DENSE_FIXINGS = 48
 _CROSSING_FIXINGS = 16
+# With uneven steps, extrapolation leaves at least the last change over one of these: if none, one
+# or both of the last two meshes lump fixings. Lumping's error stops falling where it ends.
+_GAINS = (24, 2, 8)
+
+
+class Pace(Enum):
+    """How a mesh's steps fall. Only the last has an error that is smooth to high order."""
+
+    #: Some fixings lie between nodes.
+    LUMPED = auto()
+    UNEVEN = auto()
+    #: Each fixing is on a node, and all steps are equal.
+    EVEN = auto()
 
 
 class AtExpiry:
@@ -64,28 +79,33 @@ class AtExpiry:
         """Columns in a standard deviation of the average, on a mesh of these steps."""
         return _CELLS_PER_STEP * steps
 
-    def tight_error(self, changes: list[float], drifts: list[float], order: int) -> float:
+    def tight_error(
+        self, changes: list[ByStrike], drifts: list[ByStrike], order: int, paces: list[Pace]
+    ) -> ByStrike:
         """For a small `tol`. Coarse meshes agree by luck too often, but old drifts may fade."""
         if len(drifts) < 3:
             return math.inf
-        fading = max(2 * drifts[-1], drifts[-2] / 2**order, drifts[-3] / 8**order)
-        # Only even fixings give even steps. Others leave an error that falls by fits and starts.
-        gaps = np.diff(self._terms.schedule.times)
-        doubt = 1 if gaps.size and np.median(gaps) < 1.01 * np.quantile(gaps, 0.25) else 2
-        hopeful = min(fading, self.error(changes, drifts, order))
-        return min(doubt * hopeful, _two_agreements(drifts))
+        fading = _most(2 * drifts[-1], drifts[-2] / 2**order, drifts[-3] / 8**order)
+        hopeful = np.minimum(fading, self.error(changes, drifts, order))
+        if order == 2 and paces[-2] == paces[-1] == Pace.EVEN:
+            # What extrapolation leaves then falls to a sixteenth on each mesh.
+            return np.minimum(hopeful, _most(drifts[-1] / 6, drifts[-2] / 96, changes[-1] / 200))
+        # Otherwise it falls by fits and starts.
+        error = np.minimum(2 * hopeful, _two_agreements(drifts))
+        gain = _GAINS[paces[-2:].count(Pace.LUMPED)]
+        return _most(error, changes[-1] / gain, changes[-2] / 2**order / gain)
 
     def early_error(self, changes: list[float]) -> float:
         """A wide bound from fewer meshes, if a node on every fixing has made the first fine."""
         return math.inf
 
-    def error(self, changes: list[float], drifts: list[float], order: int) -> float:
+    def error(self, changes: list[ByStrike], drifts: list[ByStrike], order: int) -> ByStrike:
         """From the changes between meshes, and the drifts between their extrapolations."""
         if not drifts:
             return math.inf
         # This bound holds even where extrapolation gains nothing.
-        bound = max(1.25 * changes[-1], 1.25 * changes[-2] / 2**order, drifts[-1])
-        return min(_two_agreements(drifts), bound)
+        bound = _most(1.25 * changes[-1], 1.25 * changes[-2] / 2**order, drifts[-1])
+        return np.minimum(_two_agreements(drifts), bound)
 
     def greek_errors(self, changes: Floats, drifts: Floats) -> Floats:
         """By Greek, from its two changes over three meshes and its one drift."""
@@ -102,7 +122,7 @@ class OnDates(AtExpiry):
         """Corners need many columns from the start, or the first meshes tell nothing."""
         return _CELLS_PER_ROOT * math.sqrt(steps * max(steps / _FINE_STEPS, 1))
 
-    def error(self, changes: list[float], drifts: list[float], order: int) -> float:
+    def error(self, changes: list[ByStrike], drifts: list[ByStrike], order: int) -> ByStrike:
         """Exercise leaves corners in the value, so two meshes can be close while both are off."""
         return _two_agreements(drifts)
 
@@ -150,7 +170,7 @@ class AtAnyTime(OnDates):
         """The error is of first order in the step, which √2 times the columns can match."""
         return _CELLS_PER_ROOT * math.sqrt(steps)
 
-    def error(self, changes: list[float], drifts: list[float], order: int) -> float:
+    def error(self, changes: list[ByStrike], drifts: list[ByStrike], order: int) -> ByStrike:
         """Some swing is left in the error, so it takes a third agreement."""
         third = drifts[-3] / 4 if len(drifts) > 2 else 3 * _largest(changes)
         return max(_two_agreements(drifts), third)
@@ -161,9 +181,13 @@ def _largest(changes: list[float]) -> float:
     return max(change / 2**age for age, change in enumerate(reversed(changes)))
 
 
-def _two_agreements(drifts: list[float]) -> float:
+def _most(*errors: ByStrike) -> ByStrike:
+    return reduce(np.maximum, errors)
+
+
+def _two_agreements(drifts: list[ByStrike]) -> ByStrike:
     """One close pair may be luck."""
-    return max(2 * drifts[-1], drifts[-2]) if len(drifts) > 1 else math.inf
+    return _most(2 * drifts[-1], drifts[-2]) if len(drifts) > 1 else math.inf
 
 
 def rule_of(terms: Terms) -> AtExpiry:

@@ -52,9 +52,11 @@ class Lattice:
             ends = np.array([-plan.read_to, plan.read_to])
             low, high = ends if plan.geometric else np.exp(ends)
             lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
+        if plan.exercise is None:
+            lowest = stages.dithered(lowest, plan.weights, plan.dy)
         self._lowest_gain = lowest
-        self._base, spans = stages.reachable_sums(
-            lowest, highest, plan.weights, plan.geometric, plan.ceiling
+        self._base, spans, self.highest_start = stages.reachable_sums(
+            lowest, highest, plan.weights, plan.geometric, plan.ceiling, plan.read_along
         )
         region = (reach.below, reach.above, plan.rows.pieces, spans, plan.dx, plan.dy)
         self.stages = mesh.keep(

@@ -15,7 +15,15 @@ from asian_mpdata.pricing.claims.payoffs import Payoff
 from asian_mpdata.pricing.claims.reduction import NO_STRIKE, NO_VARIANCE, Fixings
 from asian_mpdata.pricing.claims.smoothing import TAIL_IN_WIDTHS, WIDTH_IN_CELLS
 from asian_mpdata.pricing.grid import lumping
-from asian_mpdata.pricing.grid.plan import SMALLEST_SPACING, WIDEST_SPREAD, Mesh, Plan, row_spacing
+from asian_mpdata.pricing.grid.plan import (
+    FAR_STRIKE,
+    LEAST_SMOOTHING,
+    SMALLEST_SPACING,
+    WIDEST_SPREAD,
+    Mesh,
+    Plan,
+    row_spacing,
+)
 from asian_mpdata.terms import Terms
 
 #: Every finer mesh has a whole multiple of each section's steps on this one.
@@ -61,7 +69,12 @@ def _along_paths(model: Model, times: tuple[float, ...]) -> Floats:
 
 
 def lumped_plan(
-    terms: Terms, payoff: Payoff, model: Model, fixings: Fixings, mesh: Mesh
+    terms: Terms,
+    payoff: Payoff,
+    model: Model,
+    fixings: Fixings,
+    mesh: Mesh,
+    read_along: float = 0.0,
 ) -> Plan | None:
     """None if nothing random is left to decide the payoff."""
     total = Sum.of(terms, model, fixings)
@@ -71,13 +84,16 @@ def lumped_plan(
     else:
         left = payoff.strike - (0 if terms.geometric else total.known)
         is_settled = not total.times.size or left <= NO_STRIKE * total.weights.sum()
-    return None if is_settled else LumpedPlan(terms, payoff, model, total, mesh)
+    return None if is_settled else LumpedPlan(terms, payoff, model, total, mesh, read_along)
 
 
 class LumpedPlan(Plan):
     """Of the side that pays the average, which is bounded if the strike is fixed."""
 
-    def __init__(self, terms: Terms, payoff: Payoff, model: Model, total: Sum, mesh: Mesh) -> None:
+    def __init__(
+        self, terms: Terms, payoff: Payoff, model: Model, total: Sum, mesh: Mesh, read_along: float
+    ) -> None:
+        self.read_along = read_along
         self._payoff, self._sum, self.geometric = payoff, total, terms.geometric
         self.unbounded = floats = bool(payoff.weight_on_price)
         end = terms.expiry if floats else float(total.times[-1])
@@ -177,8 +193,10 @@ class LumpedPlan(Plan):
                 if self.geometric
                 else size * values
             )
-            central, at_kink = steepness[3], float(np.interp(strike, sums, steepness))
-            level = min(strike, size * values[3] * math.exp(-((central * spread) ** 2) / 2))
+            likeliest = self.likeliest_strike(strike, float(sums[3]))
+            central, at_kink = steepness[3], float(np.interp(likeliest, sums, steepness))
+            middle = max(size * values[3], likeliest / FAR_STRIKE)
+            level = min(likeliest, middle * math.exp(-((central * spread) ** 2) / 2))
         cell = max(
             min(spread * min(central, at_kink), WIDEST_SPREAD) / max(mesh.cells, _FEWEST_CELLS),
             SMALLEST_SPACING,
@@ -187,6 +205,7 @@ class LumpedPlan(Plan):
         dx = max(math.sqrt(3 * ideal * COARSEST_STEPS / mesh.steps), self.dx[-1] * self.unbounded)
         self._width = WIDTH_IN_CELLS * max(at_kink * dx * spread / math.sqrt(self._effective), cell)
         if not self.unbounded:
+            self._width *= 1 if self.geometric else max(likeliest / strike, LEAST_SMOOTHING)
             top = math.log(strike) + TAIL_IN_WIDTHS * self._width
             self.ceiling = top - total.known if self.geometric else math.exp(top)
         self.dy = np.full(self.variances.size, cell * (1 if self.geometric else level))

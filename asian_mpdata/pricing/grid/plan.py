@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Flags, Floats, Integers
 from asian_mpdata.models.base import Rows
+from asian_mpdata.pricing.claims.exercise import Pace
 
 Choice = TypeVar("Choice")
 
@@ -20,6 +21,10 @@ Choice = TypeVar("Choice")
 SMALLEST_SPACING = 1e-10
 # Columns resolve the spread of the average, or this share of its size if that is less.
 WIDEST_SPREAD = 0.5
+# The highest of several strikes may be smoothed over this share of the width that suits it.
+LEAST_SMOOTHING = 0.8
+# Beyond this many times the average, the strike sets the size of the columns.
+FAR_STRIKE = 4
 
 
 @dataclass
@@ -81,8 +86,17 @@ class Plan(ABC):
     exercise: Exercise | None = None
     #: How far from x = 0 today's rows are read for Greeks. The columns must serve them too.
     read_to: float = 0.0
+    #: How far from y = 0 today's row is read, for strikes below the one that is solved.
+    read_along: float = 0.0
+    pace = Pace.LUMPED
     #: Plans on one mesh share their stages only if this is the same, as their columns then are.
     layout: Hashable = None
+
+    def likeliest_strike(self, highest: float, middle: float) -> float:
+        """Of those that are read, the nearest to the middle of the sum's law. It sets the cells."""
+        along = self.read_along
+        lowest = highest * math.exp(-along) if self.geometric else highest - along
+        return min(max(middle, lowest), highest)
 
     @abstractmethod
     def payoff(self, x: Floats, sums: Floats) -> Floats:

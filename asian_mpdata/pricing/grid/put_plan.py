@@ -7,10 +7,19 @@ import numpy as np
 
 from asian_mpdata._types import Floats
 from asian_mpdata.models.lognormal import LognormalRows
+from asian_mpdata.pricing.claims.exercise import Pace
 from asian_mpdata.pricing.claims.reduction import Put
 from asian_mpdata.pricing.claims.smoothing import TAIL_IN_WIDTHS, WIDTH_IN_CELLS, smooth_put
 from asian_mpdata.pricing.grid import lumping
-from asian_mpdata.pricing.grid.plan import SMALLEST_SPACING, WIDEST_SPREAD, Mesh, Plan, row_spacing
+from asian_mpdata.pricing.grid.plan import (
+    FAR_STRIKE,
+    LEAST_SMOOTHING,
+    SMALLEST_SPACING,
+    WIDEST_SPREAD,
+    Mesh,
+    Plan,
+    row_spacing,
+)
 
 
 @lru_cache(maxsize=8)
@@ -23,8 +32,8 @@ def _timing(put: Put) -> tuple[Floats, Floats, float, float]:
 
 
 class PutPlan(Plan):
-    def __init__(self, put: Put, mesh: Mesh) -> None:
-        self._put, self.geometric = put, put.geometric
+    def __init__(self, put: Put, mesh: Mesh, read_along: float = 0.0) -> None:
+        self._put, self.geometric, self.read_along = put, put.geometric, read_along
         self.magnitude = put.unit * put.strike
         clock, remaining, effective, span = _timing(put)
         ideal = span / mesh.steps
@@ -36,6 +45,12 @@ class PutPlan(Plan):
         of_terms = np.asarray if put.geometric else np.expm1
         exposure, self.weights = lumping.lump(of_terms(clock), remaining, of_terms(self.variances))
         steps = self.variances[1:] - self.variances[:-1]
+        if (
+            mesh.is_tight
+            and np.unique(np.rint(places[np.abs(places - np.rint(places)) < 1e-6])).size
+            == clock.size
+        ):
+            self.pace = Pace.EVEN if np.ptp(steps) < 1e-6 * steps[0] else Pace.UNEVEN
         dx = row_spacing(steps, exposure / remaining[0])
 
         # From here on, spreads and widths are those of the logarithm of the sum.
@@ -44,11 +59,13 @@ class PutPlan(Plan):
         self._width = WIDTH_IN_CELLS * dx * spread / math.sqrt(effective)
         cell = max(min(spread, WIDEST_SPREAD) / mesh.cells, SMALLEST_SPACING)
         self._width = max(self._width, WIDTH_IN_CELLS * cell)
-        self.ceiling = math.log(put.strike) + TAIL_IN_WIDTHS * self._width
         if not put.geometric:
-            self.ceiling = math.exp(self.ceiling)
+            strike = self.likeliest_strike(put.strike, total)
+            self._width *= max(strike / put.strike, LEAST_SMOOTHING)
             # A lognormal sum has its finest detail at small values.
-            cell *= min(put.strike, total * math.exp(-(spread**2)))
+            cell *= min(strike, max(total, strike / FAR_STRIKE) * math.exp(-(spread**2)))
+        top = math.log(put.strike) + TAIL_IN_WIDTHS * self._width
+        self.ceiling = top if put.geometric else math.exp(top)
         self.dx, self.dy = np.full(self.variances.size, dx), np.full(self.variances.size, cell)
         self.rows = LognormalRows(self.variances, self.dx)
 

@@ -14,6 +14,10 @@ _ROW_MARGIN = 2
 _COST_OF_A_STAGE = 100_000
 # Nor is it cropped to more than this share of its cells.
 _CROP_TO = 0.6
+# In cells. Neighbours are half a cell apart, and all four add up to nothing.
+_DITHER = np.array([-3, 1, 3, -1]) / 8
+# A node that moves the rows by less than this many cells has too small an error to cancel.
+_LEAST_DITHERED = 0.05
 
 
 @jit
@@ -26,25 +30,47 @@ def diffusion_numbers(variances: Floats, dx: Floats) -> Floats:
 
 
 @jit
+def dithered(lowest: Floats, weights: Floats, dy: Floats) -> Floats:
+    """The lowest gains, moved so that the columns go back and forth by parts of a cell.
+
+    A shift's leading error is odd in its Courant number, and repeats with each whole cell. Light
+    fixings give a row much the same number at every node, so those errors would add up. With
+    the numbers spread evenly over a cell, they cancel.
+    """
+    moved, count = lowest.copy(), 0
+    for node in range(weights.size):
+        if weights[node] > _LEAST_DITHERED * dy[node]:
+            moved[node] += _DITHER[count % _DITHER.size] * dy[node] / weights[node]
+            count += 1
+    return moved
+
+
+@jit
 def reachable_sums(
-    lowest: Floats, highest: Floats, weights: Floats, geometric: bool, ceiling: float
-) -> tuple[Floats, Floats]:
-    """By node: the lowest sum before it (and after the last), and the sums' span.
+    lowest: Floats,
+    highest: Floats,
+    weights: Floats,
+    geometric: bool,
+    ceiling: float,
+    read_along: float,
+) -> tuple[Floats, Floats, float]:
+    """By node: the lowest sum before it (and after the last), and the sums' span. Then the highest
+    sum today that has a column.
 
     A path that keeps to one quantile of x has the most extreme sum of that likelihood.
     """
     size = weights.size
-    base, spans, top = np.zeros(size + 1), np.empty(size), 0.0
+    base, spans = np.zeros(size + 1), np.empty(size)
     for node in range(size):
         base[node + 1] = base[node] + weights[node] * lowest[node]
-        top += weights[node] * highest[node]
-        spans[node] = top
-    widest = 0.0
+    # From any higher start, even the lowest path ends worthless.
+    widest = top = start = min(read_along, max(ceiling - base[size], 0.0))
     for node in range(size):
+        top += weights[node] * highest[node]
         # A geometric sum can still fall, by as much as its lowest path does.
         limit = ceiling - (base[size] - base[node + 1] if geometric else 0.0)
-        widest = spans[node] = max(widest, min(spans[node], limit) - base[node + 1])
-    return base, spans
+        widest = spans[node] = max(widest, min(top, limit) - base[node + 1])
+    return base, spans, start
 
 
 @jit

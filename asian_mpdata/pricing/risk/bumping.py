@@ -1,6 +1,7 @@
 """Slopes from differences of values on shared meshes, whose errors then cancel.
 
 Every value and slope here is an array by mesh, from coarse to fine, and is that of holding on.
+For a `Ladder`, it has a second axis, by strike.
 """
 
 import math
@@ -11,7 +12,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
-from asian_mpdata._types import Floats
+from asian_mpdata._types import ByStrike, Floats
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import log_average_variance
@@ -34,12 +35,14 @@ _ONE_SIDED = (1, 3, 5, 7)
 Shift = Callable[..., AnyMarket]
 
 
-def vol_step(market: AnyMarket) -> float:
-    return _VOL_STEP * max(lowest_vol(market), 0.01)
+def vol_steps(market: AnyMarket) -> tuple[float, float]:
+    """Up; and down, or else twice as far up."""
+    step = _VOL_STEP * max(lowest_vol(market), 0.01)
+    return step, -step if lowest_vol(market) > step else 2 * step
 
 
 def is_exercised(problem: Problem, value_held: float) -> bool:
-    return problem.immediate_exercise() > max(value_held, 0)
+    return problem.terms.early and problem.immediate_exercise() > max(value_held, 0)
 
 
 class Bumps:
@@ -50,8 +53,8 @@ class Bumps:
         self._terms, self._model, self._rule = problem.terms, problem.model, problem.rule
         self.base = np.array([problem.value_of(level.solutions) for level in levels])
 
-    def limit(self, by_mesh: Floats) -> float:
-        return float(self.problem.extrapolate(by_mesh[-2], by_mesh[-1], DEFAULT_SCHEME))
+    def limit(self, by_mesh: Floats) -> ByStrike:
+        return self.problem.extrapolate(by_mesh[-2], by_mesh[-1], DEFAULT_SCHEME)
 
     def values(self, problem: Problem, only: slice = slice(None)) -> Floats:
         return np.array([_value(problem, level) for level in self.levels[only]])
@@ -75,19 +78,21 @@ class Bumps:
                 return self.base
             # The rows stay where they were as the spot moves, and so does their error.
             moves = zip(self.levels, k * steps, strict=True)
-            return np.array([_value(Problem(terms, moved(x)), level, -x) for level, x in moves])
+            return np.array(
+                [_value(self.problem.with_(terms, moved(x)), level, -x) for level, x in moves]
+            )
 
         points: Sequence[int] = range(-2, 3)
         if self._rule.continuous:
             taken = [
                 k
                 for k in (-2, 2)
-                if is_exercised(Problem(terms, moved(k * steps[-2])), value(k)[-2])
+                if is_exercised(self.problem.with_(terms, moved(k * steps[-2])), value(k)[-2])
             ]
             points = [-taken[0] * k // 2 for k in _ONE_SIDED] if len(taken) == 1 else points
-        rises = [value(k) - self.base for k in points]
-        _, slope, bend, *_ = polyfit(points, rises, len(points) - 1)
-        return np.array([slope / steps, 2 * bend / steps**2])
+        rises = [(value(k) - self.base).ravel() for k in points]
+        _, slope, bend, *_ = polyfit(points, rises, len(points) - 1).reshape(-1, *self.base.shape)
+        return np.array([(slope.T / steps).T, (2 * bend.T / steps**2).T])
 
     def _spot_steps(self, terms: Terms) -> Floats:
         """A small share of the spread that the spot has to cross."""
@@ -104,7 +109,7 @@ class Bumps:
     def slope(self, moved: Callable[[float], Model], terms: Terms) -> Floats:
         """In the logarithm of a price that does not move the rows."""
         step = float(self._spot_steps(terms)[-1]) / (2 if terms.early else 8)
-        return self._slope(lambda k: Problem(terms, moved(k * step)), step, second=-1)
+        return self._slope(lambda k: self.problem.with_(terms, moved(k * step)), step, second=-1)
 
     def vega(self) -> Floats:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
@@ -120,9 +125,8 @@ class Bumps:
 
     def vega_by_step(self, only: tuple[int, ...] | None = None) -> Floats:
         """Of all quotes, or of those at these places, by the step that all trades share."""
-        step = vol_step(self._model.market)
-        second = -1 if lowest_vol(self._model.market) > step else 2
-        return self._by_quotes(with_vols_shifted, step, only, second=second)
+        step, other = vol_steps(self._model.market)
+        return self._by_quotes(with_vols_shifted, step, only, second=round(other / step))
 
     def rho(self) -> Floats:
         if isinstance(self._model, Piecewise):
@@ -140,7 +144,9 @@ class Bumps:
 
     def _by_quotes(self, quote: Shift, step: float, *more: object, second: int) -> Floats:
         return self._slope(
-            lambda k: Problem(self._terms, shifted_model(self._model, quote, k * step, *more)),
+            lambda k: self.problem.with_(
+                self._terms, shifted_model(self._model, quote, k * step, *more)
+            ),
             step,
             second,
         )
@@ -151,7 +157,9 @@ class Bumps:
         That correction is small, so one coarse mesh can give it for all.
         """
         up = moved(1)
-        base = self.base if up.terms is self._terms else self.values(Problem(up.terms, self._model))
+        base = (
+            self.base if up.terms is self._terms else self.values(up.with_(up.terms, self._model))
+        )
         rise = self.values(up) - base
         if second:
             coarse = slice(-2, -1) if self._terms.early else slice(1)
@@ -161,7 +169,7 @@ class Bumps:
         return rise / step
 
 
-def _value(problem: Problem, level: Level, anchor: float = 0.0) -> float:
+def _value(problem: Problem, level: Level, anchor: float = 0.0) -> ByStrike:
     return problem.value_of(problem.solutions_on(level.mesh, DEFAULT_SCHEME, anchor))
 
 

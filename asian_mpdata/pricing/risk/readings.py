@@ -64,9 +64,10 @@ class Readings:
         if not self._has_rows:
             return self._bumps.slope_and_bend(self._held, moved)
         found = self._of_held[1:, 0].copy()
-        if here := self._problem.parity:
-            down, up = (Problem(self._held, moved(x)).parity for x in (-10 * _NUDGE, 10 * _NUDGE))
-            found += [[(up - down) / (20 * _NUDGE)], [(up + down - 2 * here) / (10 * _NUDGE) ** 2]]
+        if np.any(here := self._problem.parity):
+            step, problem = 10 * _NUDGE, self._problem
+            down, up = (problem.with_(self._held, moved(x)).parity for x in (-step, step))
+            found += np.array([[(up - down) / (2 * step)], [(up + down - 2 * here) / step**2]])
         return found
 
     @cached_property
@@ -77,8 +78,8 @@ class Readings:
         if self._problem.as_it_stands and self._held is not self._problem.terms:
             problem = Problem(self._held, self._problem.model)
             by_mesh = [problem.solutions_on(at.mesh, DEFAULT_SCHEME) for at in self._bumps.levels]
-        means = [sum(one.derivatives() for one in each) / len(each) for each in by_mesh]
-        return np.stack(means, axis=-1)
+        means = [sum(map(self._problem.derivatives, each)) / len(each) for each in by_mesh]
+        return np.stack(means, axis=2)
 
     def _along_sum(self) -> Floats:
         """A European value's derivatives, as the running sum starts higher."""
@@ -86,9 +87,10 @@ class Readings:
         if terms.strike is None and reduces(terms, problem.model):
             return self._along_past()
         found = self._of_held[0, 1:].copy()
-        if problem.payoff.receives_average:
-            size = problem.forward_average if terms.geometric else problem.model.spot
-            found += problem.discount_factor * size * np.array([[1], [terms.geometric]])
+        size = problem.forward_average if terms.geometric else problem.model.spot
+        found[: 2 if terms.geometric else 1] += (
+            problem.discount_factor * size * problem.receives_average
+        )
         return found
 
     def _along_past(self) -> Floats:
@@ -109,7 +111,7 @@ class Readings:
         """Raising all prices is the same as lowering the strike and the past, and then scaling."""
         value, past = self._bumps.base, terms.schedule.past_weight
         if not terms.geometric:
-            left = ((terms.strike or 0.0) - terms.schedule.past_sum) / self._problem.model.spot
+            left = (self._problem.strike - terms.schedule.past_sum) / self._problem.model.spot
             return np.array([value + left * slope, value + left * slope + left**2 * bend])
         if terms.strike is None:
             return np.array([value - past * slope, value - 2 * past * slope + past**2 * bend])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asian_mpdata._types import Floats
+from asian_mpdata._types import ByStrike, Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import AccuracyError, BoundaryWarning
 from asian_mpdata.futures import AnyMarket
@@ -67,7 +67,7 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
         BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma.
     """
     terms = read_terms(option, market)
-    risks = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)
+    (risks,) = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)
     if risks.doubt:
         warnings.warn(risks.doubt, BoundaryWarning, stacklevel=2)
     return risks.greeks
@@ -76,27 +76,31 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
 class Prepared(NamedTuple):
     """A price, the meshes for bumps of its quotes, and those for slopes in the spot."""
 
-    valuation: Valuation
+    valuations: list[Valuation]
     quotes: Bumps
     spot: Bumps
     is_near_boundary: bool
 
 
-def price_with_greeks(problem: Problem, tol: float | None) -> Risks:
+def price_with_greeks(problem: Problem, tol: float | None) -> list[Risks]:
+    """By strike."""
     ready = prepare(problem, tol)
     is_taken, finest = is_exercised(problem, ready.spot.base[-1]), ready.spot.levels[-1]
-    found, doubt = greeks_of_exercise(problem) if is_taken else _of_holding(ready), ""
+    found, doubt = [greeks_of_exercise(problem)] if is_taken else _of_holding(ready), ""
     if ready.is_near_boundary and _boundary_within(_UNRESOLVED, problem, finest):
-        other = _of_holding(ready) if is_taken else greeks_of_exercise(problem)
-        found, doubt = _widened(found, other), _NEAR_BOUNDARY
-    if not all(map(math.isfinite, astuple(found))):
-        raise AccuracyError("A Greek is not finite; check the size of the inputs.", ready.valuation)
-    return Risks(ready.valuation, Greeks(*(float(value) + 0.0 for value in astuple(found))), doubt)
+        other = _of_holding(ready)[0] if is_taken else greeks_of_exercise(problem)
+        found, doubt = [_widened(found[0], other)], _NEAR_BOUNDARY
+    if not np.isfinite([[*vars(each).values()] for each in found]).all():
+        message = "A Greek is not finite; check the size of the inputs."
+        raise AccuracyError(message, ready.valuations[0])
+    return [Risks(*each, doubt) for each in zip(ready.valuations, found, strict=True)]
 
 
-def prepare(problem: Problem, tol: float | None) -> Prepared:
+def prepare(problem: Problem, tol: float | None, reads: bool = True) -> Prepared:
+    """Unless it `reads`, no slope will be taken from the field."""
     tol = tolerance(problem, tol)
-    valuation, levels = converge(problem, tol, DEFAULT_SCHEME)
+    refined = converge(problem, tol, DEFAULT_SCHEME)
+    levels = list(refined.levels)
     if not levels:  # Nothing is random, but a bump may change that.
         levels = [Level(mesh, []) for mesh in islice(meshes(problem, tol), _MESHES_USED)]
     quotes = Bumps(problem, levels[-_MESHES_USED:])
@@ -104,14 +108,14 @@ def prepare(problem: Problem, tol: float | None) -> Prepared:
     is_read = not problem.terms.early and not bumps_the_past(
         _with_today_past(problem), problem.model
     )
-    fewest = _MESHES_NEAR_BOUNDARY if is_near else _MESHES_TO_READ * is_read
+    fewest = _MESHES_NEAR_BOUNDARY if is_near else _MESHES_TO_READ * (reads and is_read)
     for mesh in islice(meshes(problem, tol, levels[-1].mesh.shares_fixings), len(levels), fewest):
         lattice, solves = problem.lattice(mesh), _VALUES_PER_MESH * len(problem.rule.staggers)
         if lattice is None or not within_limits(lattice, DEFAULT_SCHEME, solves):
             break
         levels.append(Level(mesh, problem.solutions(lattice, DEFAULT_SCHEME)))
     spot = Bumps(problem, levels[-_MESHES_USED:], thorough=is_near)
-    return Prepared(valuation, spot if is_near else quotes, spot, is_near)
+    return Prepared(refined.valuations(problem), spot if is_near else quotes, spot, is_near)
 
 
 def _boundary_within(rows: float, problem: Problem, level: Level) -> bool:
@@ -132,10 +136,12 @@ def _boundary_within(rows: float, problem: Problem, level: Level) -> bool:
 def _widened(found: Greeks, other: Greeks) -> Greeks:
     """With errors that reach the Greeks on the other side of the boundary."""
     ours, theirs = np.reshape([astuple(found), astuple(other)], (2, 2, -1))
-    return Greeks(*ours[0], *(np.abs(ours[0] - theirs[0]) + np.maximum(ours[1], theirs[1])))
+    errors = np.abs(ours[0] - theirs[0]) + np.maximum(ours[1], theirs[1])
+    return Greeks(*ours[0].tolist(), *errors.tolist())
 
 
-def _of_holding(ready: Prepared) -> Greeks:
+def _of_holding(ready: Prepared) -> list[Greeks]:
+    """By strike."""
     bumps, quotes = ready.spot, ready.quotes
     problem, spot = bumps.problem, bumps.problem.model.spot
     held = _with_today_past(problem)
@@ -147,9 +153,11 @@ def _of_holding(ready: Prepared) -> Greeks:
         by_mesh[:, at] + (by_mesh[:, at] - by_mesh[:, at - 1]) / (2**problem.rule.order - 1)
         for at in (-2, -1)
     )
-    errors = problem.rule.greek_errors(np.abs(np.diff(by_mesh)), np.abs(fine - coarse))
-    sizes = np.append(np.abs(fine[:-1]), parts)
-    return Greeks(*fine, *(errors + (_UNSEEN_EARLY if held.early else _UNSEEN) * sizes))
+    errors = problem.rule.greek_errors(np.abs(np.diff(by_mesh, axis=1)), np.abs(fine - coarse))
+    sizes = np.array([*np.abs(fine[:-1]), parts])
+    errors += (_UNSEEN_EARLY if held.early else _UNSEEN) * sizes
+    by_strike = (np.concatenate([fine, errors]) + 0.0).reshape(2 * len(fine), -1).T
+    return [Greeks(*each) for each in by_strike.tolist()]
 
 
 def _with_today_past(problem: Problem) -> Terms:
@@ -170,7 +178,7 @@ def _with_today_past(problem: Problem) -> Terms:
 
 def _theta(
     bumps: Bumps, held: Terms, readings: Readings, along_spot: Floats
-) -> tuple[Floats, float]:
+) -> tuple[Floats, ByStrike]:
     """From the pricing equation, while the average gathers prices at the unchanged spot.
 
     Its terms can nearly cancel, so the sum of their sizes comes with it.
@@ -179,7 +187,7 @@ def _theta(
     soon = model.knots(0, 1)[1]
     pace, interest = float(model.variance(soon)) / soon, model.short_rate() * bumps.base
     if held.payment == 0 or held.expiry == 0:
-        return interest * (held.payment > 0), 0.0
+        return interest * (held.payment > 0), 0.0 * interest[-1]
     if isinstance(model, Piecewise):
         # Moving x is no longer a move of all prices in proportion.
         drifts = model.drifts(held.expiry)
@@ -191,7 +199,7 @@ def _theta(
         slope, bend = along_spot if held is bumps.problem.terms else readings.along_spot(held)
         drift = (pace / 2 - model.carry()) * slope
     parts = np.array([interest, drift, -pace * bend / 2])
-    return parts.sum(axis=0), float(np.abs(parts[:, -1]).sum())
+    return parts.sum(axis=0), np.abs(parts[:, -1]).sum(axis=0)
 
 
 def greeks_of_exercise(problem: Problem) -> Greeks:
@@ -211,5 +219,5 @@ def greeks_of_exercise(problem: Problem) -> Greeks:
         slope, bend, drift = 1 - slope, -bend, -drift
     ratio = spot / problem.model.spot
     return Greeks(
-        terms.sign * slope * ratio, terms.sign * bend * ratio**2, 0.0, 0.0, terms.sign * drift
+        *(float(terms.sign * x) + 0.0 for x in (slope * ratio, bend * ratio**2, 0, 0, drift))
     )

@@ -1,0 +1,153 @@
+"""`ladder` and `implied_strike`: one contract at many strikes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from asian_mpdata import _checks as check
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts import AsianOption
+from asian_mpdata.errors import AccuracyError, InputError
+from asian_mpdata.futures import AnyMarket
+from asian_mpdata.models.base import Model
+from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.pricing.problem import Problem
+from asian_mpdata.pricing.refinement import converge, tolerance
+from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme
+from asian_mpdata.pricing.strikes import for_each_strike, random_part, shares_solves
+from asian_mpdata.terms import Terms, read_terms
+from asian_mpdata.transport.engines import check_scheme
+from asian_mpdata.valuation import Valuation
+
+# A search tries this many strikes at once, if they share a solve.
+_TRIED_AT_ONCE = 33
+_MOST_ROUNDS = 60
+
+
+def valuations(
+    problem: Problem, tol: float | None, scheme: Scheme = DEFAULT_SCHEME
+) -> list[Valuation]:
+    return converge(problem, tolerance(problem, tol), scheme).valuations(problem)
+
+
+def ladder(
+    option: AsianOption,
+    market: AnyMarket,
+    strikes: Sequence[float],
+    *,
+    tol: float | None = None,
+    engine: str = "fused",
+) -> list[Valuation]:
+    """The option's value at each strike, in their order and each within `tol`.
+
+    European strikes share a solve, so hundreds cost a few prices. With early exercise, each
+    strike is solved apart.
+
+    Args:
+        option: The contract. Its own strike is not used.
+        market: As in `price`.
+        strikes: In price units.
+        tol: As in `price`.
+        engine: "fused" or "pympdata".
+
+    Raises:
+        InputError: As for `price`, or if a strike cannot be used.
+        AccuracyError: If `tol` is out of reach at any strike.
+    """
+    check.instance("option", option, AsianOption)
+    levels = np.array(check.sequence("strikes", strikes))
+    terms = read_terms(replace(option, strike=float(levels.min(initial=0))), market)
+    check_scheme(engine, DEFAULT_OPTIONS)
+    tol = None if tol is None else check.positive("tol", tol)
+    return _ladder(
+        terms, trusted_model(terms, market), levels, tol, replace(DEFAULT_SCHEME, engine=engine)
+    )
+
+
+def _ladder(
+    terms: Terms, model: Model, strikes: Floats, tol: float | None, scheme: Scheme = DEFAULT_SCHEME
+) -> list[Valuation]:
+    job, signs = partial(valuations, scheme=scheme), np.full(strikes.size, terms.sign)
+    found: dict[int, Valuation] = {}
+    for at, result in for_each_strike(job, terms, model, strikes, signs, [tol] * strikes.size):
+        if isinstance(result, AccuracyError):
+            raise AccuracyError(f"At the strike {strikes[at]:g}, {result}", result.valuation)
+        found[at] = result
+    return [found[at] for at in range(strikes.size)]
+
+
+def implied_strike(
+    option: AsianOption, market: AnyMarket, premium: float, *, tol: float | None = None
+) -> float:
+    """The strike at which the option is worth `premium`, to within `tol` of that value.
+
+    Args:
+        option: The contract. Its own strike is not used.
+        market: As in `price`.
+        premium: In price units.
+        tol: As in `price`. A small premium gets a smaller one, a hundredth of itself.
+
+    Raises:
+        InputError: If no strike gives the premium. The message has the range that is possible.
+        AccuracyError: As for `price`.
+    """
+    return implied_strike_of_sum([option], [1.0], market, premium, tol)
+
+
+def implied_strike_of_sum(
+    options: Sequence[AsianOption],
+    weights: Sequence[float],
+    market: AnyMarket,
+    premium: float,
+    tol: float | None,
+) -> float:
+    """The one strike at which calls, or else puts, with positive weights add up to `premium`."""
+    for option in options:
+        check.instance("option", option, AsianOption)
+    legs = [read_terms(replace(option, strike=0), market) for option in options]
+    premium, sign = check.positive("premium", premium), legs[0].sign
+    model = [trusted_model(terms, market) for terms in legs][-1]
+    tol = min(tolerance(Problem(legs[0], model), tol) * max(weights), premium / 100) / 2
+
+    def misses(strikes: Floats) -> Floats:
+        """Rising with the strike."""
+        ladders = (_ladder(terms, model, strikes, tol / sum(weights)) for terms in legs)
+        return sign * (premium - np.array(weights) @ [[v.value for v in each] for each in ladders])
+
+    known, mean, spread = random_part(legs[-1], model)
+    count = _TRIED_AT_ONCE if shares_solves(legs[0]) else 3
+    middle, step = max(known + mean, 0), max(mean * min(2 * spread, 0.5), 1e-6 * model.spot)
+    low, high = max(middle - step, 0), middle + step
+    strikes, found = np.empty(0), np.empty(0)
+    tried = np.linspace(low, high, count)
+    for _ in range(_MOST_ROUNDS):
+        strikes, found = np.append(strikes, tried), np.append(found, misses(tried))
+        strikes, found = strikes[order := strikes.argsort()], found[order]
+        if abs(found[best := np.abs(found).argmin()]) <= tol:
+            return float(strikes[best])
+        if found[0] > 0 and strikes[0] == 0:
+            bound = f"{'more' if sign > 0 else 'less'} than the {premium - sign * found[0]:.8g}"
+            raise InputError(
+                f"premium={premium:g} is {bound} that a strike of 0 gives; give one within that."
+            )
+        step *= 2
+        tried = _next_strikes(strikes, found, step, count)
+    raise AccuracyError(f"No strike was found for premium={premium:g}; give a larger tol.")
+
+
+def _next_strikes(strikes: Floats, misses: Floats, step: float, count: int) -> Floats:
+    """Outwards until the premium lies between two, and then around where it should be."""
+    if misses[0] > 0:
+        return np.linspace(max(strikes[0] - step, 0), strikes[0], count // 2 + 1)[:-1]
+    if misses[-1] < 0:
+        return np.linspace(strikes[-1], strikes[-1] + step, count // 2 + 1)[1:]
+    at = int(np.argmax(misses > 0))
+    (low, high), near = strikes[at - 1 : at + 1], np.abs(misses).argsort()[:3]
+    guess = math.nan
+    if np.unique(misses[near]).size == 3:  # The strike as a parabola in the miss.
+        guess = np.linalg.solve(np.vander(misses[near]), strikes[near])[-1]
+    guess = guess if low < guess < high else (low + high) / 2
+    return np.append(guess, np.linspace(low, high, count)[1:-1] if count > 3 else [])
