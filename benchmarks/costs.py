@@ -15,6 +15,7 @@ from asian_mpdata import (
     Market,
     greeks,
     implied_vol,
+    ladder,
     price,
 )
 
@@ -75,8 +76,20 @@ def tight():
         print(f"{count:<10}{1e3 * default:12.1f}{strict / default:28.1f}")
 
 
+def many_strikes():
+    print(f"\n{'':20}{'price, ms':>10}{'200 strikes from 50 to 150, in prices':>40}")
+    for name, times in FIXINGS.items():
+        jobs = (
+            partial(price, put(times), MARKET),
+            partial(ladder, put(times), MARKET, np.linspace(50, 150, 200)),
+        )
+        one, many = best_times(*jobs, rounds=20)
+        print(f"{name:20}{1e3 * one:10.1f}{many / one:40.1f}")
+
+
 if __name__ == "__main__":
     print_machine()
     early_exercise()
     in_prices()
     tight()
+    many_strikes()

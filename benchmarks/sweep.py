@@ -8,6 +8,7 @@ The exit status is 1 if a sweep falls short.
 import sys
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import loky
@@ -17,7 +18,9 @@ from plain_american import boundary_trade, quantlib_value
 from random_markets import early_smile_trade, smile_trade
 from random_trades import early_trade, even_trade, plain_trade, traded_trade, trades
 
-from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, price, reference
+from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, ladder, price, reference
+from asian_mpdata.models.choice import model_of
+from asian_mpdata.pricing.strikes import random_part
 from asian_mpdata.terms import read_terms
 
 # Name: how trades are drawn, how many, the largest σ√T, and tol as a share of spot.
@@ -32,6 +35,8 @@ SWEEPS = {
     "early": (early_trade, 120, 0.7, 1e-4),
     "boundary": (boundary_trade, 1000, 0.7, 1e-4),
     "smile": (smile_trade, 1000, 0.8, 1e-5),
+    "ladder": (traded_trade, 400, 1.5, 1e-5),
+    "ladder-smile": (partial(smile_trade, dated=True), 150, 0.8, 1e-5),
     "smile-early": (early_smile_trade, 100, 0.6, 1e-4),
 }
 
@@ -67,6 +72,34 @@ def check(tol_share, trade):
     return abs(valuation.value - truth) / tol, reported / tol, seconds
 
 
+def check_ladder(tol_share, trade):
+    """As `check`, for each of a few strikes of one long ladder, from far in to far out."""
+    warnings.simplefilter("ignore", FitWarning)
+    option, market = trade
+    tol, rng = tol_share * market.spot, np.random.default_rng(int(1e9 * option.expiry))
+    known, mean, spread = random_part(
+        read_terms(replace(option, strike=0), market), model_of(market)
+    )
+    near = known + mean * np.exp(spread * rng.uniform(-6, 6, 40))
+    strikes = np.append(near.clip(0, 20 * market.spot), market.spot * np.geomspace(0.05, 10, 10))
+    try:
+        start = time.perf_counter()
+        values = ladder(option, market, strikes, tol=tol)
+        seconds, picks = time.perf_counter() - start, [0, 1, 2, 3, rng.integers(40, 50)]
+        misses = [
+            abs(
+                values[at].value
+                - reference.exact(replace(option, strike=strikes[at]), market).value
+            )
+            for at in picks
+        ]
+    except (AccuracyError, InputError) as refusal:
+        print(f"Refused: {refusal}", file=sys.stderr)
+        return [(np.nan, np.nan, np.nan)]
+    errors = [values[at].error + 1e-13 * market.spot for at in picks]
+    return [(miss / tol, error / tol, seconds) for miss, error in zip(misses, errors, strict=True)]
+
+
 def summary(results):
     missed, reported, _ = np.transpose(results)
     priced = np.isfinite(missed)
@@ -81,7 +114,8 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or SWEEPS:
         draw, count, deviation, tol_share = SWEEPS[name]
         drawn = trades(draw, count, deviation)
-        results = list(loky.get_reusable_executor().map(partial(check, tol_share), drawn))
+        job = partial(check_ladder if name.startswith("ladder") else check, tol_share)
+        results = np.vstack(list(loky.get_reusable_executor().map(job, drawn)))
         worst, honest, refused = summary(results)
         median, most = np.nanquantile(np.transpose(results)[2], [0.5, 1])
         print(

@@ -1,5 +1,6 @@
 """What the benchmarks share. Times differ from run to run, so compare ratios within one."""
 
+import os
 import platform
 import re
 import subprocess
@@ -30,3 +31,13 @@ def print_machine():
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     print(f"{name[1] if name else platform.processor()}, Python {platform.python_version()}\n")
+
+
+def cpu_seconds(command):
+    """Of a whole process, and all its threads."""
+    before = os.times()
+    process(*command)()
+    after = os.times()
+    return (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )

@@ -120,5 +120,5 @@ def test_heavy_libraries_load_only_when_used(arguments, unwanted):
         [sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
     )
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert "asian_mpdata.market" in loaded
+    assert "asian_mpdata.errors" in loaded
     assert not loaded & set(unwanted)

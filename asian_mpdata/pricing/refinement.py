@@ -121,13 +121,24 @@ def meshes(problem: Problem, tol: float, shares_fixings: bool = False) -> Iterat
     at_stake = max(problem.by_strike(problem.size)) * min(problem.deviation, 1)
     reach = min(math.sqrt(2 * math.log(max(at_stake / tol, _LEAST_ODDS))), _WIDEST_REACH)
     is_tight = tol < _TIGHT * at_stake and not problem.terms.early
-    needed = min(
-        max((_COLUMNS_ERROR * at_stake / (tol / 4)) ** (1 / 3), _FEWEST_TIGHT), _MOST_TIGHT
-    )
     for level in count():
         steps = problem.coarsest_steps * 2**level
-        cells = needed * math.sqrt(steps / _TIGHT_STEPS) if is_tight else problem.rule.cells(steps)
+        cells = (
+            _tight_cells(problem, steps, tol / at_stake) if is_tight else problem.rule.cells(steps)
+        )
         yield Mesh(steps, cells, reach, shares_fixings, is_tight)
+
+
+def _tight_cells(problem: Problem, steps: int, share: float) -> float:
+    """For a tolerance that is this share of the stake."""
+    needed = (4 * _COLUMNS_ERROR / share) ** (1 / 3) if share > _ROUNDING else 0
+    needed = min(max(needed, _FEWEST_TIGHT), _MOST_TIGHT) * math.sqrt(steps / _TIGHT_STEPS)
+    # Each shift adds to the error. Once every fixing has a node, more steps bring no more shifts.
+    schedule = problem.terms.schedule
+    return max(
+        needed,
+        problem.rule.cells(steps if schedule.window else min(steps, schedule.times.size // 2)),
+    )
 
 
 def within_limits(lattice: Lattice, scheme: Scheme, solves: int = 1) -> bool:
@@ -196,7 +207,9 @@ def _estimate(
     drifts = [abs(fine - coarse) for coarse, fine in pairwise(limits)]
     changes = [abs(fine - coarse) for coarse, fine in pairwise(values)]
     if mesh.is_tight:
-        error = rule.tight_error(changes, drifts, order, [level.pace for level in levels])
+        error = rule.tight_error(
+            changes, drifts, order, [level.pace for level in levels], mesh.steps
+        )
         error += _COLUMNS_ERROR * problem.size * min(problem.deviation, 1) / mesh.cells**3
     else:
         error = rule.error(changes, drifts, order)

@@ -29,6 +29,8 @@ Result = TypeVar("Result")
 _WIDEST_RATIO, _WIDEST_RATIO_BELOW, _UNLIKELY = 1.6, 2.3, 3.5
 # Nor does a field span more than twice this many standard deviations, as its columns would.
 _MOST_DEVIATIONS = 8
+# A field for several strikes costs about as much as two for one.
+_FEWEST_TO_SHARE = 3
 
 
 class Ladder(Problem):
@@ -81,7 +83,7 @@ def for_each_strike(
     shared = bands(terms, model, strikes) if shares_solves(terms) and strikes.size > 1 else None
     for band in np.arange(strikes.size)[:, None] if shared is None else shared:
         places = band.tolist()
-        if len(places) > 1:
+        if len(places) >= _FEWEST_TO_SHARE:
             tol = min((tols[at] for at in places), key=lambda tol: tol or math.inf)
             try:
                 problem = Ladder(terms, model, strikes[band], signs[band])

@@ -15,6 +15,7 @@ from asian_mpdata import (
     Market,
     Smile,
     Surface,
+    ladder,
     price,
 )
 
@@ -46,3 +47,10 @@ def test_the_engines_agree_on_smiles_and_futures(exercise):
         option = AsianOption("put", 100, 1, averaging=FIXINGS, exercise=exercise)
         fused, pympdata = (price(option, market, engine=engine) for engine in ("fused", "pympdata"))
         assert fused.value == pytest.approx(pympdata.value, abs=1e-8 * market.spot)
+
+
+def test_the_engines_give_the_same_ladder():
+    fused, pympdata = (
+        ladder(OPTIONS[0], MARKET, [90, 100, 110], engine=e) for e in ("fused", "pympdata")
+    )
+    assert [v.value for v in fused] == pytest.approx([v.value for v in pympdata], abs=1e-6)

@@ -22,9 +22,8 @@ _FINE_STEPS = 192
 # With this many fixings, the first mesh has the steps of a third one without them.
 _DENSE_FIXINGS = 48
 _CROSSING_FIXINGS = 16
-# With uneven steps, extrapolation leaves at least the last change over one of these: if none, one
-# or both of the last two meshes lump fixings. Lumping's error stops falling where it ends.
-_GAINS = (24, 2, 8)
+# With uneven steps, extrapolation leaves at least the last change over this.
+_MOST_GAINED = 24.0
 
 
 class Pace(Enum):
@@ -80,7 +79,12 @@ class AtExpiry:
         return _CELLS_PER_STEP * steps
 
     def tight_error(
-        self, changes: list[ByStrike], drifts: list[ByStrike], order: int, paces: list[Pace]
+        self,
+        changes: list[ByStrike],
+        drifts: list[ByStrike],
+        order: int,
+        paces: list[Pace],
+        steps: int,
     ) -> ByStrike:
         """For a small `tol`. Coarse meshes agree by luck too often, but old drifts may fade."""
         if len(drifts) < 3:
@@ -92,7 +96,12 @@ class AtExpiry:
             return np.minimum(hopeful, _most(drifts[-1] / 6, drifts[-2] / 96, changes[-1] / 200))
         # Otherwise it falls by fits and starts.
         error = np.minimum(2 * hopeful, _two_agreements(drifts))
-        gain = _GAINS[paces[-2:].count(Pace.LUMPED)]
+        gain, fixings = _MOST_GAINED, self._terms.schedule.times.size
+        if fixings < 2:
+            return error
+        if Pace.LUMPED in paces[-2:]:
+            # Lumping's error stops falling as the steps come down to the gaps.
+            gain = min(max(2 * (fixings / steps) ** 2, 2), gain)
         return _most(error, changes[-1] / gain, changes[-2] / 2**order / gain)
 
     def early_error(self, changes: list[float]) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from asian_mpdata._types import Floats
 from asian_mpdata.models.base import Model
+from asian_mpdata.pricing.claims.exercise import Pace
 from asian_mpdata.pricing.claims.payoffs import Payoff
 from asian_mpdata.pricing.claims.reduction import NO_STRIKE, NO_VARIANCE, Fixings
 from asian_mpdata.pricing.claims.smoothing import TAIL_IN_WIDTHS, WIDTH_IN_CELLS
@@ -132,7 +133,7 @@ class LumpedPlan(Plan):
         bounds = np.append(0, model.variance(ends))
         stops = np.searchsorted(total.times, ends + 1e-10).tolist()
         later = np.append(total.weights[::-1].cumsum()[::-1], 0)
-        finer, parts = mesh.steps // COARSEST_STEPS, []
+        finer, parts, self.pace = mesh.steps // COARSEST_STEPS, [], Pace.UNEVEN
         for at, (first, stop) in enumerate(zip([0, *stops], stops, strict=False)):
             start, finish = bounds[at : at + 2]
             clock = np.concatenate(
@@ -152,6 +153,8 @@ class LumpedPlan(Plan):
                 return lumping.place(clock - clock[0], remaining, step, mesh.steps)
 
             places = mesh.keep(("nodes", at, ends.size, clock.size), place)
+            if mesh.is_tight and not lumping.takes_all(places, clock):
+                self.pace = Pace.LUMPED
             variances = np.interp(places, np.arange(clock.size), clock)
             of_terms = np.asarray if self.geometric else np.expm1
             _, weights = lumping.lump(of_terms(clock), remaining, of_terms(variances))

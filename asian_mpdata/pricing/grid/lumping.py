@@ -27,6 +27,12 @@ def subdivide(edges: Floats, counts: Integers) -> Floats:
     return np.interp(np.arange(ends[-1] + 1), ends, edges)
 
 
+def takes_all(places: Floats, clock: Floats) -> bool:
+    """Whether each fixing has a node."""
+    whole = np.rint(places)
+    return np.unique(whole[np.abs(places - whole) < 1e-6]).size == clock.size
+
+
 @jit
 def effective_variance(clock: Floats, remaining: Floats) -> float:
     """The span of variance over which the sum's randomness builds up: 5/9 of an even average's."""

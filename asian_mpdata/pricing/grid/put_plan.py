@@ -45,11 +45,7 @@ class PutPlan(Plan):
         of_terms = np.asarray if put.geometric else np.expm1
         exposure, self.weights = lumping.lump(of_terms(clock), remaining, of_terms(self.variances))
         steps = self.variances[1:] - self.variances[:-1]
-        if (
-            mesh.is_tight
-            and np.unique(np.rint(places[np.abs(places - np.rint(places)) < 1e-6])).size
-            == clock.size
-        ):
+        if mesh.is_tight and lumping.takes_all(places, clock):
             self.pace = Pace.EVEN if np.ptp(steps) < 1e-6 * steps[0] else Pace.UNEVEN
         dx = row_spacing(steps, exposure / remaining[0])
 

@@ -13,7 +13,7 @@ from asian_mpdata.models.choice import observed_times, shifted_model
 from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.models.strip import LognormalStrip
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.risk.bumping import RATE_STEP, is_exercised, vol_steps
+from asian_mpdata.pricing.risk.bumping import RATE_STEP, Bumps, is_exercised, vol_steps
 from asian_mpdata.pricing.risk.readings import Readings
 from asian_mpdata.pricing.risk.sensitivities import greeks_of_exercise, prepare
 from asian_mpdata.smiles import Surface
@@ -38,7 +38,8 @@ def price_with_buckets(problem: Problem, tol: float | None) -> list[tuple[Valuat
     if len(prices) == 1:
         deltas = [Readings(spot, problem.terms, not is_near).along_spot(problem.terms)[0]]
     else:
-        deltas = [bumps.slope(partial(model.with_price_moved, at), problem.terms) for at in prices]
+        last = bumps if problem.terms.early else Bumps(problem, bumps.levels[-2:])
+        deltas = [last.slope(partial(model.with_price_moved, at), problem.terms) for at in prices]
     pairs = zip(prices, deltas, strict=True)
     found = {("delta", at): bumps.limit(delta) / model.prices[at] for at, delta in pairs}
     found |= {("vega", at): bumps.limit(bumps.vega_by_step((at,))) for at in expiries}

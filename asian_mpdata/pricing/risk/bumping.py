@@ -108,8 +108,9 @@ class Bumps:
 
     def slope(self, moved: Callable[[float], Model], terms: Terms) -> Floats:
         """In the logarithm of a price that does not move the rows."""
-        step = float(self._spot_steps(terms)[-1]) / (2 if terms.early else 8)
-        return self._slope(lambda k: self.problem.with_(terms, moved(k * step)), step, second=-1)
+        step = float(self._spot_steps(terms)[-1]) * (0.5 if terms.early else 5 * _SMOOTH_STEP)
+        second = -1 if terms.early else 0
+        return self._slope(lambda k: self.problem.with_(terms, moved(k * step)), step, second)
 
     def vega(self) -> Floats:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""

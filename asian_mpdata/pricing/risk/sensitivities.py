@@ -38,6 +38,10 @@ _NEAR_BOUNDARY = (
     "there, and these may be the other side's. Their errors allow for that; a smaller tol may "
     "settle it."
 )
+_THETA_LOST = (
+    "Theta is not resolved: it is a small difference of large terms, as it is near an exercise "
+    "boundary, and theta_error is over a fifth of it. A smaller tol may settle it."
+)
 
 
 class Risks(NamedTuple):
@@ -64,7 +68,7 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
 
     Warns:
         FitWarning: If the model misses a quote that the trade depends on.
-        BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma.
+        BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma or theta.
     """
     terms = read_terms(option, market)
     (risks,) = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)
@@ -90,10 +94,17 @@ def price_with_greeks(problem: Problem, tol: float | None) -> list[Risks]:
     if ready.is_near_boundary and _boundary_within(_UNRESOLVED, problem, finest):
         other = _of_holding(ready)[0] if is_taken else greeks_of_exercise(problem)
         found, doubt = [_widened(found[0], other)], _NEAR_BOUNDARY
+    elif problem.rule.continuous and _theta_is_lost(found[0], problem):
+        doubt = _THETA_LOST
     if not np.isfinite([[*vars(each).values()] for each in found]).all():
         message = "A Greek is not finite; check the size of the inputs."
         raise AccuracyError(message, ready.valuations[0])
     return [Risks(*each, doubt) for each in zip(ready.valuations, found, strict=True)]
+
+
+def _theta_is_lost(found: Greeks, problem: Problem) -> bool:
+    """An error within the default `tol` over a whole year hides nothing that a price could show."""
+    return found.theta_error > max(abs(found.theta) / 5, tolerance(problem, None))
 
 
 def prepare(problem: Problem, tol: float | None, reads: bool = True) -> Prepared:

@@ -1,0 +1,85 @@
+"""A made-up WTI market of 27 futures, and a book of monthly options on it."""
+
+import datetime as dt
+from typing import NamedTuple
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+
+from asian_mpdata import AsianOption, Discrete, Future, FuturesMarket, Smile
+from asian_mpdata.conventions.calendars import business_days
+from asian_mpdata.conventions.periods import month_end, years_to
+from asian_mpdata.conventions.products import by_name
+
+TODAY, RATE = dt.date(2027, 1, 4), 0.04
+MONTHS = [dt.date(2027, 2, 1) + relativedelta(months=k) for k in range(27)]
+_DELTAS = [*(-d / 100 for d in range(10, 50, 5)), *(d / 100 for d in range(50, 5, -5))]
+
+
+class Contract(NamedTuple):
+    expiry: dt.date
+    price: float
+    options: dt.date
+    smile: Smile
+
+
+class Trade(NamedTuple):
+    kind: str
+    strike: float
+    month: dt.date
+
+    @property
+    def option(self):
+        days = business_days(self.month, month_end(self.month), "NYMEX")
+        times = [years_to(day, TODAY) for day in days]
+        return AsianOption(self.kind, self.strike, times[-1], averaging=Discrete(times))
+
+
+def contracts(has_smiles=True):
+    z, wti = np.linspace(-1, 1, len(_DELTAS)), by_name("WTI")
+    shape, found = 1 + has_smiles * (0.07 * z**2 - 0.12 * z), []
+    for k, month in enumerate(MONTHS):
+        price, options = 70 - 0.2 * k, wti.option_day(month)
+        vols = (0.34 - 0.004 * k) * shape
+        smile = Smile.from_deltas(years_to(options, TODAY), price, _DELTAS, vols)
+        found.append(Contract(wti.last_day(month), price, options, smile))
+    return found
+
+
+def market_of(listed):
+    return FuturesMarket(
+        [Future(years_to(c.expiry, TODAY), c.price, c.smile) for c in listed], RATE
+    )
+
+
+def trades(count):
+    rng = np.random.default_rng(0)
+    return [
+        Trade(
+            str(rng.choice(["call", "put"])), round(rng.uniform(50, 90), 4), rng.choice(MONTHS[:24])
+        )
+        for _ in range(count)
+    ]
+
+
+def write_market(folder, listed):
+    quotes = (
+        (c.options, *quote)
+        for c in listed
+        for quote in zip(c.smile.strikes, c.smile.vols, strict=True)
+    )
+    tables = {
+        "futures": ["underlying,expiry,future", *(f"WTI,{c.expiry},{c.price}" for c in listed)],
+        "vols": ["underlying,expiry,strike,vol", *("WTI,{},{},{}".format(*q) for q in quotes)],
+        "rates": ["expiry,rate", f"1Y,{RATE}"],
+    }
+    folder.mkdir()
+    for name, lines in tables.items():
+        (folder / f"{name}.csv").write_text("\n".join(lines))
+    return folder
+
+
+def write_book(path, book):
+    rows = (f"WTI,{trade.kind},{trade.strike},{trade.month:%Y-%m}" for trade in book)
+    path.write_text("\n".join(["underlying,kind,strike,period", *rows]))
+    return path
