@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from dataclasses import asdict
@@ -117,8 +118,8 @@ def test_an_unusable_folder_is_refused_before_any_solve(run, tmp_path):
 )
 def test_heavy_libraries_load_only_when_used(arguments, unwanted):
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
+        [sys.executable, "-v", *arguments], capture_output=True, text=True, check=True
     )
-    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    loaded = set(re.findall(r"^import '(.+)' #", done.stderr, re.MULTILINE))
     assert "asian_mpdata.errors" in loaded
     assert not loaded & set(unwanted)

@@ -50,7 +50,7 @@ def book(
     from asian_mpdata.desk.valuing.groups import Wanted
     from asian_mpdata.tables import writing
 
-    inputs, wanted = Inputs(tell, **files), Wanted(_checked(tol), greeks)
+    inputs, wanted = Inputs(tell, **files), Wanted(_checked(tol), greeks, grids=False)
     _check_workers(jobs, scheduler)
     if out is not None and explain is not None:
         raise InputError(
@@ -165,12 +165,13 @@ def _check_workers(jobs: int | None, scheduler: str | None) -> None:
 def _workers(
     jobs: int | None, scheduler: str | None, tasks: int
 ) -> "AbstractContextManager[Workers]":
-    import loky
-
-    from asian_mpdata.desk.execution.cluster import dask_workers
     from asian_mpdata.desk.execution.workers import local_workers
 
-    return dask_workers(scheduler) if scheduler else local_workers(jobs or loky.cpu_count(), tasks)
+    if not scheduler:
+        return local_workers(jobs, tasks)
+    from asian_mpdata.desk.execution.cluster import dask_workers
+
+    return dask_workers(scheduler)
 
 
 def _conclude(run: "Run", lines: list[str], strict: bool) -> None:

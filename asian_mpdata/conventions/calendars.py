@@ -56,7 +56,8 @@ def _holidays(code: str, year: int | None = None) -> Any:
     import holidays  # Slow to import, and not every book names a calendar.
 
     name, _, region = _OTHER_CODES.get(code, (code,))[0].partition("-")
-    is_exchange = name in holidays.list_supported_financial()
+    # Listing the exchanges loads them all.
+    is_exchange = name in ("NYSE", "IFEU") or name in holidays.list_supported_financial()
     lookup = holidays.financial_holidays if is_exchange else holidays.country_holidays
     try:
         with warnings.catch_warnings(record=True, action="always") as said:

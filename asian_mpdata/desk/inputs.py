@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from asian_mpdata.conventions import calendars
-from asian_mpdata.desk.history.files import read_history
+from asian_mpdata.desk.history.series import History
 from asian_mpdata.desk.markets.files import files_in, read_market_files
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.settings import Settings
@@ -48,7 +48,11 @@ class Inputs:
     ) -> tuple[Context, Markets]:
         """For trades on these underlyings, or on any."""
         settings, others = self.settings, [*self._histories, *filter(None, [book])]
-        history = read_history(self._history, settings.renames)
+        history = History()
+        if self._history:
+            from asian_mpdata.desk.history.files import read_history
+
+            history = read_history(self._history, settings.renames)
         history.underlyings = names or ()
         files = (
             read_market_files(self._market, self.today, settings, others) if self._market else None

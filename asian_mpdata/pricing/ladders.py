@@ -28,9 +28,9 @@ _MOST_ROUNDS = 60
 
 
 def valuations(
-    problem: Problem, tol: float | None, scheme: Scheme = DEFAULT_SCHEME
+    problem: Problem, tol: float | None, scheme: Scheme = DEFAULT_SCHEME, with_grids: bool = True
 ) -> list[Valuation]:
-    return converge(problem, tolerance(problem, tol), scheme).valuations(problem)
+    return converge(problem, tolerance(problem, tol), scheme).valuations(problem, with_grids)
 
 
 def ladder(

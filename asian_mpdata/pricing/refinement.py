@@ -59,10 +59,11 @@ class Refined(NamedTuple):
     error: ByStrike
     levels: list[Level]
 
-    def valuations(self, problem: Problem) -> list[Valuation]:
+    def valuations(self, problem: Problem, with_grids: bool = True) -> list[Valuation]:
         """One for each strike."""
-        shapes = [level.solutions[0].grid for level in self.levels]
-        columns = self.value, self.error, *(level.value for level in self.levels)
+        levels = self.levels if with_grids else []
+        shapes = [level.solutions[0].grid for level in levels]
+        columns = self.value, self.error, *(level.value for level in levels)
         average, factor = problem.forward_average, problem.discount_factor
         return [
             Valuation(

@@ -41,6 +41,8 @@ class Uncalculated(str):
 
 
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d+)?")
+# What most cells are. Three decimals could be a group of thousands instead.
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,17}))?")
 # By decimal mark: digits, in groups of three if grouped at all.
 _FORMS = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*)(\.\d*)?"),
@@ -94,11 +96,13 @@ def is_date(cell: Cell) -> bool:
         return True
 
 
-@lru_cache(maxsize=4096, typed=True)
+@lru_cache(maxsize=2**14, typed=True)
 def readings(cell: Cell) -> dict[str, float]:
     """The number under each decimal mark with which the cell is one."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return {".": cell, ",": cell} if math.isfinite(cell) else {}
+    if isinstance(cell, str) and _PLAIN_DECIMAL.fullmatch(cell):
+        return {".": float(cell)} if "." in cell else dict.fromkeys(".,", float(cell))
     text = re.sub(r" ?[$€£¥] ?", "", text_of(cell))
     text = re.sub(r"^\((.*)\)$", r"-\1", text)
     if eighths := _EIGHTHS.fullmatch(text):

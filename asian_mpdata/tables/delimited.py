@@ -24,7 +24,7 @@ def read_delimited(text: str, encoding: str, score: Score, mend_quotes: bool) ->
     def fit(delimiter: str) -> int:
         return score(list(islice(_line_by_line(text[:_SAMPLE], delimiter), 2 * HEADER_ROWS)))
 
-    fits = {delimiter: fit(delimiter) for delimiter in _DELIMITERS}
+    fits = {mark: fit(mark) if mark in text[:_SAMPLE] else 0 for mark in _DELIMITERS}
     # Spaces stand in headers and dates too, so they are the last resort.
     delimiter = max(",;\t|", key=fits.__getitem__)
     if not fits[delimiter] and fits[" "] and mend_quotes:

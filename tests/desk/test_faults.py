@@ -85,7 +85,8 @@ def test_a_killed_worker_costs_at_most_its_own_trade(tmp_path):
     ("number", "trades"), [(signal.SIGINT, 4), (signal.SIGTERM, 400), (signal.SIGKILL, 400)]
 )
 def test_a_signal_stops_everything(start, tmp_path, number, trades):
-    (tmp_path / "b.csv").write_text(HEADER + SLOW * trades)
+    slow = (SLOW.replace("100", f"{100 + row / 100}", 1) for row in range(trades))
+    (tmp_path / "b.csv").write_text(HEADER + "".join(slow))
     run = start(*COMMAND, *"book b.csv --jobs 2 --tol 1e-4 --out out.csv".split())
     until(lambda: sum(p.cpu_times().user for p in [run, *run.children()]) > 5)
     family = run.children()

@@ -7,8 +7,6 @@ from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
 from typing import Any
 
-import loky
-
 from asian_mpdata import _stopping
 
 # Below this many tasks, starting processes costs more than sharing the GIL does.
@@ -85,6 +83,8 @@ class _Processes(Workers):
         self._start()
 
     def _start(self) -> None:
+        import loky
+
         # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in a user's script.
         self._executor = loky.ProcessPoolExecutor(self.count, **_stopping.tied_to_this_process())
 
@@ -99,7 +99,12 @@ class _Processes(Workers):
 
 
 @contextmanager
-def local_workers(jobs: int, tasks: int) -> Iterator[Workers]:
+def local_workers(jobs: int | None, tasks: int) -> Iterator[Workers]:
+    """With `jobs` None, on all cores."""
+    if jobs is None:
+        import loky
+
+        jobs = loky.cpu_count()
     if jobs == 1 or tasks < _WORTH_PROCESSES:
         with _Threads(jobs) as threads:
             yield Workers(threads, jobs)

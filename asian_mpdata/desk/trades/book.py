@@ -64,7 +64,7 @@ class Book:
     summary: list[str] = field(default_factory=list)
     _unread: dict[Sheet, Unread] = field(default_factory=dict)
     _on_text: dict[Sheet, list[Doubt]] = field(default_factory=dict)
-    _seen: dict[int, str] = field(default_factory=dict)
+    _seen: dict[int, Entry] = field(default_factory=dict)
 
     @staticmethod
     def open(path: Path, settings: Settings, has_market: bool, premiums: bool = False) -> "Book":
@@ -111,7 +111,8 @@ class Book:
         kindless = [
             number
             for number in sheet.body
-            if not any(is_instrument(sheet.cell(number, name)) for name in ("kind", "instrument"))
+            if not is_instrument(sheet.cell(number, "kind"))
+            and not is_instrument(sheet.cell(number, "instrument"))
         ]
         dropped = {number for number in kindless if _is_no_trade(sheet, number)}
         sheet.body = [number for number in sheet.body if number not in dropped]
@@ -139,8 +140,10 @@ class Book:
     def distinct(self, name: str) -> list[str]:
         """The different things that a column holds, as first spelt. An empty cell is one."""
         found: dict[str, str] = {}
-        for text in dict.fromkeys(entry.text(name) for entry in self):
-            found.setdefault(text_of(text), text)
+        for sheet in self.sheets:
+            numbers = sheet.body if name in sheet.places else sheet.body[:1]
+            for text in dict.fromkeys(sheet.text(number, name) for number in numbers):
+                found.setdefault(text_of(text), text)
         return list(found.values()) or [""]
 
     def forget_sheets(self, titles: Collection[str]) -> None:
@@ -190,9 +193,11 @@ class Book:
                 )
                 yield Doubt("blank", lacking[0], cause)
         if row.has("id"):
-            key = hash(tuple(map(row.text, _SAME_TRADE)))
-            if (first := self._seen.setdefault(key, self.label(entry))) != self.label(entry):
-                cause = f"Row {first} has the same id and terms, and both are counted."
+            key = hash(
+                tuple([text_of(row.cells[name]) for name in _SAME_TRADE if name in row.cells])
+            )
+            if (first := self._seen.setdefault(key, entry)) != entry:
+                cause = f"Row {self.label(first)} has the same id and terms, and both are counted."
                 yield Doubt("duplicate", "", cause)
         if entry.sheet.grid.hides_errors and (empty := [n for n in row.cells if not row.has(n)]):
             cause = (

@@ -25,6 +25,8 @@ class Wanted:
     greeks: bool = False
     buckets: bool = False
     engine: str = "fused"
+    #: Whether valuations list their grids, which a book has no column for.
+    grids: bool = True
 
 
 class Member(NamedTuple):
@@ -111,7 +113,7 @@ def _solve(wanted: Wanted, problem: "Problem", tol: float | None) -> list[Solved
         return [Solved(value, None, buckets) for value, buckets in price_with_buckets(problem, tol)]
     scheme = replace(DEFAULT_SCHEME, engine=wanted.engine)
     if not wanted.greeks:
-        return list(map(Solved, valuations(problem, tol, scheme)))
+        return list(map(Solved, valuations(problem, tol, scheme, wanted.grids)))
     risks = price_with_greeks(problem, tol)
     values = (
         [r.valuation for r in risks]

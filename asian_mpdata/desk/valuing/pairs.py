@@ -6,8 +6,6 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-import loky
-
 from asian_mpdata import _checks as check
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.execution.batches import run_in_order
@@ -53,11 +51,7 @@ def price_book(
     grouping, markets = Grouping(), _Markets()
     places = [_entered(option, market, tol, grouping, markets) for option, market in pairs]
     count, job = len(grouping.groups), partial(solve_group, wanted=Wanted())
-    with (
-        nullcontext(Workers(executor))
-        if executor
-        else local_workers(loky.cpu_count(), count) as workers
-    ):
+    with nullcontext(Workers(executor)) if executor else local_workers(None, count) as workers:
         results = list(run_in_order(job, grouping.groups, count, workers))
 
     def outcome(group: int, at: int) -> Valuation | Exception:
