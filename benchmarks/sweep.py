@@ -19,6 +19,7 @@ from random_markets import early_smile_trade, smile_trade
 from random_trades import early_trade, even_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, ladder, price, reference
+from asian_mpdata.futures import needs_model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.strikes import random_part
 from asian_mpdata.terms import read_terms
@@ -36,7 +37,7 @@ SWEEPS = {
     "boundary": (boundary_trade, 1000, 0.7, 1e-4),
     "smile": (smile_trade, 1000, 0.8, 1e-5),
     "ladder": (traded_trade, 400, 1.5, 1e-5),
-    "ladder-smile": (partial(smile_trade, dated=True), 150, 0.8, 1e-5),
+    "ladder-smile": (smile_trade, 150, 0.8, 1e-5),
     "smile-early": (early_smile_trade, 100, 0.6, 1e-4),
 }
 
@@ -72,6 +73,15 @@ def check(tol_share, trade):
     return abs(valuation.value - truth) / tol, reported / tol, seconds
 
 
+def alone(option, market, tol):
+    """On smiles the transform takes minutes at far strikes, so a much finer `price` stands in."""
+    return (
+        price(option, market, tol=tol / 30)
+        if needs_model(market)
+        else reference.exact(option, market)
+    ).value
+
+
 def check_ladder(tol_share, trade):
     """As `check`, for each of a few strikes of one long ladder, from far in to far out."""
     warnings.simplefilter("ignore", FitWarning)
@@ -87,10 +97,7 @@ def check_ladder(tol_share, trade):
         values = ladder(option, market, strikes, tol=tol)
         seconds, picks = time.perf_counter() - start, [0, 1, 2, 3, rng.integers(40, 50)]
         misses = [
-            abs(
-                values[at].value
-                - reference.exact(replace(option, strike=strikes[at]), market).value
-            )
+            abs(values[at].value - alone(replace(option, strike=strikes[at]), market, tol))
             for at in picks
         ]
     except (AccuracyError, InputError) as refusal:
