@@ -127,7 +127,7 @@ def meshes(problem: Problem, tol: float, shares_fixings: bool = False) -> Iterat
         cells = (
             _tight_cells(problem, steps, tol / at_stake) if is_tight else problem.rule.cells(steps)
         )
-        yield Mesh(steps, cells, reach, shares_fixings, is_tight)
+        yield Mesh(steps, cells, reach, shares_fixings, is_tight, is_dithered=is_tight)
 
 
 def _tight_cells(problem: Problem, steps: int, share: float) -> float:

@@ -1,11 +1,13 @@
 import csv
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from PyMPDATA import Options
 
 from asian_mpdata import InputError
 from asian_mpdata.paper import Simulation, convergence
+from asian_mpdata.pricing.solver import DEFAULT_OPTIONS
 
 
 @pytest.mark.slow
@@ -20,6 +22,14 @@ def test_the_command_fits_the_expected_orders(run, tmp_path):
         assert orders[grid, "2 iterations"] == pytest.approx(2, abs=0.2)
         assert min(orders[grid, "infinite gauge"], orders[grid, "third-order terms"]) > 2
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_saved_curve_of_price_is_still_that_of_the_code():
+    saved = Path(__file__).parents[2] / "paper_figures/output/convergence.csv"
+    with saved.open() as file:
+        first = next(row for row in csv.DictReader(file) if row["scheme"] == convergence.PRICER)
+    grid, _ = convergence._on_moving_grid(DEFAULT_OPTIONS, "fused", True, 0)
+    assert grid.value == pytest.approx(float(first["value"]), abs=1e-10)
 
 
 def test_any_other_options_can_be_studied():

@@ -52,7 +52,7 @@ class Lattice:
             ends = np.array([-plan.read_to, plan.read_to])
             low, high = ends if plan.geometric else np.exp(ends)
             lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
-        if mesh.is_tight:
+        if mesh.is_dithered:
             lowest = stages.dithered(lowest, plan.weights, plan.dy)
         self._lowest_gain = lowest
         self._base, spans, self.highest_start = stages.reachable_sums(

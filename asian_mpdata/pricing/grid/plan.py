@@ -43,6 +43,8 @@ class Mesh:
     shares_fixings: bool = False
     #: Whether the tolerance is so small that a smooth error is worth some steps more or fewer.
     is_tight: bool = False
+    #: Whether the columns go back and forth by parts of a cell, so that the shifts' errors cancel.
+    is_dithered: bool = False
     _choices: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def keep(self, name: Hashable, choose: Callable[[], Choice]) -> Choice:
