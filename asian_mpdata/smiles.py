@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from statistics import NormalDist
 
 from asian_mpdata import _checks as check
+from asian_mpdata.deltas import STRADDLE, DeltaRule
 from asian_mpdata.errors import InputError
 
 # Larger values are far more often a percentage typed as a number than a real quote.
@@ -17,6 +17,8 @@ MAX_EXPIRIES, MAX_QUOTES = 1000, 100_000
 _SAME = 1e-9
 # A sooner expiry, of about 30 seconds, leaves nothing to fit.
 _SOONEST = 1e-6
+# Negative rates take a discount factor above one, but not this far.
+_LARGEST_DISCOUNT = 1.5
 
 
 @dataclass(frozen=True)
@@ -55,43 +57,63 @@ class Smile:
 
     @classmethod
     def from_deltas(
-        cls, expiry: float, forward: float, deltas: Sequence[float], vols: Sequence[float]
+        cls,
+        expiry: float,
+        forward: float,
+        deltas: Sequence[float],
+        vols: Sequence[float],
+        premium_adjusted: bool = False,
+        foreign_discount: float = 1,
     ) -> "Smile":
         """A smile from quotes by delta.
 
         Args:
             expiry: Years from today.
             forward: The forward price for that expiry.
-            deltas: Undiscounted forward deltas without premium. A put's is negative, and a
-                call's positive. 0.5 is the delta-neutral straddle.
+            deltas: A put's is negative, and a call's positive. 0.5 is the delta-neutral straddle.
             vols: One for each delta, as fractions a year.
+            premium_adjusted: Whether they are net of a premium that is paid in the foreign
+                currency, the first of the pair.
+            foreign_discount: That currency's discount factor to expiry, for spot deltas. With 1,
+                they are forward deltas.
 
         Raises:
-            InputError: If a delta is not between −1 and 1, or has two vols.
+            InputError: If a delta is not between −1 and 1, has two vols, or has no strike.
         """
         expiry, forward = _checked_expiry(expiry), check.positive("forward", forward)
-        by_call_delta: dict[float, float] = {}
+        rule, by_delta = _checked_rule(premium_adjusted, foreign_discount), dict[float, float]()
         for delta, vol in _checked_quotes(expiry, "delta", deltas, vols):
             if not 1e-9 < abs(delta) < 1 - 1e-9:
                 raise InputError(
                     f"{_name(expiry, 'delta', delta)} is no delta; give 0.25 for a 25-delta "
                     "call, -0.25 for a put, and 0.5 for at the money."
                 )
-            other = by_call_delta.setdefault(round(delta % 1, 12), vol)
+            # Only plain deltas of a call and a put at one strike differ by one.
+            is_plain = rule == DeltaRule() or abs(delta) == STRADDLE
+            other = by_delta.setdefault(round(delta % 1 if is_plain else delta, 12), vol)
             if not math.isclose(other, vol, rel_tol=_SAME):
                 raise InputError(
                     f"{_name(expiry, 'delta', delta)} has the vols {other:g} and {vol:g}; keep one."
                 )
-        strikes = [
-            forward
-            * math.exp(vol**2 * expiry / 2 - vol * expiry**0.5 * NormalDist().inv_cdf(delta))
-            for delta, vol in by_call_delta.items()
-        ]
-        return cls(expiry, strikes, list(by_call_delta.values()))
+        strikes = [forward * math.exp(rule.strike(d, v * expiry**0.5)) for d, v in by_delta.items()]
+        for (delta, vol), strike in zip(by_delta.items(), strikes, strict=True):
+            if math.isnan(strike):
+                raise InputError(
+                    f"{_name(expiry, 'delta', delta)} has no strike, as no option with a vol of "
+                    f"{vol:g} has so large a delta of that kind; check the kind, or quote the "
+                    "option that is out of the money."
+                )
+        return cls(expiry, strikes, list(by_delta.values()))
 
     @classmethod
     def from_risk_reversals(
-        cls, expiry: float, forward: float, atm: float, wings: Mapping[float, tuple[float, float]]
+        cls,
+        expiry: float,
+        forward: float,
+        atm: float,
+        wings: Mapping[float, tuple[float, float]],
+        premium_adjusted: bool = False,
+        foreign_discount: float = 1,
     ) -> "Smile":
         """A smile as currency options are quoted.
 
@@ -102,6 +124,8 @@ class Smile:
             forward: The forward price for that expiry.
             atm: The vol of the delta-neutral straddle, as a fraction a year.
             wings: {delta: (risk reversal, butterfly)}, with deltas as in `from_deltas`.
+            premium_adjusted: As in `from_deltas`.
+            foreign_discount: As in `from_deltas`.
 
         Raises:
             InputError: If a delta is not between 0 and 0.5, or a vol comes out below zero.
@@ -118,7 +142,7 @@ class Smile:
                 )
             deltas += [delta, -delta]
             vols += [vols[0] + pair[1] + pair[0] / 2, vols[0] + pair[1] - pair[0] / 2]
-        return cls.from_deltas(expiry, forward, deltas, vols)
+        return cls.from_deltas(expiry, forward, deltas, vols, premium_adjusted, foreign_discount)
 
     def shifted(self, shift: float) -> "Smile":
         """Every vol moved alike, at fixed strikes."""
@@ -168,6 +192,17 @@ def _checked_expiry(expiry: object) -> float:
     if checked < _SOONEST:
         raise check.refusal("expiry", checked, "leaves a smile no time; leave that smile out")
     return checked
+
+
+def _checked_rule(premium_adjusted: object, foreign_discount: object) -> DeltaRule:
+    if premium_adjusted not in (True, False):
+        raise check.refusal("premium_adjusted", premium_adjusted, "is no flag; give True or False")
+    factor = check.positive("foreign_discount", foreign_discount)
+    if factor > _LARGEST_DISCOUNT:
+        raise check.refusal(
+            "foreign_discount", factor, "is no discount factor; give one such as 0.97"
+        )
+    return DeltaRule(bool(premium_adjusted), factor)
 
 
 def _name(expiry: float, axis: str, place: float) -> str:

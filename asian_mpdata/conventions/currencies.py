@@ -18,6 +18,11 @@ _POINTS = {
 }
 
 
+# Their pairs with one another are quoted by spot delta, for expiries under two years.
+_MAJORS = frozenset("USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK XAU XAG".split())
+_LAST_SPOT_DELTA = 1.99
+
+
 class Pair(NamedTuple):
     """The price of one unit of `base`, in `quote`."""
 
@@ -28,6 +33,11 @@ class Pair(NamedTuple):
     def point(self) -> float | None:
         """The size of a forward point."""
         return None if self.base.startswith("X") else _POINTS.get(self.quote)
+
+    def usual_delta(self, expiry: float) -> tuple[str, bool]:
+        """Spot or forward, and whether premium adjusted: it is unless the price is in dollars."""
+        is_spot = {*self} <= _MAJORS and expiry < _LAST_SPOT_DELTA
+        return "spot" if is_spot else "forward", self.quote != "USD"
 
 
 @lru_cache(maxsize=4096)

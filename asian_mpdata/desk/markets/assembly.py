@@ -7,6 +7,7 @@ from asian_mpdata._words import counted
 from asian_mpdata.conventions.currencies import pair_of
 from asian_mpdata.desk.markets.checks import far_strikes
 from asian_mpdata.desk.markets.curves import curve_of, undated
+from asian_mpdata.desk.markets.delta_types import unstated_type
 from asian_mpdata.desk.markets.futures import of_futures
 from asian_mpdata.desk.markets.quotes import (
     ALWAYS,
@@ -23,7 +24,7 @@ from asian_mpdata.desk.markets.rates import Rates
 from asian_mpdata.desk.markets.smiles import vol_of
 from asian_mpdata.desk.schema.doubts import Doubt, product_table
 from asian_mpdata.errors import InputError
-from asian_mpdata.market import Curve, Market, growth
+from asian_mpdata.market import Curve, Market, discount, growth
 from asian_mpdata.smiles import Smile, Surface
 
 
@@ -137,7 +138,9 @@ def _add_surface(quoted: Quoted, market: Market, quotes: list[Quote], name: str)
                 forward = market.spot * math.exp(growth(market, time))
                 caveats += doubts_of(group, "vol", onwards)
                 caveats += [Caveat("vol", onwards, d) for d in far_strikes(group, forward, name)]
-                vols[time] = vol_of(group, time, forward)
+                caveats += [Caveat("vol", onwards, d) for d in unstated_type(group, time, name)]
+                foreign_discount = float(discount(market, time)) * forward / market.spot
+                vols[time] = vol_of(group, time, forward, foreign_discount)
                 quoted.expiries.append(group[0].label)
         except InputError as error:
             caveats.append(Caveat("vol", onwards, str(error)))

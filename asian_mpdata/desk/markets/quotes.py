@@ -37,6 +37,8 @@ class Quote:
     #: Of a vol: strike, moneyness, delta, reversal or butterfly, and where on that axis it lies.
     axis: str = ""
     at: float = 0.0
+    #: Of a vol by delta: spot or forward, and whether it is premium adjusted, if the file says.
+    delta_type: tuple[str, bool] | None = None
     #: Of a chain: call or put.
     side: str = ""
     rolls: bool | None = None

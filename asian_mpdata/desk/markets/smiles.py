@@ -2,31 +2,34 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 from asian_mpdata._checks import unchecked
+from asian_mpdata.deltas import DeltaRule
+from asian_mpdata.desk.markets.delta_types import rule_of
 from asian_mpdata.desk.markets.quotes import Quote
 from asian_mpdata.errors import InputError
 from asian_mpdata.smiles import Smile
 
 # Strikes that all lie further than this factor to one side of the forward are probably none.
 _ASIDE = 1.25
+_PLAIN = DeltaRule()
 
 
 @dataclass(frozen=True)
 class SmileByDelta(Smile):
     """Its vols move at fixed deltas, as they do when its file is edited."""
 
-    deltas: tuple[float, ...] = ()
+    forward: float = 1.0
+    rule: DeltaRule = _PLAIN
 
     def shifted(self, shift: float) -> Smile:
-        root, quotes = self.expiry**0.5, zip(self.strikes, self.vols, self.deltas, strict=True)
-        strikes = (
-            strike
-            * math.exp(shift * root * ((vol + shift / 2) * root - NormalDist().inv_cdf(delta)))
-            for strike, vol, delta in quotes
-        )
-        return unchecked(super().shifted(shift), strikes=tuple(strikes))
+        def moved(strike: float, vol: float) -> float:
+            delta = self.rule.delta(math.log(strike / self.forward), vol * self.expiry**0.5)
+            log = self.rule.strike(delta, (vol + shift) * self.expiry**0.5)
+            # The largest premium-adjusted delta falls with the vol, and may pass this one.
+            return strike if math.isnan(log) else self.forward * math.exp(log)
+
+        return unchecked(super().shifted(shift), strikes=tuple(map(moved, self.strikes, self.vols)))
 
 
 def at_the_money(quotes: list[Quote], forward: float) -> float | None:
@@ -40,13 +43,15 @@ def at_the_money(quotes: list[Quote], forward: float) -> float | None:
     return None if not quotes or any(q.flaw for q in quotes) else min(quotes, key=distance).value
 
 
-def vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile:
+def vol_of(
+    quotes: list[Quote], expiry: float, forward: float, foreign_discount: float | None = None
+) -> float | Smile:
     """A number if the quotes have no axis. Raises `InputError` with the place of the fault."""
     quotes = _out_of_the_money(quotes, forward)
     if flaws := [quote.flaw for quote in quotes if quote.flaw]:
         raise InputError(flaws[0])
     try:
-        return _vol_of(quotes, expiry, forward)
+        return _vol_of(quotes, expiry, forward, rule_of(quotes, foreign_discount))
     except InputError as error:
         raise InputError(f"{quotes[0].place}: {error}") from None
 
@@ -63,7 +68,7 @@ def _out_of_the_money(quotes: list[Quote], forward: float) -> list[Quote]:
     return [q for q in quotes if not q.side or q.at not in traded or is_traded(q)]
 
 
-def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile:
+def _vol_of(quotes: list[Quote], expiry: float, forward: float, rule: DeltaRule) -> float | Smile:
     axes: dict[str, list[tuple[float, float]]] = {}
     for quote in quotes:
         axes.setdefault(quote.axis, []).append((quote.at, quote.value or 0.0))
@@ -84,18 +89,13 @@ def _vol_of(quotes: list[Quote], expiry: float, forward: float) -> float | Smile
             )
     wings = _wings(axes, by_delta)
     if by_delta:
-        smile = Smile.from_deltas(expiry, forward, *zip(*by_delta, strict=True))
+        deltas, vols = zip(*by_delta, strict=True)
+        smile = Smile.from_deltas(expiry, forward, deltas, vols, *rule)
         if wings:
-            more = Smile.from_risk_reversals(expiry, forward, dict(by_delta)[0.5], wings)
+            more = Smile.from_risk_reversals(expiry, forward, dict(by_delta)[0.5], wings, *rule)
             smile = Smile(expiry, [*smile.strikes, *more.strikes], [*smile.vols, *more.vols])
         if not by_strike:
-            uppers = (
-                math.log(forward / strike) / (vol * expiry**0.5) + vol * expiry**0.5 / 2
-                for strike, vol in zip(smile.strikes, smile.vols, strict=True)
-            )
-            return SmileByDelta(
-                expiry, smile.strikes, smile.vols, tuple(map(NormalDist().cdf, uppers))
-            )
+            return SmileByDelta(expiry, smile.strikes, smile.vols, forward, rule)
         by_strike += zip(smile.strikes, smile.vols, strict=True)
     return Smile(expiry, *zip(*by_strike, strict=True))
 

@@ -35,7 +35,7 @@ _CONTRACTS = ("contract", "year", "period")
 _USES = {
     "future": (*_CONTRACTS, "day", "roll_on_expiry", "kind"),
     "forward": _CONTRACTS,
-    "vol": (*_CONTRACTS, "kind", *AXES),
+    "vol": (*_CONTRACTS, "kind", *AXES, "delta_type"),
 }
 _USED_BY_ALL = ("underlying", "expiry", "currency", "price_unit", "quote_date")
 _ROWS_FOR_CONVENTIONS = 2000

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from asian_mpdata.conventions.currencies import pair_of
 from asian_mpdata.conventions.units import Unit, parse_unit
+from asian_mpdata.desk.markets.delta_types import BY_DELTA, parse_delta_type
 from asian_mpdata.desk.markets.quotes import Quote
 from asian_mpdata.desk.markets.scales import Scale
 from asian_mpdata.desk.markets.tables import MarketTable
@@ -80,7 +81,12 @@ class Values:
             doubts=tuple(doubts),
             rolls=rolls == "yes" if rolls else None,
         )
-        return self._placed(quote, row, names[0]) if column == "vol" else quote
+        if column != "vol":
+            return quote
+        quote = self._placed(quote, row, names[0])
+        if quote.axis in BY_DELTA and not is_no_value(row.cells.get("delta_type")):
+            return replace(quote, delta_type=row.read("delta_type", parse_delta_type))
+        return quote
 
     def _scale(self, column: str) -> Scale:
         if column == "par_yield":

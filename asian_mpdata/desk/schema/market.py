@@ -117,6 +117,7 @@ _COLUMNS = {
     "strike": Column("strikeprice k"),
     "moneyness": Column(),
     "delta": Column(),
+    "delta_type": Column(loose="deltaconvention deltaconv deltakind deltastyle deltabasis"),
     "currency": Column("ccy", "crncy"),
     "price_unit": Column(
         loose="unit units uom priceunits quoteunit quoteunits", accepts=is_unit, common_word=True
@@ -128,11 +129,12 @@ _COLUMNS = {
     ),
 }
 _PRICES = (*QUOTED, *PLAIN_PRICES, *(name for name in _COLUMNS if name.endswith(("_bid", "_ask"))))
+_UNTELLING = ("year", "day", "kind", "price_unit", "delta_type")
 MARKET = Layout(
     _COLUMNS,
     numbers=("expiry", *_PRICES, *AXES),
     dates=("expiry", "quote_date", "contract"),
-    telling=tuple(name for name in _COLUMNS if name not in ("year", "day", "kind", "price_unit")),
+    telling=tuple(name for name in _COLUMNS if name not in _UNTELLING),
     labels=MARKET_LABELS,
     stem=stem_of,
     unit_in=unit_in,
