@@ -16,7 +16,7 @@ class AccuracyError(RuntimeError):
 
 
 class FitWarning(UserWarning):
-    """The model misses quotes that the trade depends on, by more than half a point of vol."""
+    """A quote is left out, or the model misses one that matters by over half a point of vol."""
 
 
 class BoundaryWarning(UserWarning):

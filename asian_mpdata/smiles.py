@@ -144,6 +144,58 @@ class Smile:
             vols += [vols[0] + pair[1] + pair[0] / 2, vols[0] + pair[1] - pair[0] / 2]
         return cls.from_deltas(expiry, forward, deltas, vols, premium_adjusted, foreign_discount)
 
+    @classmethod
+    def from_premiums(
+        cls,
+        expiry: float,
+        forward: float,
+        strikes: Sequence[float],
+        *,
+        calls: Sequence[float] | None = None,
+        puts: Sequence[float] | None = None,
+        rate: float = 0,
+        exercise: str = "european",
+    ) -> "Smile":
+        """A smile from the prices of plain options.
+
+        Where a strike has both sides, the one out of the money counts. A premium that no vol gives
+        is left out, with a `FitWarning` that names it.
+
+        Args:
+            expiry: Years from today.
+            forward: The forward price for that expiry, or the future's price.
+            strikes: In price units.
+            calls: One premium for each strike, or NaN for no quote.
+            puts: The same.
+            rate: Continuously compounded, to expiry. Give 0 for options margined like futures.
+            exercise: "european", or "american" for options on a future. The right to exercise
+                early is then taken out.
+
+        Raises:
+            InputError: If the lists differ in length, or no premium gives a vol.
+        """
+        # This loads SciPy's optimisers, which other smiles should not wait for.
+        from asian_mpdata.premiums import vols_of
+
+        expiry, forward = _checked_expiry(expiry), check.positive("forward", forward)
+        strikes = [check.positive("A strike", k) for k in check.sequence("strikes", strikes)]
+        if not abs(rate := check.number("rate", rate)) < 1:
+            raise check.refusal("rate", rate, "is no fraction; for 4% give 0.04")
+        if exercise not in ("european", "american"):
+            raise check.refusal("exercise", exercise, "is unknown; give 'european' or 'american'")
+        sides = {
+            side: check.sequence(f"{side}s", premiums, finite=False)
+            for side, premiums in (("call", calls), ("put", puts))
+            if premiums is not None
+        }
+        if {len(premiums) for premiums in sides.values()} != {len(strikes)}:
+            raise InputError(
+                f"The smile at expiry {expiry:g} has {len(strikes)} strikes; give calls, puts or "
+                "both, each with a premium or NaN for every strike."
+            )
+        quotes = vols_of(sides, strikes, forward, expiry, rate, exercise == "american", VOL_LIMIT)
+        return cls(expiry, *zip(*quotes, strict=True))
+
     def shifted(self, shift: float) -> "Smile":
         """Every vol moved alike, at fixed strikes."""
         return check.unchecked(self, vols=tuple(vol + shift for vol in self.vols))
