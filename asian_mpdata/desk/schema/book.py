@@ -191,6 +191,12 @@ BOOK = Layout(
             "avgtodate runningavg realisedaverage realizedaverage accruedaverage meansofar",
             "average",
         ),
+        "gearing": Column(loose="leverage gearingfactor", common_word=True),
+        "spread": Column(
+            loose="floatingspread indexspread",
+            doubtful="differential",
+            common_word=True,
+        ),
         "status": Column(loose="tradestatus dealstatus state", common_word=True),
         "trade_date": Column(
             loose="dealdate transactiondate executiondate tradedon",
@@ -201,7 +207,7 @@ BOOK = Layout(
     telling=("kind", "strike", "expiry", "spot", "rate", "vol", "period", *STRIKES[1:]),
     numbers=(
         *(*STRIKES, "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
-        *("quantity", "lots", "lot_size", "forward", "premium"),
+        *("quantity", "lots", "lot_size", "forward", "premium", "gearing", "spread"),
     ),
     dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date"),
     labels=BOOK_LABELS,

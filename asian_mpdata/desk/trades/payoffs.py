@@ -1,5 +1,6 @@
 """What a row's kind and strikes say that it pays."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,15 +14,18 @@ from asian_mpdata.tables.rows import Row
 
 _STRUCTURES = ("collar", "three-way")
 _OWN_STRIKE = {"call": "call_strike", "put": "put_strike", "swap": "fixed_price"}
+_OTHER = {"call": "put", "put": "call"}
+# From here up, a bare gearing is as likely a percentage.
+_LARGEST_GEARING = 50
 _UNKNOWN = "is unknown; write call, put, swap, collar or three-way"
 
 
 class Payoff(NamedTuple):
-    """A call, a put or a swap. The sign is -1 if a buyer of the row sells it."""
+    """A call, a put or a swap. The size is negative if a buyer of the row sells it."""
 
     kind: str
     strike: float | str
-    sign: int = 1
+    size: float = 1
 
 
 def read_instrument(row: Row, notes: list[Doubt]) -> Instrument:
@@ -39,12 +43,7 @@ def read_instrument(row: Row, notes: list[Doubt]) -> Instrument:
     is_swaption = "swap" in kinds and any(each.is_option for each in known)
     if len(kinds) > 1 or len(sides) > 1 or is_swaption:
         raise row.refusal(names[-1], f"contradicts {row.shown(names[0])!r}; correct one of them")
-    for name in (name for name in names if not said[name]):
-        title = row.titles[name]
-        cause = (
-            f"{title!r} ({row.shown(name)[:40]}) is not understood, and the value leaves it out."
-        )
-        notes.append(ignorable(title, cause))
+    notes += [_not_understood(row, name) for name in names if not said[name]]
     return Instrument(kinds.pop(), next(iter(sides), ""), any(each.is_balmo for each in known))
 
 
@@ -76,6 +75,47 @@ def read_payoffs(row: Row, kind: str, prices: Prices, notes: list[Doubt]) -> lis
     )
     notes += [Doubt("collar", "", cause), *_unused(row, kind, [n for n in given if n not in used])]
     return payoffs
+
+
+def on_plain_average(
+    row: Row, payoffs: list[Payoff], prices: Prices, notes: list[Doubt]
+) -> list[Payoff]:
+    """An option on gearing × the average + spread is some options on the average itself."""
+    has_gearing, has_spread = (_has_amount(row, name, notes) for name in ("gearing", "spread"))
+    gearing = row.fraction("gearing", _LARGEST_GEARING) if has_gearing else 1.0
+    spread = prices.difference("spread") if has_spread else 0.0
+    if (gearing, spread) == (1, 0):
+        return payoffs
+    if gearing == 0:
+        raise row.refusal("gearing", "leaves nothing to average; give 1 for none, or clear it")
+    name, found = "spread" if spread else "gearing", []
+    for kind, strike, size in payoffs:
+        if isinstance(strike, str):
+            raise row.refusal(name, "is not for a floating strike; clear it, or fix the strike")
+        level = (strike - spread) / gearing + 0.0
+        if kind == "swap":
+            found.append(Payoff(kind, level, size * gearing))
+        elif level < 0:
+            remedy = "check its sign and units, or book a swap if exercise is certain"
+            raise row.refusal(name, f"puts the strike at an average of {level:g}; {remedy}")
+        else:
+            found.append(Payoff(kind if gearing > 0 else _OTHER[kind], level, size * abs(gearing)))
+    return found
+
+
+def _has_amount(row: Row, name: str, notes: list[Doubt]) -> bool:
+    """Under Spread, some desks name the strategy."""
+    if row.text(name) in ("", "-"):
+        return False
+    if not (is_amount := bool(re.match(r"\W*\d|#|=", row.text(name)))):
+        notes.append(_not_understood(row, name))
+    return is_amount
+
+
+def _not_understood(row: Row, name: str) -> Doubt:
+    title = row.titles[name]
+    cause = f"{title!r} ({row.shown(name)[:40]}) is not understood, and the value leaves it out."
+    return ignorable(title, cause)
 
 
 def _unused(row: Row, kind: str, names: list[str]) -> Iterator[Doubt]:

@@ -39,6 +39,20 @@ class Prices:
             raise self._row.refusal(name, str(error)) from None
         return price if unit.is_money else self.level(price)
 
+    def difference(self, name: str) -> float:
+        """Of two prices. Its size cannot tell cents from dollars, as that of a price does."""
+        amount, unit = priced(self._row, name)
+        is_open = (
+            not self.unit.is_money
+            if unit.cents
+            else not unit.is_money and self._listing.factor != 1
+        )
+        if amount and is_open:
+            raise self._row.refusal(
+                name, "may not be in the strike's unit; give the row a price_unit for both"
+            )
+        return self.of(name) if amount else 0.0
+
     def _is_in_hundredths(self, price: float) -> bool:
         return self._spot is not None and 10 < abs(price) / self._spot < 1000
 

@@ -10,7 +10,7 @@ from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades import slips
 from asian_mpdata.desk.trades.legs import Context, Leg
 from asian_mpdata.desk.trades.own_quotes import market_of
-from asian_mpdata.desk.trades.payoffs import Payoff, read_instrument, read_payoffs
+from asian_mpdata.desk.trades.payoffs import Payoff, on_plain_average, read_instrument, read_payoffs
 from asian_mpdata.desk.trades.positions import Hints, read_position
 from asian_mpdata.desk.trades.prices import Prices
 from asian_mpdata.desk.trades.schedules import schedule_of
@@ -22,6 +22,7 @@ class Trade(NamedTuple):
     """Each month has a leg for each payoff."""
 
     kind: str
+    #: As booked. The legs' strikes and weights have any gearing and spread in them.
     payoffs: list[Payoff]
     legs: list[Leg]
     quoted: Quoted
@@ -51,7 +52,8 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
     quoted = market_of(row, context, markets, notes)
     spot, product, is_swap = quoted.market.spot, quoted.listing.product, instrument.kind == "swap"
     prices = Prices(row, quoted.listing, spot, notes)
-    payoffs = read_payoffs(row, instrument.kind, prices, notes)
+    booked = read_payoffs(row, instrument.kind, prices, notes)
+    payoffs = on_plain_average(row, booked, prices, notes)
     for payoff in payoffs:
         notes += slips.of_strike(payoff.strike, spot)
         if not is_swap and isinstance(payoff.strike, float):
@@ -62,9 +64,9 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
     hints = hints._replace(side=instrument.side)
     position = read_position(row, hints, schedule.strip, product, prices.unit.measure, notes)
     legs = [
-        Leg(timing, kind, strike, sign * weight * prices.to_currency)
+        Leg(timing, kind, strike, size * weight * prices.to_currency)
         for timing, weight in zip(schedule.timings, position.weights, strict=True)
-        for kind, strike, sign in payoffs
+        for kind, strike, size in payoffs
     ]
     if is_swap:
         _check_swap(row, legs[0].timing.option)
@@ -80,7 +82,7 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
     currency = prices.currency_of_value(quoted.currency)
     return Trade(
         instrument.kind,
-        payoffs,
+        booked,
         legs,
         quoted,
         notes,

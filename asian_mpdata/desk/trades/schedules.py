@@ -17,7 +17,7 @@ from asian_mpdata.terms import read_terms
 # Any other cell may change the schedule.
 _NO_TIMING = frozenset(
     "id kind instrument strike fixed_price put_strike call_strike lower_put_strike quantity lots "
-    "lot_size unit side premium status trade_date".split()
+    "lot_size unit side gearing spread premium status trade_date".split()
 )
 _MOST_KEPT = 2000
 
