@@ -31,7 +31,7 @@ LAYERS = {
 _BELOW = ["tables", "conventions", "desk.schema"]
 for _name in ("desk.history", "desk.markets", "desk.trades"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
-_BELOW += ["models", "pricing", "pricing.risk", "desk.execution"]
+_BELOW += ["models", "reference", "pricing", "pricing.risk", "desk.execution"]
 for _name in ("desk.valuing", "desk.reports", "desk"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
 LAYERS["cli"] = [*_BELOW, "transport", "paper"]

@@ -87,10 +87,10 @@ def geometric_value(terms: Terms, model: Model) -> float:
     if terms.sign < 0:
         received, paid = paid, received
     deviation = math.sqrt(log_average_variance(terms, model, float(terms.strike is None)))
-    return float(model.discount(terms.payment)) * _exchange(received, paid, deviation)
+    return float(model.discount(terms.payment)) * exchange(received, paid, deviation)
 
 
-def _exchange(received: float, paid: float, deviation: float) -> float:
+def exchange(received: float, paid: float, deviation: float) -> float:
     """Black's formula: the mean of max(X − Y, 0), where ln(X / Y) has this standard deviation."""
     if deviation == 0 or min(received, paid) <= 0:
         return max(received - paid, 0.0)

@@ -12,12 +12,16 @@ from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades.legs import Timing
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.solving import Mark
+from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market import Curve, points
 from asian_mpdata.models.choice import model_of
+from asian_mpdata.reference import turnbull_wakeman
 from asian_mpdata.smiles import Surface
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
+
+_APPROXIMATION = "Turnbull-Wakeman"
 
 
 def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str:
@@ -34,24 +38,38 @@ def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str
         **_market(market, trade),
         "units": "not settled" if units is None else f"{units:,.10g}",
     }
-    lines = list(_aligned(terms))
+    lines, approximate = list(_aligned(terms)), _approximations(trade)
     for at, (leg, valuation) in enumerate(zip(trade.legs, mark.legs, strict=True)):
         lines.append("")
         if trade.legs[count:]:
             lines.append(f"Month {at // count + 1} of {len(trade.legs) // count}")
-        if count > 1:
+        if count > 1 or (leg.kind, leg.strike) != trade.payoffs[0][:2]:
             lines.append(f"The {leg.kind} at {leg.strike}")
         lines += _leg(leg.timing, valuation, trade, today)
+        lines += _aligned({_APPROXIMATION: f"{approximate[at]:.8g}"} if approximate else {})
         lines += _aligned({"times": f"{leg.weight:.8g}"} if leg.weight != 1 else {})
     totals: dict[str, object] = (
         {"value of strip": f"{mark.valuation.value:.8g}"} if trade.legs[1:] else {}
     )
+    if totals and approximate:
+        weights = [leg.weight for leg in trade.legs]
+        totals[_APPROXIMATION] = f"{np.dot(weights, approximate):.8g}"
     if units is not None:
         totals["position value"] = f"{units * mark.valuation.value:,.2f}"
     if mark.implied_vol is not None:
         totals["implied vol"] = f"{mark.implied_vol:.4f}"
     lines += ["", *_aligned(totals), *([str(mark.greeks)] if mark.greeks else [])]
     return "\n".join([*lines, *(f"Note: {note}" for note in notes)])
+
+
+def _approximations(trade: Trade) -> list[float]:
+    """Each leg's value as a counterparty is likely to mark it, where that method applies."""
+    if trade.kind == "swap" or trade.lacks_vol:
+        return []
+    try:
+        return [turnbull_wakeman(leg.option, trade.quoted.market).value for leg in trade.legs]
+    except InputError:
+        return []
 
 
 def _aligned(terms: dict[str, object]) -> Iterator[str]:
