@@ -30,6 +30,10 @@ from asian_mpdata.market import Curve
 from asian_mpdata.smiles import Smile
 
 
+class _NoOptionsError(InputError):
+    """It stops a trade on that future, but is no fault in the quotes that there are."""
+
+
 def of_futures(
     listing: Listing, rate: float | Curve, forward: float | None, spot: float | None
 ) -> Quoted:
@@ -69,7 +73,8 @@ def of_futures(
             vol, label = options.of(time, doubts)
             futures.append(Future(time, price, vol))
         except InputError as error:
-            caveats.append(Caveat("vol", spans[time], str(error)))
+            unquoted = live[time][0].label if isinstance(error, _NoOptionsError) else ""
+            caveats.append(Caveat("vol", spans[time], str(error), unquoted))
             futures.append(Future(time, price, 0.0))
             label = next((quote.label for quote in options.owned.get(time, [])), "")
         caveats += [Caveat("vol", spans[time], doubt) for doubt in doubts]
@@ -165,7 +170,9 @@ class _Options:
             ]
             return vol, later[0].label
         if not own:
-            raise InputError(f"The market has no vols for the future {label} of {name}; add them.")
+            raise _NoOptionsError(
+                f"The market has no vols for the future {label} of {name}; add them."
+            )
         if source:
             doubts.append(
                 Doubt(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from asian_mpdata._words import listed
 from asian_mpdata.conventions.products import Catalogue, name_key
 from asian_mpdata.desk.markets.assembly import assemble
 from asian_mpdata.desk.markets.files import MarketFiles
@@ -114,7 +115,10 @@ class Markets:
         if unrated := [c.cause for c in faults if c.column == "rate" and isinstance(c.cause, str)]:
             raise InputError(f"The forwards of {name} need rates. {unrated[0]}")
         # What is carried over to other dates concerns trades, and not the fit.
-        causes = (fault.cause for fault in faults)
+        causes = [fault.cause for fault in faults if not fault.unquoted]
+        if unquoted := [fault.unquoted for fault in faults if fault.unquoted]:
+            cause = f"{name} has no options on {listed(unquoted)}, so the fit leaves those out."
+            causes.append(Doubt("missing", f"{name} options", cause))
         return quoted.market, [c for c in causes if isinstance(c, str) or c.kind != "borrowed"]
 
     def summary(self, names: Sequence[str]) -> Iterator[str]:

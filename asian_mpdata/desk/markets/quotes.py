@@ -64,6 +64,8 @@ class Caveat(NamedTuple):
     column: str
     span: tuple[float, float]
     cause: Doubt | str
+    #: The future that it is about, if all that is wrong is that it has no options.
+    unquoted: str = ""
 
 
 @dataclass
