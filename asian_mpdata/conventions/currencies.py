@@ -1,6 +1,7 @@
 """Currencies, and the pairs that they make."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -42,5 +43,6 @@ class Pair(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def pair_of(name: str) -> Pair | None:
+    name = unicodedata.normalize("NFKC", name)
     match = re.fullmatch(r"([A-Z]{3}) ?[/.\-_]? ?([A-Z]{3})(?: CURNCY|=X)?", name.strip().upper())
     return Pair(match[1], match[2]) if match and {*match.groups()} <= CURRENCIES else None

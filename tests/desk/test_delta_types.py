@@ -50,6 +50,7 @@ def test_each_kind_gives_the_value_of_its_smile(marked, kind, is_adjusted, is_sp
     ("pair", "expiry", "usual"),
     [
         ("EURJPY", 1, "spot premium adjusted"),
+        ("\uff25URJPY", 1, "spot premium adjusted"),
         ("USDBRL", 1, "forward premium adjusted"),
         ("EURUSD", 1, "spot"),
         ("EURUSD", 2, ""),
