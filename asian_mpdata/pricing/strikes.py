@@ -29,8 +29,8 @@ Result = TypeVar("Result")
 _WIDEST_RATIO, _WIDEST_RATIO_BELOW, _UNLIKELY = 1.6, 2.3, 3.5
 # Nor does a field span more than twice this many standard deviations, as its columns would.
 _MOST_DEVIATIONS = 8
-# A field for several strikes costs about as much as two for one.
-_FEWEST_TO_SHARE = 3
+# Fewer, such as the legs of one structure, cost little more alone, and are then more accurate.
+_FEWEST_TO_SHARE = 4
 
 
 class Ladder(Problem):
