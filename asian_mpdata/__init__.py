@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from asian_mpdata.desk.valuing.pairs import price_book
     from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
     from asian_mpdata.futures import Future, FuturesMarket
-    from asian_mpdata.market import Curve, Market
+    from asian_mpdata.market import Curve, Market, NormalVol
+    from asian_mpdata.models.estimation import estimate_dynamics
     from asian_mpdata.models.fits import Fit, fit
     from asian_mpdata.pricing.boundary import exercise_boundary
     from asian_mpdata.pricing.distributions import Distribution, distribution
@@ -48,10 +49,12 @@ __all__ = [
     "Greeks",
     "InputError",
     "Market",
+    "NormalVol",
     "Smile",
     "Surface",
     "Valuation",
     "distribution",
+    "estimate_dynamics",
     "exercise_boundary",
     "fit",
     "greeks",
@@ -70,9 +73,10 @@ _NAMES_IN = {
     "contracts": "American AsianOption Bermudan Continuous Discrete European",
     "errors": "AccuracyError BoundaryWarning FitWarning InputError",
     "futures": "Future FuturesMarket",
-    "market": "Curve Market",
+    "market": "Curve Market NormalVol",
     "smiles": "Smile Surface",
     "valuation": "Greeks Valuation",
+    "models.estimation": "estimate_dynamics",
     "models.fits": "Fit fit",
     "pricing.boundary": "exercise_boundary",
     "pricing.distributions": "Distribution distribution",

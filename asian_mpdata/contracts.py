@@ -158,6 +158,9 @@ class AsianOption:
         mean: "arithmetic" or "geometric".
         exercise: When the holder may take the payoff. The default is at expiry.
         payment: Years from today to when an option held to expiry pays. The default is expiry.
+        cap: The most that it pays, in price units.
+        digital: What it pays if it ends in the money, in place of the amount by which it does.
+            Like a cap, it needs a fixed strike and European exercise.
 
     Raises:
         InputError: If a term cannot be used, or a fixing or an exercise date is after expiry.
@@ -171,6 +174,8 @@ class AsianOption:
     mean: str = "arithmetic"
     exercise: European | American | Bermudan = field(default_factory=European)
     payment: float | None = None
+    cap: float | None = None
+    digital: float | None = None
 
     def __post_init__(self) -> None:
         check.store(
@@ -189,6 +194,7 @@ class AsianOption:
                     "payment", payment, f"is before expiry={self.expiry}; give expiry or later"
                 )
             check.store(self, payment=payment)
+        self._check_payout()
         for event, time in self._last_events().items():
             if time > self.expiry + SAME_INSTANT:
                 raise InputError(
@@ -201,6 +207,20 @@ class AsianOption:
         so_far = self.averaging.average_so_far if isinstance(self.averaging, Continuous) else None
         if self.mean == "geometric" and so_far is not None:
             check.positive("average_so_far", so_far)
+
+    def _check_payout(self) -> None:
+        given = {name: x for name in ("cap", "digital") if (x := getattr(self, name)) is not None}
+        if len(given) > 1:
+            raise InputError(
+                "cap and digital are both given; a digital pays one amount, so keep one."
+            )
+        for name, amount in given.items():
+            check.store(self, **{name: check.positive(name, amount)})
+            if self.strike == FLOATING or not isinstance(self.exercise, European):
+                what = "a floating strike" if self.strike == FLOATING else "early exercise"
+                raise check.refusal(
+                    name, amount, f"is not supported with {what}; leave one of them out"
+                )
 
     def _last_events(self) -> dict[str, float]:
         if isinstance(self.averaging, Discrete):
@@ -219,7 +239,7 @@ class AsianOption:
 
 def _checked_strike(strike: object) -> float | str:
     if not isinstance(strike, str):
-        return check.non_negative("strike", strike)
+        return check.number("strike", strike)
     if strike != FLOATING:
         raise check.refusal("strike", strike, f"is text; give a number or {FLOATING!r}")
     return FLOATING

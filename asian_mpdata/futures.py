@@ -7,8 +7,19 @@ from itertools import pairwise
 from asian_mpdata import _checks as check
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import InputError
-from asian_mpdata.market import RATE_LIMIT, Curve, Market, checked_fraction
+from asian_mpdata.market import (
+    RATE_LIMIT,
+    Curve,
+    Market,
+    NormalVol,
+    checked_fraction,
+    checked_price,
+    is_normal,
+)
 from asian_mpdata.smiles import MAX_EXPIRIES, VOL_LIMIT, Smile, Surface, check_quote_count
+
+#: A year. Beyond them, a future would all but stand still until its last days, or move alone.
+DYNAMICS_LIMITS = {"damping": 20, "decorrelation": 1000}
 
 
 @dataclass(frozen=True)
@@ -17,8 +28,9 @@ class Future:
 
     Args:
         expiry: Years from today to its last trading day.
-        price: Its price today.
-        vol: A fraction a year, or the `Smile` of its options, which expire no later than it does.
+        price: Its price today. With a normal vol or smile it may be zero or negative.
+        vol: A fraction a year, a `NormalVol`, or the `Smile` of its options, which expire no later
+            than it does.
 
     Raises:
         InputError: If the price is not positive, or the vol cannot be used.
@@ -26,16 +38,16 @@ class Future:
 
     expiry: float
     price: float
-    vol: float | Smile
+    vol: float | Smile | NormalVol
 
     def __post_init__(self) -> None:
         expiry = check.years("expiry", self.expiry)
         try:
-            check.store(self, expiry=expiry, price=check.positive("price", self.price))
-            if not isinstance(self.vol, Smile):
+            check.store(self, expiry=expiry, price=checked_price("price", self.price, self.vol))
+            if not isinstance(self.vol, Smile | NormalVol):
                 vol = checked_fraction("vol", check.non_negative("vol", self.vol), VOL_LIMIT)
                 check.store(self, vol=vol)
-            elif self.vol.expiry > expiry + SAME_INSTANT:
+            elif isinstance(self.vol, Smile) and self.vol.expiry > expiry + SAME_INSTANT:
                 raise InputError(
                     f"the smile expires at {self.vol.expiry:g}, which is after it; "
                     "give that smile to a later future."
@@ -53,15 +65,21 @@ class FuturesMarket:
         rate: Continuously compounded, as a fraction a year.
         roll_on_expiry: Whether the next future fixes on a future's last day, as for Brent.
             Otherwise the expiring one does, as for WTI.
+        damping: A future's vol grows as exp(damping × years), scaled so that its options keep
+            their quoted prices. A flat vol is quoted to the future's own expiry.
+        decorrelation: Two futures have the correlation exp(−decorrelation × the years between
+            their expiries). With both at 0, long averages are overvalued.
 
     Raises:
-        InputError: If there is no future, or two expire together.
+        InputError: If there is no future, two expire together, or only some have normal vols.
     """
 
     futures: Sequence[Future]
     rate: float | Curve
     _: KW_ONLY
     roll_on_expiry: bool = False
+    damping: float = 0
+    decorrelation: float = 0
 
     def __post_init__(self) -> None:
         futures = check.values("futures", self.futures, Future, MAX_EXPIRIES)
@@ -74,6 +92,18 @@ class FuturesMarket:
             raise check.refusal("roll_on_expiry", self.roll_on_expiry, "is neither True nor False")
         rate = checked_fraction("rate", self.rate, RATE_LIMIT)
         check.store(self, futures=futures, rate=rate, roll_on_expiry=bool(self.roll_on_expiry))
+        check.store(self, **{n: checked_dynamic(n, getattr(self, n)) for n in DYNAMICS_LIMITS})
+        if len(kinds := {is_normal(future.vol): future.expiry for future in futures}) > 1:
+            raise InputError(
+                f"The future that expires at {kinds[True]:g} has a normal vol, and the one at "
+                f"{kinds[False]:g} a lognormal one; give all futures the same kind. At the money, "
+                "a normal vol is about the lognormal one times the price."
+            )
+
+    @property
+    def has_dynamics(self) -> bool:
+        """Whether damping or decorrelation is at work."""
+        return bool(self.damping or self.decorrelation)
 
     @property
     def spot(self) -> float:
@@ -84,6 +114,20 @@ class FuturesMarket:
 AnyMarket = Market | FuturesMarket
 
 
+def checked_dynamic(name: str, value: object) -> float:
+    checked, limit = check.number(name, value), DYNAMICS_LIMITS[name]
+    if not 0 <= checked <= limit:
+        raise check.refusal(
+            name, checked, f"is out of range; give a rate a year from 0 to {limit}, such as 0.5"
+        )
+    return checked
+
+
+def has_normal_vols(market: AnyMarket) -> bool:
+    return is_normal(market.futures[0].vol if isinstance(market, FuturesMarket) else market.vol)
+
+
 def needs_model(market: object) -> bool:
     """Whether it has futures or smiles, whose model is worth making once and keeping."""
-    return isinstance(market, FuturesMarket) or isinstance(getattr(market, "vol", None), Surface)
+    vol = getattr(market, "vol", None)
+    return isinstance(market, FuturesMarket) or isinstance(vol, Surface | NormalVol)

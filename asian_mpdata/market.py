@@ -51,11 +51,45 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Market:
-    """An underlying with a spot. Its price is lognormal, unless `vol` is a `Surface`.
+class NormalVol:
+    """The vol of a price that is normal, not lognormal, and so may be zero or negative.
 
     Args:
-        spot: Today's price.
+        vol: In price units per √year.
+
+    Raises:
+        InputError: If it is negative.
+    """
+
+    vol: float
+
+    def __post_init__(self) -> None:
+        check.store(self, vol=check.non_negative("vol", self.vol))
+
+
+def is_normal(vol: object) -> bool:
+    """Whether it is in price units, and so allows any price."""
+    if isinstance(vol, Surface):
+        return vol.smiles[0].normal
+    return isinstance(vol, NormalVol) or (isinstance(vol, Smile) and vol.normal)
+
+
+def checked_price(name: str, price: object, vol: object) -> float:
+    checked = check.number(name, price)
+    if checked <= 0 and not is_normal(vol):
+        raise check.refusal(
+            name, checked, "is not positive; give a number above zero, or a NormalVol as the vol"
+        )
+    return checked
+
+
+@dataclass(frozen=True)
+class Market:
+    """An underlying with a spot. Its price is lognormal if `vol` is a number or a `Curve`.
+
+    Args:
+        spot: Today's price. With normal vols it may be zero or negative, as may the forwards,
+            which are then joined by straight lines.
         rate: Continuously compounded, as a fraction a year.
         vol: The underlying's, not the average's, as a fraction a year.
         dividend_yield: Like `rate`. It also serves for a convenience yield or a foreign rate.
@@ -68,7 +102,7 @@ class Market:
 
     spot: float
     rate: float | Curve
-    vol: float | Curve | Surface
+    vol: float | Curve | Surface | NormalVol
     dividend_yield: float | Curve = 0
     _: KW_ONLY
     forwards: Curve | None = None
@@ -76,13 +110,13 @@ class Market:
     def __post_init__(self) -> None:
         check.store(
             self,
-            spot=check.positive("spot", self.spot),
+            spot=checked_price("spot", self.spot, self.vol),
             rate=checked_fraction("rate", self.rate, RATE_LIMIT),
             dividend_yield=checked_fraction("dividend_yield", self.dividend_yield, RATE_LIMIT),
         )
         if isinstance(self.vol, Smile):
             raise InputError("vol is one Smile; give Surface([smile]).")
-        if not isinstance(self.vol, Surface):
+        if not isinstance(self.vol, Surface | NormalVol):
             check.store(self, vol=(vol := checked_fraction("vol", self.vol, VOL_LIMIT)))
             check.non_negative("vol", min(points(vol).values))
         if isinstance(self.vol, Curve):
@@ -92,12 +126,12 @@ class Market:
 
     def _check_forwards(self, forwards: Curve) -> None:
         check.instance("forwards", forwards, Curve)
-        check.positive("forwards", min(forwards.values))
+        checked_price("forwards", min(forwards.values), self.vol)
         if self.dividend_yield != 0:
             raise check.refusal(
                 "dividend_yield", self.dividend_yield, "clashes with forwards; give only one"
             )
-        if forwards.times[0] == 0 and abs(forwards.values[0] / self.spot - 1) > 1e-12:
+        if forwards.times[0] == 0 and abs(forwards.values[0] - self.spot) > 1e-12 * abs(self.spot):
             raise InputError(
                 f"forwards is {forwards.values[0]} at time 0, where the forward is "
                 f"spot={self.spot}; make them equal, or drop that point."
@@ -151,9 +185,10 @@ def discount(market: Discounting, times: ArrayLike) -> Floats:
 
 def variance(market: Market, times: ArrayLike) -> Floats:
     """The variance of ln S at each time."""
-    if isinstance(market.vol, Surface):
+    if isinstance(market.vol, Surface | NormalVol):
         raise InputError(
-            "vol is a Surface, which has no single variance; give a number or a Curve."
+            f"vol is a {type(market.vol).__name__}, which has no single variance of ln S; give a "
+            "number or a Curve."
         )
     return _accrued(market.vol, times, power=2)
 
@@ -165,6 +200,22 @@ def growth(market: Market, times: ArrayLike) -> Floats:
     logs = np.log(np.array(market.forwards.values) / market.spot)
     knots = np.append(0, market.forwards.times)
     return np.interp(np.asarray(times, dtype=float), knots, np.append(0, logs))
+
+
+def normal_forward(market: Market, times: ArrayLike, move: float = 0.0) -> Floats:
+    """The forward of a price that may be negative, after the spot has risen by `move`."""
+    if market.forwards is None:
+        return (market.spot + move) * np.exp(growth(market, times))
+    knots, values = np.append(0, market.forwards.times), (market.spot, *market.forwards.values)
+    return move + np.interp(np.asarray(times, dtype=float), knots, values)
+
+
+def flattened(surface: Surface) -> Curve | None:
+    """The curve that says the same, if all the smiles are flat and their variance rises."""
+    if not all(smile.is_flat for smile in surface.smiles):
+        return None
+    curve = Curve([s.expiry for s in surface.smiles], [s.vols[0] for s in surface.smiles])
+    return curve if np.all(np.diff(np.square(curve.values) * curve.times) >= 0) else None
 
 
 def knots(market: Discounting, start: float, end: float, more: Sequence[float] = ()) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from itertools import groupby
 
 from asian_mpdata import _checks as check
@@ -29,6 +29,8 @@ class Smile:
         expiry: Years from today.
         strikes: In price units and in any order. They are kept sorted.
         vols: One for each strike, as fractions a year. One quote is a flat smile.
+        normal: Whether the vols are normal ones, in price units per √year. Strikes may then be
+            zero or negative.
 
     Raises:
         InputError: For a vol that is not a fraction above zero, or two vols at one strike. The
@@ -38,12 +40,18 @@ class Smile:
     expiry: float
     strikes: Sequence[float]
     vols: Sequence[float]
+    _: KW_ONLY
+    normal: bool = False
 
     def __post_init__(self) -> None:
         expiry = _checked_expiry(self.expiry)
+        if self.normal not in (True, False):
+            raise check.refusal("normal", self.normal, "is no flag; give True or False")
+        limit = math.inf if self.normal else VOL_LIMIT
+        given = _checked_quotes(expiry, "strike", self.strikes, self.vols, limit)
         quotes: list[tuple[float, float]] = []
-        for strike, vol in sorted(_checked_quotes(expiry, "strike", self.strikes, self.vols)):
-            if strike <= 0:
+        for strike, vol in sorted(given):
+            if strike <= 0 and not self.normal:
                 raise InputError(f"{_name(expiry, 'strike', strike)} needs a strike above zero.")
             if not quotes or not math.isclose(strike, quotes[-1][0], rel_tol=_SAME):
                 quotes.append((strike, vol))
@@ -53,7 +61,7 @@ class Smile:
                     f"{vol:g}; keep one."
                 )
         strikes, vols = zip(*quotes, strict=True)
-        check.store(self, expiry=expiry, strikes=strikes, vols=vols)
+        check.store(self, expiry=expiry, strikes=strikes, vols=vols, normal=bool(self.normal))
 
     @classmethod
     def from_deltas(
@@ -222,11 +230,15 @@ class Surface:
     def __post_init__(self) -> None:
         smiles = check.values("smiles", self.smiles, Smile, MAX_EXPIRIES)
         check_quote_count(smiles)
+        if len({smile.normal for smile in smiles}) > 1:
+            raise InputError("smiles has both normal and lognormal ones; give one kind.")
         joined = []
         for _, group in groupby(sorted(smiles, key=_instant), _instant):
             first, *others = same = list(group)
             strikes, vols = [k for s in same for k in s.strikes], [v for s in same for v in s.vols]
-            joined.append(Smile(first.expiry, strikes, vols) if others else first)
+            joined.append(
+                Smile(first.expiry, strikes, vols, normal=first.normal) if others else first
+            )
         check.store(self, smiles=tuple(joined))
 
 
@@ -262,7 +274,11 @@ def _name(expiry: float, axis: str, place: float) -> str:
 
 
 def _checked_quotes(
-    expiry: float, axis: str, places: Sequence[float], vols: Sequence[float]
+    expiry: float,
+    axis: str,
+    places: Sequence[float],
+    vols: Sequence[float],
+    limit: float = VOL_LIMIT,
 ) -> list[tuple[float, float]]:
     try:
         places, vols = (
@@ -277,7 +293,7 @@ def _checked_quotes(
             f"give one vol for each {axis}, and at least one."
         )
     for at, (place, vol) in enumerate(zip(places, vols, strict=True)):
-        if not 0 < vol < VOL_LIMIT:
+        if not 0 < vol < limit:
             remedy = "give a vol above zero, or leave the quote out"
             if VOL_LIMIT <= vol < math.inf:
                 remedy = f"the limit is {VOL_LIMIT:.0%}, so for {vol:g}% give {vol / 100:g}"

@@ -16,8 +16,12 @@ from asian_mpdata.contracts import (
     Continuous,
     Discrete,
 )
-from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.errors import InputError
+from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
 from asian_mpdata.market import Market, discount
+
+# An average this near its strike, as a share, differs from it by rounding alone.
+_AT_THE_STRIKE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,13 @@ class Terms:
     schedule: Schedule
     exercise_dates: Floats
     exercise_from: float | None
+    cap: float | None = None
+    digital: float | None = None
+
+    @property
+    def most_paid(self) -> float | None:
+        """None for a plain call or put."""
+        return self.cap or self.digital
 
     @property
     def american(self) -> bool:
@@ -95,7 +106,10 @@ class Terms:
 
     def payoff(self, spot: ArrayLike, average: ArrayLike) -> Floats:
         gain = np.subtract(spot, average) if self.strike is None else np.add(average, -self.strike)
-        return np.maximum(self.sign * gain, 0)
+        if self.digital:
+            pays = self.sign * gain > _AT_THE_STRIKE * abs(self.strike or 0)
+            return np.where(pays, self.digital, 0.0)
+        return np.clip(self.sign * gain, 0, self.cap)
 
 
 def read_terms(option: AsianOption, market: AnyMarket) -> Terms:
@@ -103,6 +117,11 @@ def read_terms(option: AsianOption, market: AnyMarket) -> Terms:
     check.instance("option", option, AsianOption)
     check.instance("market", market, Market, FuturesMarket)
     geometric = option.mean == "geometric"
+    if geometric and has_normal_vols(market):
+        raise InputError(
+            "mean='geometric' needs positive prices, and normal vols allow negative ones; use an "
+            "arithmetic mean, or lognormal vols."
+        )
     if isinstance(option.averaging, Discrete):
         schedule = _discrete_schedule(option.averaging, option.expiry, geometric)
     else:
@@ -128,6 +147,8 @@ def read_terms(option: AsianOption, market: AnyMarket) -> Terms:
         schedule=schedule,
         exercise_dates=dates,
         exercise_from=exercise_from,
+        cap=option.cap,
+        digital=option.digital,
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from random_trades import log_uniform, random_averaging, random_strike
+from random_trades import log_uniform, random_averaging, random_strike, traded_trade
 
 from asian_mpdata import (
     American,
@@ -13,6 +13,7 @@ from asian_mpdata import (
     Future,
     FuturesMarket,
     Market,
+    NormalVol,
     Smile,
     Surface,
 )
@@ -71,3 +72,46 @@ def early_smile_trade(rng, max_deviation):
     option, market = smile_trade(rng, max_deviation, dated=True)
     exercise = Bermudan(rng.uniform(0, option.expiry, rng.integers(1, 13)))
     return replace(option, exercise=American() if rng.random() < 0.5 else exercise), market
+
+
+def dynamic_trade(rng, max_deviation):
+    """Up to 60 fixings on up to 13 futures with flat vols, damping and decorrelation."""
+    expiry, spot = log_uniform(rng, 0.03, 4), log_uniform(rng, 1e-2, 1e4)
+    deviation = min(log_uniform(rng, 0.1, 0.9) * np.sqrt(expiry), max_deviation)
+    count, averaging = rng.integers(1, 14), None
+    ends = (np.arange(count) + rng.uniform(0.21, 1)) * 1.05 * expiry / max(count - 0.8, 0.2)
+    levels = spot * np.exp(0.05 * rng.standard_normal(count))
+    vols = deviation / np.sqrt(expiry) * rng.uniform(0.6, 1.1, count)
+    market = FuturesMarket(
+        list(map(Future, ends, levels, vols)),
+        rng.uniform(-0.02, 0.1),
+        roll_on_expiry=rng.random() < 0.3,
+        damping=log_uniform(rng, 0.05, 4) * (rng.random() < 0.8),
+        decorrelation=log_uniform(rng, 0.01, 5) * (rng.random() < 0.8),
+    )
+    while not isinstance(averaging, Discrete):
+        averaging = random_averaging(rng, expiry, spot, deviation, 60)
+    strike = spot * random_strike(rng, deviation, 0)
+    return AsianOption(rng.choice(["call", "put"]), strike, expiry, averaging=averaging), market
+
+
+def normal_trade(rng, max_deviation):
+    """The same with normal vols, or on a spot; all prices are moved down, often below zero."""
+    option, market = dynamic_trade(rng, max_deviation)
+    spot = market.spot
+    fall = spot * rng.choice([0, 1, rng.uniform(0, 3)])
+    futures = [Future(f.expiry, f.price - fall, NormalVol(f.vol * spot)) for f in market.futures]
+    market = replace(market, futures=futures)
+    if rng.random() < 0.4:
+        market = Market(market.spot, market.rate, futures[0].vol, rng.uniform(-0.02, 0.1))
+    averaging = replace(option.averaging, past=[each - fall for each in option.averaging.past])
+    return replace(option, strike=option.strike - fall, averaging=averaging), market
+
+
+def bounded_trade(rng, max_deviation):
+    """A capped or a digital option, on a lognormal price or on smiles."""
+    draw, option = smile_trade if rng.random() < 0.2 else traded_trade, None
+    while option is None or option.strike == "floating":
+        option, market = draw(rng, max_deviation)
+    term = "cap" if rng.random() < 0.5 else "digital"
+    return replace(option, **{term: market.spot * log_uniform(rng, 0.003, 1)}), market

@@ -1,6 +1,7 @@
 """Is `price` within `tol`, and is `error` honest? Seeded random trades against a better answer.
 
-European trades are checked against `reference.exact`. Early exercise is checked against a dynamic
+European trades are checked against `reference.exact`, or with normal vols, damping or decorrelation
+against their full covariance. Early exercise is checked against a dynamic
 programme, or against QuantLib if it has no fixing to come; so are floating strikes on smiles.
 The exit status is 1 if a sweep falls short.
 """
@@ -14,12 +15,19 @@ from functools import partial
 import loky
 import numpy as np
 from dynamic_programme import dynamic_programme
+from full_covariance import full_covariance
 from plain_american import boundary_trade, quantlib_value
-from random_markets import early_smile_trade, smile_trade
+from random_markets import (
+    bounded_trade,
+    dynamic_trade,
+    early_smile_trade,
+    normal_trade,
+    smile_trade,
+)
 from random_trades import early_trade, even_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, ladder, price, reference
-from asian_mpdata.futures import needs_model
+from asian_mpdata.futures import has_normal_vols, needs_model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.strikes import random_part
 from asian_mpdata.terms import read_terms
@@ -39,10 +47,15 @@ SWEEPS = {
     "ladder": (traded_trade, 400, 1.5, 1e-5),
     "ladder-smile": (smile_trade, 150, 0.8, 1e-5),
     "smile-early": (early_smile_trade, 100, 0.6, 1e-4),
+    "dynamics": (dynamic_trade, 500, 0.9, 1e-5),
+    "normal": (normal_trade, 1000, 0.9, 1e-5),
+    "bounded": (bounded_trade, 1000, 1.0, 1e-5),
 }
 
 
 def true_value(option, market):
+    if has_normal_vols(market) or getattr(market, "has_dynamics", False):
+        return full_covariance(option, market)
     terms = read_terms(option, market)
     is_fitted = not isinstance(getattr(market, "vol", None), float | Curve)
     if terms.early and terms.schedule.past_weight == 1 and not is_fitted:
@@ -59,7 +72,7 @@ def check(tol_share, trade):
     """The true error and the reported one as shares of tol, and the seconds. NaN if refused."""
     warnings.simplefilter("ignore", FitWarning)  # The truth is that of the fitted model.
     option, market = trade
-    tol = tol_share * market.spot
+    tol = tol_share * (scale := model_of(market).scale)
     try:
         start = time.perf_counter()
         valuation = price(option, market, tol=tol)
@@ -69,7 +82,7 @@ def check(tol_share, trade):
         print(f"Refused: {option.strike}, {option.exercise}: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
     # Where nothing is random, the two answers differ by rounding alone.
-    reported = valuation.error + 1e-14 * market.spot
+    reported = valuation.error + 1e-14 * scale
     return abs(valuation.value - truth) / tol, reported / tol, seconds
 
 

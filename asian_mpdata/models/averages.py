@@ -36,18 +36,29 @@ def _fixings(terms: Terms, model: Model) -> tuple[Floats, Floats]:
     return (edges[:-1] + edges[1:]) / 2, np.diff(terms.schedule.weight_by(edges))
 
 
+def lowest_average(terms: Terms, model: Model) -> float:
+    """Of an arithmetic mean: what it would be if M were zero from now on."""
+    schedule = terms.schedule
+    if model.is_proportional:
+        return schedule.past_sum
+    if schedule.window is None:
+        return schedule.past_sum - float(schedule.weights @ model.offset(schedule.times))
+    edges = model.knots(*schedule.window)
+    return schedule.past_sum - float(np.diff(schedule.weight_by(edges)) @ model.mean_offset(edges))
+
+
 def forward_average(terms: Terms, model: Model) -> float:
     schedule, (times, weights) = terms.schedule, _fixings(terms, model)
     if terms.geometric:
         is_one_price = schedule.times.size == 1 and not schedule.past_weight
         is_closed = isinstance(model, Lognormal) or is_one_price or not times.size
         return (lognormal_geometric_mean if is_closed else _geometric_mean)(terms, model)
+    lowest = lowest_average(terms, model)
     if schedule.window:
         return float(
-            schedule.past_sum
-            + model.spot * weights @ model.mean_growth(model.knots(*schedule.window))
+            lowest + model.spot * weights @ model.mean_growth(model.knots(*schedule.window))
         )
-    return float(schedule.past_sum + model.spot * (weights @ np.exp(model.growth(times))))
+    return float(lowest + model.spot * (weights @ np.exp(model.growth(times))))
 
 
 def lognormal_geometric_mean(terms: Terms, model: Model) -> float:
@@ -83,7 +94,7 @@ def middles(terms: Terms, model: Model, parts: int) -> tuple[Floats, Floats]:
 def forward_gain(terms: Terms, model: Model, average: float) -> float:
     """A call less a put, undiscounted, given the forward average."""
     if terms.strike is None:
-        return float(model.spot * np.exp(model.growth(terms.expiry)) - average)
+        return float(model.forwards(terms.expiry) - average)
     return average - terms.strike
 
 

@@ -1,10 +1,11 @@
 """What the pricer and the references ask of a model.
 
-    S(t) = spot × exp(growth(t)) × M(t, x)
+    S(t) = spot × exp(growth(t)) × M(t, x) − offset(t)
 
 x is a driftless Brownian motion from zero, scaled to move about as much as ln S. M is a martingale
 of mean one that rises with x. Time falls into pieces, each with its own M, and x may jump where
-two pieces meet.
+two pieces meet. Only a price that may be negative has an offset; its `spot` is then a level far
+above the market's.
 """
 
 import math
@@ -31,6 +32,8 @@ class FittedSmile(NamedTuple):
     smile: Smile
     vols: Floats
     misses: Floats
+    #: What the limits on a miss are multiplied by. A normal vol is in price units.
+    unit: float = 1.0
 
     @staticmethod
     def exactly(smile: Smile) -> "FittedSmile":
@@ -68,9 +71,34 @@ class Model(ABC):
     breaks: Floats = np.empty(0)
     #: Whether x jumps at the breaks.
     jumps = False
+    #: Whether prices move in proportion to one another, with no offset.
+    is_proportional = True
 
     def __init__(self, market: AnyMarket) -> None:
         self.market, self.spot = market, market.spot
+
+    @property
+    def scale(self) -> float:
+        """The size of a price, of which the default tolerances are shares."""
+        return self.spot
+
+    def seen_from(self, time: float) -> Self:
+        """A simpler model that gives the same prices from this time on."""
+        return self
+
+    def forwards(self, times: ArrayLike) -> Floats:
+        return self.spot * np.exp(self.growth(times)) - self.offset(times)
+
+    def offset(self, times: ArrayLike) -> Floats:
+        return np.zeros(np.shape(times))
+
+    def mean_offset(self, edges: Floats) -> Floats:
+        """Between successive edges, which must include the knots."""
+        return np.zeros(edges.size - 1)
+
+    def forward_rise(self) -> float:
+        """How fast the offset falls today."""
+        return 0.0
 
     def discount(self, times: ArrayLike) -> Floats:
         return curves.discount(self.market, times)
@@ -103,6 +131,11 @@ class Model(ABC):
     def variance(self, times: ArrayLike) -> Floats:
         """The variance of x's diffusion up to each time."""
 
+    def pace(self) -> float:
+        """How fast it grows today."""
+        soon = self.knots(0, 1)[1]
+        return float(self.variance(soon)) / soon
+
     @abstractmethod
     def on_nodes(self, variances: Floats, pieces: Integers, dx: Floats) -> Rows: ...
 
@@ -125,6 +158,14 @@ class Model(ABC):
     def after_jump(self, index: int, x: Floats) -> Floats:
         """Where rising x land in the piece after this one."""
         return x
+
+    def persistence(self, pieces: ArrayLike) -> Floats:
+        """How much of a move of x today is left in each of these pieces."""
+        return np.ones(np.shape(pieces))
+
+    def doubt_of_exercise(self, times: Floats) -> str:
+        """What the model leaves out of early exercise on the prices at these times."""
+        return ""
 
     def fitted_smiles(self, times: Floats | None = None) -> list[FittedSmile]:
         """The smiles on which prices at these times depend, or all."""

@@ -5,14 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from asian_mpdata._checks import unchecked
-from asian_mpdata.futures import AnyMarket, FuturesMarket
-from asian_mpdata.market import Curve, points
+from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
+from asian_mpdata.market import Curve, NormalVol, points
 from asian_mpdata.smiles import Smile, Surface
 
 
 def _moved(quote: Any, shift: float, only: Collection[int] | None = None) -> Any:
     if isinstance(quote, Smile):
         return quote.shifted(shift)
+    if isinstance(quote, NormalVol):
+        return unchecked(quote, vol=quote.vol + shift)
     if not isinstance(quote, Curve | Surface):
         return quote + shift
     name = "values" if isinstance(quote, Curve) else "smiles"
@@ -38,7 +40,9 @@ def with_vols_shifted(
     return unchecked(market, futures=tuple(futures))
 
 
-def with_flat_vol(market: AnyMarket, vol: float) -> AnyMarket:
+def with_flat_vol(market: AnyMarket, flat: float) -> AnyMarket:
+    """It is a normal vol if the market's are."""
+    vol = NormalVol(flat) if has_normal_vols(market) else flat
     if isinstance(market, FuturesMarket):
         return unchecked(market, futures=tuple(unchecked(f, vol=vol) for f in market.futures))
     return replace(market, vol=vol)
@@ -49,4 +53,5 @@ def lowest_vol(market: AnyMarket) -> float:
         [f.vol for f in market.futures] if isinstance(market, FuturesMarket) else [market.vol]
     )
     quotes = quotes[0].smiles if isinstance(quotes[0], Surface) else quotes
+    quotes = [q.vol if isinstance(q, NormalVol) else q for q in quotes]
     return min(min(q.vols if isinstance(q, Smile) else points(q).values) for q in quotes)

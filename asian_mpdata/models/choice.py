@@ -10,8 +10,8 @@ import numpy as np
 
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import FitWarning, InputError
-from asian_mpdata.futures import AnyMarket, FuturesMarket, needs_model
-from asian_mpdata.market import Curve, Market
+from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols, needs_model
+from asian_mpdata.market import Market, flattened
 from asian_mpdata.models.base import FittedSmile, Model
 from asian_mpdata.models.lognormal import BlackScholes
 from asian_mpdata.models.piecewise import Piecewise
@@ -34,19 +34,31 @@ def model_of(market: AnyMarket | Model) -> Model:
 @lru_cache(maxsize=256)
 def _fitted_model(market: AnyMarket) -> Model:
     # These load SciPy's optimisers, which a flat vol should not wait for.
+    from asian_mpdata.models.dynamics import DynamicStrip
+    from asian_mpdata.models.normal import normal_model
     from asian_mpdata.models.strip import LognormalStrip, ShapedStrip, flat_vol
     from asian_mpdata.models.surface import LocalVol
 
+    if has_normal_vols(market):
+        return normal_model(market)
     if isinstance(market, FuturesMarket):
+        if market.has_dynamics:
+            return DynamicStrip(market)
         vols = set(map(flat_vol, market.futures))
         return (LognormalStrip if len(vols) == 1 and None not in vols else ShapedStrip)(market)
     if not isinstance(surface := market.vol, Surface):
         return BlackScholes(market)
-    if all(smile.is_flat for smile in surface.smiles):
-        curve = Curve([s.expiry for s in surface.smiles], [s.vols[0] for s in surface.smiles])
-        if np.all(np.diff(np.square(curve.values) * curve.times) >= 0):
-            return BlackScholes(market, replace(market, vol=curve))
-    return LocalVol(market)
+    curve = flattened(surface)
+    return BlackScholes(market, replace(market, vol=curve)) if curve else LocalVol(market)
+
+
+def model_for(terms: Terms, market: AnyMarket | Model) -> Model:
+    """The market's model, without what comes before the first price that the payoff may see."""
+    model = model_of(market)
+    if not model.jumps:
+        return model
+    times, spans = terms.observations()
+    return model.seen_from(min([*times.tolist(), *(start for start, _ in spans)], default=0.0))
 
 
 def observed_times(terms: Terms, model: Model) -> Floats:
@@ -79,25 +91,29 @@ def doubt_about_fit(terms: Terms, model: Model) -> str:
     if isinstance(model, BlackScholes):
         return ""
     check_covered(terms, model)
-    smiles = model.fitted_smiles(observed_times(terms, model))
-    worst = max((float(np.abs(smile.misses).max()) for smile in smiles), default=0.0)
+    times = observed_times(terms, model)
+    smiles, doubts = model.fitted_smiles(times), []
+    worst = max((float(np.abs(each.misses).max()) / each.unit for each in smiles), default=0.0)
     if not worst <= UNUSABLE_MISS:
         raise InputError(
             f"The model misses {_named(smiles, UNUSABLE_MISS)}. That is over the limit of "
-            f"{UNUSABLE_MISS} in vol, so these quotes or their neighbours probably hold a slip or "
+            f"{UNUSABLE_MISS * smiles[0].unit:.3g} in vol, so these quotes or their neighbours "
+            "probably hold a slip or "
             "an arbitrage; look at fit(market), and correct or drop them."
         )
     if worst > DOUBTFUL_MISS:
-        return (
+        doubts.append(
             f"The fit misses {_named(smiles, DOUBTFUL_MISS)}. The value is that of the fitted "
             "model, and its error leaves this miss out; look at the fit."
         )
-    return ""
+    if terms.early and (doubt := model.doubt_of_exercise(times)):
+        doubts.append(doubt)
+    return " ".join(doubts)
 
 
 def trusted_model(terms: Terms, market: AnyMarket) -> Model:
     """The market's model, with a `FitWarning` for the caller's caller if its fit is in doubt."""
-    model = model_of(market)
+    model = model_for(terms, market)
     if doubt := doubt_about_fit(terms, model):
         warnings.warn(doubt, FitWarning, stacklevel=3)
     return model
@@ -110,7 +126,7 @@ def _named(smiles: list[FittedSmile], limit: float) -> str:
         for miss, strike, quoted, fitted in zip(
             each.misses, each.smile.strikes, each.smile.vols, each.vols, strict=True
         )
-        if not abs(miss) <= limit
+        if not abs(miss) <= limit * each.unit
     )
     named = [
         f"expiry {expiry:.4g} and strike {strike:.6g} (quoted {quoted:.4g}, fitted {fitted:.4g})"

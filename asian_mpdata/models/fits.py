@@ -10,7 +10,7 @@ import numpy as np
 
 from asian_mpdata import _checks as check
 from asian_mpdata.futures import AnyMarket, FuturesMarket
-from asian_mpdata.market import Market, points
+from asian_mpdata.market import Market, NormalVol, points
 from asian_mpdata.models.choice import DOUBTFUL_MISS, model_of
 from asian_mpdata.smiles import Smile, Surface
 
@@ -138,7 +138,7 @@ def fit(market: AnyMarket) -> Fit:
         for each in model.fitted_smiles()
         for quote in zip(each.smile.strikes, each.smile.vols, each.vols, each.misses, strict=True)
     ]
-    flat = _flat_quotes(market, lambda time: market.spot * math.exp(model.growth(time)))
+    flat = _flat_quotes(market, lambda time: float(model.forwards(time)))
     return Fit(tuple(sorted([*quotes, *flat])))
 
 
@@ -146,7 +146,9 @@ def _flat_quotes(market: AnyMarket, forward: Callable[[float], float]) -> Iterat
     if isinstance(market, FuturesMarket):
         for future in market.futures:
             if not isinstance(future.vol, Smile):
-                yield FittedQuote(future.expiry, future.price, future.vol, future.vol, 0.0)
+                vol = future.vol.vol if isinstance(future.vol, NormalVol) else future.vol
+                yield FittedQuote(future.expiry, future.price, vol, vol, 0.0)
     elif not isinstance(market.vol, Surface):
-        for time, vol in zip(points(market.vol).times, points(market.vol).values, strict=True):
+        curve = points(market.vol.vol if isinstance(market.vol, NormalVol) else market.vol)
+        for time, vol in zip(curve.times, curve.values, strict=True):
             yield FittedQuote(time, forward(time), vol, vol, 0.0)

@@ -43,13 +43,21 @@ class Piecewise(Model):
     def drifts(self, until: float) -> Floats:
         """How fast each x must move for today's prices to stand still as time passes."""
 
-    def drift_of(self, shape: Shape, carry: float, soon: float) -> float:
+    def unshared_horizon(self, until: float) -> float:
+        """When the first price up to this time appears that has noise apart from x; or else 0."""
+        return 0.0
+
+    def with_unshared_spent(self, years: float, until: float) -> Self:
+        """With the first years of that noise taken out, and the shapes held."""
+        return self
+
+    def drift_of(self, shape: Shape, carry: float, pace: float) -> float:
         """M is a martingale, so at a fixed x it loses half its bend for each unit of variance."""
         if not shape.slopes.any():
             return 0.0
         nudge = _NUDGE * min(abs(shape.horizon) ** 0.5 * 10, 1) if shape.horizon else _NUDGE
         low, here, high = shape.at(0, nudge * np.array([-1.0, 0, 1]))
-        bend, pace = (low - 2 * here + high) / nudge**2, float(self.variance(soon)) / soon
+        bend = (low - 2 * here + high) / nudge**2
         return float((pace * bend / 2 - carry * here) / ((high - low) / (2 * nudge)))
 
     def martingale(self, times: Floats, x: Floats) -> Floats:

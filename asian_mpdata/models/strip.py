@@ -6,7 +6,7 @@ Nothing links two futures, so seasonal vols are no arbitrage, and a roll only ch
 import math
 from copy import copy
 from functools import lru_cache
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,20 +31,20 @@ _PAST_EXPIRY = 0.08
 def flat_vol(future: Future) -> float | None:
     if isinstance(future.vol, Smile):
         return future.vol.vols[0] if future.vol.is_flat else None
-    return future.vol
+    return cast(float, future.vol)
 
 
 def _at_the_money(future: Future) -> float:
     if isinstance(future.vol, Smile):
         return Quotes.of(future.vol, future.price).at_the_money
-    return future.vol
+    return cast(float, future.vol)
 
 
 @lru_cache(maxsize=2048)
-def _fitted(quotes: Quotes, expiry: float) -> tuple[Shape, Floats]:
+def _fitted(quotes: Quotes, life: float) -> tuple[Shape, Floats]:
     """The shape, for an x with the vol at the money; and the model's vols."""
     pace = quotes.at_the_money**2
-    horizon = pace * (expiry + _PAST_EXPIRY * quotes.expiry)
+    horizon = pace * (life + _PAST_EXPIRY * quotes.expiry)
     passage = calibrate(quotes, Law.of_today(), 0.0, pace * quotes.expiry, horizon)
     return passage.shape.moved(passage.origins[0]), fitted_vols(quotes, passage)
 
@@ -120,43 +120,62 @@ class LognormalStrip(_Strip, Lognormal):
 
 
 class ShapedStrip(_Strip, Piecewise):
+    flat_shape = staticmethod(Shape.lognormal)
+
     def __init__(self, market: FuturesMarket) -> None:
         super().__init__(market)
         self.breaks = self._ends[:-1]
-        self._pieces: dict[int, Piece] = {}
+        #: The future of the first piece.
+        self._first = 0
+        self._shapes: dict[int, Shape] = {}
         self._smiles: dict[int, FittedSmile] = {}
 
-    def piece(self, index: int) -> Piece:
-        if index not in self._pieces:
+    def _life(self, index: int) -> float:
+        """In years at its quoted vol: the variance that a future has left."""
+        return self._futures[index].expiry
+
+    def _pace_of(self, index: int) -> float:
+        return self._vol**2
+
+    def shape(self, index: int) -> Shape:
+        """Of a future, fitted on first use."""
+        if index not in self._shapes:
             future = self._futures[index]
             if isinstance(future.vol, Smile) and not future.vol.is_flat:
                 quotes = Quotes.of(future.vol, future.price)
-                shape, vols = _fitted(quotes, future.expiry)
+                shape, vols = _fitted(quotes, self._life(index))
                 shape = shape.stretched(self._vol / quotes.at_the_money)
                 self._smiles[index] = FittedSmile(future.vol, vols, quotes.misses(vols))
             else:
-                shape = Shape.lognormal(_at_the_money(future) / (self._vol or 1))
-            self._pieces[index] = Piece.from_today(shape)
-        return self._pieces[index]
+                shape = self.flat_shape(_at_the_money(future) / (self._vol or 1))
+            self._shapes[index] = shape
+        return self._shapes[index]
+
+    def piece(self, index: int) -> Piece:
+        return Piece.from_today(self.shape(index))
 
     def fit_until(self, time: float) -> None:
         for index in range(int(self.contracts_at(time)) + 1):
-            self.piece(index)
+            self.shape(index)
 
     def _fitted_smile(self, index: int, smile: Smile) -> FittedSmile:
-        self.piece(index)
+        self.shape(index)
         return self._smiles.get(index) or super()._fitted_smile(index, smile)
 
     def started_at(self, origins: Floats) -> Self:
+        return self._restarted(origins, np.zeros(origins.size))
+
+    def _restarted(self, origins: Floats, variances: Floats) -> Self:
+        """By piece, with its future starting from this x and with this much variance run."""
         moved = copy(self)
-        moved._pieces, moved._logs = dict(self._pieces), self._logs.copy()
-        for index, origin in enumerate(origins):
-            shape = self.piece(index).shape
-            rise = float(shape.at(0, np.array([origin]))[0])
-            moved._pieces[index] = Piece.from_today(shape.moved(origin, rise))
+        moved._shapes, moved._logs = dict(self._shapes), self._logs.copy()
+        for index, (origin, run) in enumerate(zip(origins, variances, strict=True), self._first):
+            shape = self.shape(index)
+            rise = float(shape.at(run, np.array([origin]))[0])
+            moved._shapes[index] = shape.moved(origin, rise)
             moved._logs[index] += math.log(rise)
         return moved
 
     def drifts(self, until: float) -> Floats:
-        count = int(self.contracts_at(until)) + 1
-        return np.array([self.drift_of(self.piece(index).shape, 0, 1) for index in range(count)])
+        used = range(self._first, self._first + int(self.pieces_at(until)) + 1)
+        return np.array([self.drift_of(self.shape(at), 0, self._pace_of(at)) for at in used])

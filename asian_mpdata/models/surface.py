@@ -5,6 +5,7 @@ At an expiry, x jumps to where the next shape gives the same price.
 
 import math
 import threading
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self, cast
@@ -128,12 +129,12 @@ class LocalVol(Piecewise):
 
     def started_at(self, origins: Floats) -> Self:
         rise = float(self._fit.piece(0).shape.at(0, origins)[0])
-        moved = self.with_spot(self.spot * rise)
-        moved._origin, moved._divisor = float(origins[0]), rise
+        moved = copy(self)
+        moved.spot, moved._origin, moved._divisor = self.spot * rise, float(origins[0]), rise
         return moved
 
     def drifts(self, until: float) -> Floats:
-        return np.array([self.drift_of(self.piece(0).shape, self.carry(), self.knots(0, 1)[1])])
+        return np.array([self.drift_of(self.piece(0).shape, self.carry(), self.pace())])
 
     def fitted_smiles(self, times: Floats | None = None) -> list[FittedSmile]:
         last = math.inf if times is None else self.pieces_at(times).max(initial=-1)

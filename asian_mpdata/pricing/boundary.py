@@ -64,8 +64,9 @@ def exercise_boundary(
     plan = DatedPlan(terms, problem.payoff, problem.rule, problem.model, mesh)
     lattice = Lattice(plan, mesh)
     extremes = model.along_quantiles(plan.times, np.array([-_REACH, _REACH]))[0]
-    extremes *= market.spot * plan.forwards[:, None]
-    spots = np.geomspace(extremes.min(), extremes.max(), _SPOTS)
+    extremes = model.spot * plan.forwards[:, None] * extremes - model.offset(plan.times)[:, None]
+    spacing = np.geomspace if model.is_proportional else np.linspace
+    spots = spacing(extremes.min(), extremes.max(), _SPOTS)
     above = problem.payoff.receives_average
     found: dict[float, Floats] = {}
 
@@ -76,8 +77,8 @@ def exercise_boundary(
         prices, *averages = plan.average(at, np.array([False]), x, lattice.sums(stage, at))
         payoffs = _on_grid(floor.offset, floor.scale, floor.profile)
         taken = (payoffs > 0) & (values <= payoffs + 1e-9 * plan.magnitude)
-        edges = _edges(taken, market.spot * _on_grid(*averages), above)
-        row_spots = market.spot * prices[0]
+        edges = _edges(taken, model.spot * _on_grid(*averages), above)
+        row_spots = model.spot * prices[0]
         near = (extremes[node, 0] <= row_spots) & (row_spots <= extremes[node, 1])
         if not near.any():
             return

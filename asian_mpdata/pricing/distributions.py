@@ -117,7 +117,7 @@ def _like(values: Any) -> Any:
 
 
 def distribution(option: AsianOption, market: AnyMarket, *, engine: str = "fused") -> Distribution:
-    """The law of the option's final average. Its kind, strike and exercise play no part.
+    """The law of the option's final average. What the option pays on it plays no part.
 
     Args:
         option: The contract whose average is meant.
@@ -130,7 +130,9 @@ def distribution(option: AsianOption, market: AnyMarket, *, engine: str = "fused
     """
     check.instance("option", option, AsianOption)
     check_scheme(engine, DEFAULT_OPTIONS)
-    terms = read_terms(replace(option, kind="put", strike=0, exercise=European()), market)
+    terms = read_terms(
+        replace(option, kind="put", strike=0, exercise=European(), cap=None, digital=None), market
+    )
     model, scheme = trusted_model(terms, market), replace(DEFAULT_SCHEME, engine=engine)
     known, mean, spread = random_part(terms, model)
     if spread < 1e-9:

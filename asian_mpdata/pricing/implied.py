@@ -14,7 +14,7 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.bumps import with_flat_vol
-from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.choice import model_for
 from asian_mpdata.pricing.direct_search import DirectSearch
 from asian_mpdata.pricing.refinement import price
 from asian_mpdata.smiles import VOL_LIMIT
@@ -26,6 +26,8 @@ MAX_DEVIATION, MAX_EARLY_DEVIATION = 3.0, 1.2
 #: How well the result is known: the larger of an absolute and a relative error.
 PRECISION, EARLY_PRECISION = 1e-4, 1e-3
 _FINEST_TOL = 1e-9
+# A normal vol is sought up to this many times the prices, or the premium over √T.
+_HIGHEST_NORMAL = 30
 # The ratio of successive vols tried. Within one rung of the guess, a solution is the nearest.
 _RUNG = 1.5
 
@@ -33,8 +35,9 @@ _RUNG = 1.5
 def implied_vol(option: AsianOption, market: AnyMarket, premium: float) -> float:
     """The one flat vol, as a fraction a year, at which the option is worth `premium`.
 
-    A geometric option's value can rise and then fall with vol; the result is then the solution
-    nearest the market's own vols, which otherwise play no part.
+    It is a normal vol if the market's are. The value of a geometric, capped or digital option can
+    rise and then fall with vol; the result is then the solution nearest the market's own vols,
+    which otherwise play no part.
 
     Args:
         option: The contract.
@@ -53,7 +56,11 @@ def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premiu
     terms, premium = read_terms(options[-1], market), check.number("premium", premium)
     deviation = MAX_EARLY_DEVIATION if terms.early else MAX_DEVIATION
     highest = min(deviation / math.sqrt(terms.expiry or 1), 0.999 * VOL_LIMIT)
-    guess = math.sqrt(model_of(market).variance(terms.expiry) / (terms.expiry or 1))
+    model = model_for(terms, market)
+    guess = math.sqrt(model.variance(terms.expiry) / (terms.expiry or 1))
+    if not model.is_proportional:
+        guess *= model.spot
+        highest = _HIGHEST_NORMAL * max(model.scale, abs(premium) / math.sqrt(terms.expiry or 1))
 
     @cache
     def valuation(vol: float, tol: float | None) -> Valuation:
@@ -66,9 +73,10 @@ def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premiu
     precision = EARLY_PRECISION if terms.early else PRECISION
     legs = [read_terms(option, market) for option in options]
     vols = (guess / _RUNG, guess * _RUNG) if terms.geometric else (highest / 256, highest)
-    search = DirectSearch(legs, market, vols[0], min(vols[1], highest), precision)
-    if found := search.vol(valuation, premium):
-        return found
+    if model.is_proportional and not terms.most_paid:
+        search = DirectSearch(legs, market, vols[0], min(vols[1], highest), precision)
+        if found := search.vol(valuation, premium):
+            return found
     if valuation(0.0, None).error == 0 == valuation(highest / 8, None).error:
         raise InputError(
             f"premium={premium:g} implies no vol, because this option is worth "
@@ -85,7 +93,7 @@ def implied_vol_of_sum(options: Sequence[AsianOption], market: AnyMarket, premiu
         resolved, error = abs(above.value - below.value) / 2, max(below.error, above.error)
         if error <= resolved and resolved > 0:
             return vol
-        if resolved < _FINEST_TOL * market.spot:
+        if resolved < _FINEST_TOL * model.scale:
             raise AccuracyError(
                 f"premium={premium:g} hardly depends on vol near {vol:.4g}, so it does not settle "
                 "one; use an option nearer the money.",

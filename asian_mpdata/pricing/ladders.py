@@ -110,6 +110,13 @@ def implied_strike_of_sum(
     legs = [read_terms(replace(option, strike=0), market) for option in options]
     premium, sign = check.positive("premium", premium), legs[0].sign
     model = [trusted_model(terms, market) for terms in legs][-1]
+    if legs[0].most_paid:
+        most = np.dot(weights, [model.discount(t.payment) * (t.most_paid or 0) for t in legs])
+        if premium >= most:
+            raise InputError(
+                f"premium={premium:g} is no less than the {most:.8g} that it can be worth at most; "
+                "give a smaller one."
+            )
     tol = min(tolerance(Problem(legs[0], model), tol) * max(weights), premium / 100) / 2
 
     def misses(strikes: Floats) -> Floats:
@@ -119,8 +126,9 @@ def implied_strike_of_sum(
 
     known, mean, spread = random_part(legs[-1], model)
     count = _TRIED_AT_ONCE if shares_solves(legs[0]) else 3
-    middle, step = max(known + mean, 0), max(mean * min(2 * spread, 0.5), 1e-6 * model.spot)
-    low, high = max(middle - step, 0), middle + step
+    least = 0.0 if model.is_proportional else -math.inf
+    middle, step = max(known + mean, least), max(mean * min(2 * spread, 0.5), 1e-6 * model.scale)
+    low, high = max(middle - step, least), middle + step
     strikes, found = np.empty(0), np.empty(0)
     tried = np.linspace(low, high, count)
     for _ in range(_MOST_ROUNDS):
@@ -128,20 +136,20 @@ def implied_strike_of_sum(
         strikes, found = strikes[order := strikes.argsort()], found[order]
         if abs(found[best := np.abs(found).argmin()]) <= tol:
             return float(strikes[best])
-        if found[0] > 0 and strikes[0] == 0:
+        if found[0] > 0 and strikes[0] == least:
             bound = f"{'more' if sign > 0 else 'less'} than the {premium - sign * found[0]:.8g}"
             raise InputError(
                 f"premium={premium:g} is {bound} that a strike of 0 gives; give one within that."
             )
         step *= 2
-        tried = _next_strikes(strikes, found, step, count)
+        tried = _next_strikes(strikes, found, step, count, least)
     raise AccuracyError(f"No strike was found for premium={premium:g}; give a larger tol.")
 
 
-def _next_strikes(strikes: Floats, misses: Floats, step: float, count: int) -> Floats:
+def _next_strikes(strikes: Floats, misses: Floats, step: float, count: int, least: float) -> Floats:
     """Outwards until the premium lies between two, and then around where it should be."""
     if misses[0] > 0:
-        return np.linspace(max(strikes[0] - step, 0), strikes[0], count // 2 + 1)[:-1]
+        return np.linspace(max(strikes[0] - step, least), strikes[0], count // 2 + 1)[:-1]
     if misses[-1] < 0:
         return np.linspace(strikes[-1], strikes[-1] + step, count // 2 + 1)[1:]
     at = int(np.argmax(misses > 0))

@@ -9,12 +9,23 @@ from asian_mpdata._types import ByStrike, Floats
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.models.averages import forward_average, forward_gain
+from asian_mpdata.models.averages import (
+    forward_average,
+    forward_gain,
+    log_average_variance,
+    lowest_average,
+)
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.choice import model_for
+from asian_mpdata.pricing.claims.bounded import payoff_of
 from asian_mpdata.pricing.claims.exercise import rule_of
-from asian_mpdata.pricing.claims.payoffs import payoff_of
-from asian_mpdata.pricing.claims.reduction import Put, as_put, from_first_fixing, reduces
+from asian_mpdata.pricing.claims.reduction import (
+    NO_VARIANCE,
+    Put,
+    as_put,
+    from_first_fixing,
+    reduces,
+)
 from asian_mpdata.pricing.grid import dated_steps, lumped_plan
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.fixings import fixings_on
@@ -37,8 +48,8 @@ class Problem:
     read_along = 0.0
 
     def __init__(self, terms: Terms, market: AnyMarket | Model) -> None:
-        self.terms, self.model = terms, (model := model_of(market))
-        self.payoff, self.rule = payoff_of(terms, model.spot), rule_of(terms)
+        self.terms, self.model = terms, (model := model_for(terms, market))
+        self.payoff, self.rule = payoff_of(terms, model), rule_of(terms)
         self.deviation = math.sqrt(model.variance(terms.expiry))
         if self.deviation > MAX_DEVIATION:
             raise AccuracyError(
@@ -48,23 +59,27 @@ class Problem:
         self.discount_factor = float(model.discount(terms.payment))
         self.forward_average = forward_average(terms, model)
         gain = self.discount_factor * forward_gain(terms, model, self.forward_average)
-        #: A lower bound, and for a plain payoff the value if nothing were random.
-        self.intrinsic: ByStrike = (
-            max(terms.sign * gain, 0.0) + 0.0 if self.payoff.is_plain else 0.0
-        )
+        #: The value if nothing were random. For a plain payoff it is a lower bound.
+        self.intrinsic: ByStrike = max(terms.sign * gain, 0.0) + 0.0
         #: Whether the contract is solved as it stands, with no parity, reduction or lumping.
-        self.as_it_stands = terms.early or not self.payoff.is_plain
+        self.as_it_stands = terms.early or bool(terms.most_paid)
         self.coarsest_steps = (dated_steps if self.as_it_stands else lumped_plan).COARSEST_STEPS
         solved_directly = self.as_it_stands or not self.payoff.receives_average
         #: What turns the side that is solved into this one.
         self.parity: ByStrike = 0.0 if solved_directly else terms.sign * gain
         # A call on the average is worth no more than the average, a put than what it receives.
-        receives = self.discount_factor * (self.forward_average + terms.past_deficit)
+        deficit = 0.0 if terms.geometric else max(-lowest_average(terms, model), 0.0)
+        self._receives = receives = self.discount_factor * (self.forward_average + deficit)
         self._most: ByStrike = (
             receives if self.payoff.receives_average else receives + terms.sign * gain
         )
         #: The size of the amounts exchanged, to which truncation and rounding are proportional.
         self.size: ByStrike = max(self._most, receives) if terms.early else receives + abs(gain)
+        if terms.most_paid:
+            self.intrinsic = self.discount_factor * float(terms.payoff(0, self.forward_average))
+            self._most = self.discount_factor * terms.most_paid
+            # A tail that is cut off takes a digital's whole amount with it, however small the vol.
+            self.size = self._most / min(self.deviation or 1, 1) if terms.digital else self.size
         self.strike: ByStrike = terms.strike or 0.0
         self.receives_average: ByStrike = self.payoff.receives_average
         self._put: Put | None = None
@@ -79,9 +94,10 @@ class Problem:
     def plan(self, mesh: Mesh) -> Plan | None:
         """None if nothing random is left, and the value is `intrinsic`."""
         terms, model = self.terms, self.model
+        if terms.most_paid and log_average_variance(terms, model) <= NO_VARIANCE:
+            return None
         if self.as_it_stands:
-            if self.payoff.is_plain:
-                terms, model = from_first_fixing(terms, model)
+            terms, model = from_first_fixing(terms, model)
             return DatedPlan(terms, self.payoff, rule_of(terms), model, mesh)
         if not reduces(terms, model):
             fixings = fixings_on(terms, model, mesh)
@@ -134,6 +150,8 @@ class Problem:
         return fine + (fine - coarse) / (2 ** self.order(scheme) - 1)
 
     def within_bounds(self, value: ByStrike) -> ByStrike:
+        if self.terms.most_paid:
+            return min(max(value, 0.0), self._most)
         if self.as_it_stands:
             return max(value, self.intrinsic, self.immediate_exercise())
         return np.maximum(np.minimum(value, self._most), self.intrinsic)
@@ -141,7 +159,7 @@ class Problem:
     @property
     def price_today(self) -> float:
         """The spot, unless the first future has rolled today."""
-        return self.model.spot * math.exp(self.model.growth(0.0))
+        return float(self.model.forwards(0.0))
 
     def average_so_far(self) -> float:
         """Today's average; the spot, if averaging starts in this instant."""

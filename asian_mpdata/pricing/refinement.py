@@ -92,7 +92,8 @@ def price(
     Args:
         option: The contract.
         market: A `Market` or a `FuturesMarket`.
-        tol: In price units. The default is 1e-5 × spot, or 1e-4 × spot with early exercise.
+        tol: In price units. The default is 1e-5 × spot, or 1e-4 × spot with early exercise. A
+            normal vol or a digital's amount takes the spot's place, if it is larger.
         engine: "fused" or "pympdata".
         options: PyMPDATA's `Options`, for another variant of MPDATA.
 
@@ -112,7 +113,7 @@ def price(
 
 def tolerance(problem: Problem, tol: float | None) -> float:
     if tol is None:
-        return problem.model.spot * problem.rule.tolerance
+        return max(problem.model.scale, problem.terms.digital or 0) * problem.rule.tolerance
     return check.positive("tol", tol)
 
 

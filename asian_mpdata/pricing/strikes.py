@@ -14,9 +14,9 @@ import numpy as np
 
 from asian_mpdata._types import ByStrike, Floats, Integers
 from asian_mpdata.errors import AccuracyError
-from asian_mpdata.models.averages import forward_average, log_average_variance
+from asian_mpdata.models.averages import forward_average, log_average_variance, lowest_average
 from asian_mpdata.models.base import Model
-from asian_mpdata.pricing.claims.payoffs import payoff_of
+from asian_mpdata.models.choice import model_for
 from asian_mpdata.pricing.claims.reduction import NO_VARIANCE
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.solution import Solution
@@ -41,7 +41,7 @@ class Ladder(Problem):
         super().__init__(replace(terms, sign=-1, strike=top), model)
         self.strike, self._signs, self.receives_average = strikes, signs, signs > 0
         gains = self.discount_factor * (self.forward_average - strikes)
-        receives = self.discount_factor * (self.forward_average + terms.past_deficit)
+        receives = self._receives
         self.intrinsic = np.maximum(signs * gains, 0.0) + 0.0
         self.parity = gains * self.receives_average
         self._most, self.size = receives - gains + self.parity, receives + np.abs(gains)
@@ -68,7 +68,7 @@ class Ladder(Problem):
 
 def shares_solves(terms: Terms) -> bool:
     """Whether one field holds all strikes. With early exercise, the strike shapes the field."""
-    return terms.strike is not None and not terms.early and payoff_of(terms, 1.0).is_plain
+    return terms.strike is not None and not terms.early and not terms.most_paid
 
 
 def for_each_strike(
@@ -80,6 +80,7 @@ def for_each_strike(
     tols: Sequence[float | None],
 ) -> Iterator[tuple[int, Result | AccuracyError]]:
     """Each strike's place, with the job's result or refusal. A job gives one for each strike."""
+    model = model_for(terms, model)
     shared = bands(terms, model, strikes) if shares_solves(terms) and strikes.size > 1 else None
     for band in np.arange(strikes.size)[:, None] if shared is None else shared:
         places = band.tolist()
@@ -110,7 +111,7 @@ def random_part(terms: Terms, model: Model) -> tuple[float, float, float]:
     weight = 1 - schedule.past_weight - float(schedule.weights[is_fixed].sum())
     if not terms.geometric:
         forwards = model.spot * np.exp(model.growth(schedule.times[is_fixed]))
-        known = schedule.past_sum + float(schedule.weights[is_fixed] @ forwards)
+        known = lowest_average(terms, model) + float(schedule.weights[is_fixed] @ forwards)
     spread = math.sqrt(log_average_variance(terms, model)) if weight > 1e-12 else 0.0
     return (
         known,

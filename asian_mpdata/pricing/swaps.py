@@ -35,7 +35,8 @@ class Swaps:
 
     def greeks(self) -> list[Greeks]:
         model, schedule = self._model, self._terms.schedule
-        floating = self._factor * (self._average - schedule.past_sum)
+        doubled = model.with_spot(2 * model.spot)
+        floating = self._factor * (forward_average(self._terms, doubled) - self._average)
         up, down = (
             self._values(model_of(with_rate_shifted(model.market, step)))
             for step in (_RATE_STEP, -_RATE_STEP)
@@ -43,7 +44,8 @@ class Swaps:
         # From the next instant on, today's fixing is no forward, and has no carry to lose.
         today = float(schedule.weights[schedule.times <= SAME_INSTANT].sum()) * model.spot
         carried = floating - self._factor * today
-        thetas = model.short_rate() * self._values(model) - model.carry() * carried
+        carry = model.carry() + model.forward_rise() / model.spot
+        thetas = model.short_rate() * self._values(model) - carry * carried
         thetas *= self._terms.payment > 0
         pairs = zip(((up - down) / (2 * _RATE_STEP)).tolist(), (thetas + 0.0).tolist(), strict=True)
         return [Greeks(floating / model.spot, 0.0, 0.0, rho, theta) for rho, theta in pairs]

@@ -9,7 +9,6 @@ from asian_mpdata.contracts import AsianOption, Discrete
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import (
-    forward_gain,
     log_average_variance,
     lognormal_geometric_mean,
     valuation_of,
@@ -53,8 +52,8 @@ def black_scholes(option: AsianOption, market: AnyMarket) -> Valuation:
 def _lognormal(method: str, terms: Terms, market: AnyMarket) -> Model:
     if not isinstance(model_of(market), Lognormal):
         raise InputError(
-            f"reference.{method} does not cover a smile, or futures with different vols; "
-            "use reference.exact or reference.monte_carlo."
+            f"reference.{method} does not cover a smile, or futures with different vols, nor "
+            "normal vols, damping or decorrelation; use reference.exact or reference.monte_carlo."
         )
     return trusted_model(terms, market)
 
@@ -81,13 +80,41 @@ def geometric_value(terms: Terms, model: Model) -> float:
     """On a lognormal price with the model's forwards and variance."""
     average = lognormal_geometric_mean(terms, model)
     if terms.strike is None:
-        received, paid = average + forward_gain(terms, model, average), average
+        forward, strike = model.spot * math.exp(model.growth(terms.expiry)), average
     else:
-        received, paid = average, terms.strike
-    if terms.sign < 0:
-        received, paid = paid, received
+        forward, strike = average, terms.strike
     deviation = math.sqrt(log_average_variance(terms, model, float(terms.strike is None)))
-    return float(model.discount(terms.payment)) * exchange(received, paid, deviation)
+    return float(model.discount(terms.payment)) * black(terms, forward, strike, deviation)
+
+
+def black(terms: Terms, forward: float, strike: float, deviation: float) -> float:
+    """The mean of the payoff, with its cap or digital amount, on a lognormal quantity."""
+    if terms.digital:
+        if deviation == 0 or strike <= 0:
+            return float(replace(terms, strike=strike).payoff(0, forward))
+        lower = math.log(forward / strike) / deviation - deviation / 2
+        return terms.digital * float(ndtr(terms.sign * lower))
+
+    def plain(level: float) -> float:
+        received, paid = (forward, level) if terms.sign > 0 else (level, forward)
+        return exchange(received, paid, deviation)
+
+    return plain(strike) - plain(strike + terms.sign * terms.cap) if terms.cap else plain(strike)
+
+
+def bachelier(terms: Terms, forward: float, strike: float, deviation: float) -> float:
+    """The same on a normal quantity with this standard deviation."""
+    gain = terms.sign * (forward - strike)
+    if deviation == 0:
+        return float(replace(terms, strike=strike).payoff(0, forward))
+    if terms.digital:
+        return terms.digital * float(ndtr(gain / deviation))
+
+    def plain(score: float) -> float:
+        density = math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+        return deviation * float(score * ndtr(score) + density)
+
+    return plain(gain / deviation) - (plain((gain - terms.cap) / deviation) if terms.cap else 0)
 
 
 def exchange(received: float, paid: float, deviation: float) -> float:

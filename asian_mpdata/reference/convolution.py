@@ -7,6 +7,7 @@ trapezoid sums, found by Romberg extrapolation.
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +17,12 @@ from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket
-from asian_mpdata.models.averages import forward_average, forward_gain, valuation_of
+from asian_mpdata.models.averages import (
+    forward_average,
+    forward_gain,
+    log_average_variance,
+    valuation_of,
+)
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import trusted_model
 from asian_mpdata.models.lognormal import Lognormal
@@ -25,9 +31,8 @@ from asian_mpdata.reference.transform import covers, paying_side
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Valuation
 
-#: The error that is promised, and the one aimed for, as shares of the spot.
-PROMISED, _AIM = 1e-8, 1e-9
-PROMISED_BY_TRANSFORM = 1e-7
+#: The errors that are promised, as shares of the spot; and the share of that aimed for.
+PROMISED, PROMISED_BY_TRANSFORM, _AIM = 1e-8, 1e-7, 0.1
 _REACH = 7.5  # standard deviations
 _STENCIL = 12
 _MAX_POINTS = 2**17
@@ -37,6 +42,8 @@ _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range
 
 def exact(option: AsianOption, market: AnyMarket) -> Valuation:
     """A European contract to 1e-8 of the spot or better; with a smile or futures, to 1e-7.
+
+    A digital is good to 1e-7 of the spot or 1e-6 of its amount, whichever is more.
 
     Args:
         option: The contract.
@@ -56,32 +63,53 @@ def exact(option: AsianOption, market: AnyMarket) -> Valuation:
         what = (
             "whose past has a negative mean"
             if is_lognormal
-            else "on a smile, or on futures with different vols"
+            else "on a smile, or on futures with different vols, nor with normal vols or dynamics"
         )
         raise InputError(
             f"reference.exact does not cover a floating strike {what}; "
             "use price or reference.monte_carlo."
         )
-    factor, promised = float(model.discount(terms.payment)), PROMISED
-    aim, schedule = _AIM * model.spot / factor, terms.schedule
-    if not is_lognormal:
-        promised = PROMISED_BY_TRANSFORM
-        value, error = paying_side(terms, model, 0.5 * promised * model.spot / factor)
-    elif schedule.window is None:
-        value, error = _bounded_side(terms, model, schedule.times, schedule.weights, aim)
+    factor = float(model.discount(terms.payment))
+    promised = PROMISED if is_lognormal and not terms.digital else PROMISED_BY_TRANSFORM
+    promised *= max(model.scale, 10 * (terms.digital or 0))
+    if terms.cap:
+        plain = replace(terms, cap=None)
+        further = replace(plain, strike=(terms.strike or 0) + terms.sign * terms.cap)
+        near, far = (_mean_payoff(each, model, promised / factor / 2) for each in (plain, further))
+        value, error = near[0] - far[0], near[1] + far[1]
     else:
-        value, error = _continuous_limit(terms, model, model.knots(*schedule.window), aim)
-    gain = terms.sign * forward_gain(terms, model, forward_average(terms, model))
-    if (terms.sign > 0) != (terms.strike is None):
-        value += gain
-    valuation = valuation_of(terms, model, factor * max(value, gain, 0), factor * error)
-    if not valuation.error <= promised * model.spot:
+        value, error = _mean_payoff(terms, model, promised / factor)
+    valuation = valuation_of(terms, model, factor * max(value, 0), factor * error)
+    if not valuation.error <= promised:
         raise AccuracyError(
             f"reference.exact reached an error of {valuation.error:.1e} only; "
             "use reference.monte_carlo for so large a variance.",
             valuation,
         )
     return valuation
+
+
+def _mean_payoff(terms: Terms, model: Model, promised: float) -> tuple[float, float]:
+    """Undiscounted, and its error."""
+    schedule, average = terms.schedule, forward_average(terms, model)
+    if terms.digital and not log_average_variance(terms, model):
+        return float(terms.payoff(0, average)), 0.0
+    if terms.digital or not isinstance(model, Lognormal):
+        value, error = paying_side(terms, model, 0.5 * promised)
+    elif schedule.window is None:
+        value, error = _bounded_side(
+            terms, model, schedule.times, schedule.weights, _AIM * promised
+        )
+    else:
+        value, error = _continuous_limit(
+            terms, model, model.knots(*schedule.window), _AIM * promised
+        )
+    if terms.digital:
+        return terms.digital - value if terms.sign > 0 else value, error
+    gain = terms.sign * forward_gain(terms, model, average)
+    if (terms.sign > 0) != (terms.strike is None):
+        value += gain
+    return max(value, gain, 0), error
 
 
 def _continuous_limit(terms: Terms, model: Model, edges: Floats, aim: float) -> tuple[float, float]:

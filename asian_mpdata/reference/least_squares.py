@@ -48,7 +48,7 @@ class ExerciseRule:
             state = np.stack([paths.spots[date, live], averages[date, live]], axis=1)
             if fit and live.size >= _FEWEST_PATHS_TO_FIT:
                 centre = state.mean(axis=0)
-                scale = np.maximum(state.std(axis=0), 1e-6 * centre)
+                scale = np.maximum(state.std(axis=0), 1e-6 * np.abs(centre) + 1e-300)
                 basis = _monomials((state - centre) / scale)
                 self._fits[date] = centre, scale, np.linalg.lstsq(basis, cash[live], 1e-10)[0]
             if date in self._fits:

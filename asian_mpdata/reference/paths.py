@@ -65,6 +65,15 @@ class Simulator:
         self.on_end = gained - self.on_start
         self._reported = np.searchsorted(times, dates - SAME_INSTANT)
         self._fixed = fixed[self._reported, None]
+        offsets = model.offset(times) / model.spot
+        taken = np.cumsum(self.on_start * np.append(0, offsets[:-1]) + self.on_end * offsets)
+        self._offsets, self._taken = offsets[self._reported, None], taken[self._reported, None]
+        past = schedule.past_sum / schedule.past_weight if schedule.past_weight else model.spot
+        self._past = (
+            np.exp(past) if terms.geometric and schedule.past_weight else past
+        ) / model.spot
+        #: The past enters the control as one fixing at its own mean, or else at the spot.
+        self.control_past = raised if (raised := self._past + offsets[-1]) > 0 else 1.0
 
     def draw(self, generator: np.random.Generator, count: int) -> Paths:
         out, control = np.empty((3, self._reported.size, count)), np.empty((2, count))
@@ -72,14 +81,11 @@ class Simulator:
         _walk(generator, *steps, *self._tables, self._reported, out, control)
         spots, sums, log_sums = out
         schedule, fixed = self._terms.schedule, self._fixed
-        past = schedule.past_sum / schedule.past_weight if schedule.past_weight else 1.0
-        past = (np.exp(past) if self._terms.geometric else past) / self._spot
-        # The past enters the control as one fixing at its own mean, or else at the spot.
-        known = schedule.past_weight * np.log(past if past > 0 else 1)
+        spots, known = spots - self._offsets, schedule.past_weight * np.log(self.control_past)
         if self._terms.geometric:
             averages = np.exp((known + log_sums) / fixed)
         else:
-            averages = (schedule.past_weight * past + sums) / fixed
+            averages = (schedule.past_weight * self._past + sums - self._taken) / fixed
         controls = np.exp(control[0]), np.exp((known + control[1]) / fixed[-1])
         return Paths(*(self._spot * each for each in (spots, averages, *controls)))
 
@@ -107,7 +113,10 @@ def _tables(model: Model, times: Floats) -> Tables:
     points = _FIRST_POINTS
     while True:
         tables, error = _tables_of(model, times, points)
-        if error <= _TABLE_ERROR or 4 * points * times.size > _MOST_VALUES:
+        if (
+            error <= _TABLE_ERROR * model.scale / model.spot
+            or 4 * points * times.size > _MOST_VALUES
+        ):
             return tables
         points *= 4
 

@@ -11,6 +11,7 @@ from asian_mpdata._types import Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import valuation_of
+from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import model_of, trusted_model
 from asian_mpdata.reference.closed_forms import geometric_value
 from asian_mpdata.reference.least_squares import ExerciseRule, exercise_dates
@@ -57,16 +58,17 @@ def monte_carlo(
     training = simulator.draw(np.random.default_rng([seed, _TRAINING]), training_paths)
     rule = ExerciseRule(terms, model, dates, training)
     factor = float(model.discount(terms.payment))
+    plain = _control(terms, model, simulator)
 
     def payoffs(block: Paths) -> Floats:
-        control = factor * terms.payoff(block.control_spots, block.control_averages)
+        control = factor * plain.payoff(block.control_spots, block.control_averages)
         return np.stack([rule.cash_flows(block), control])
 
     means, covariance = _moments(simulator.map_blocks(payoffs, paths, (seed, _VALUING), threads))
     value, spread = means[0], covariance[0, 0]
     if control_variate and covariance[1, 1] > (1e-12 * means[1]) ** 2:
         slope = covariance[0, 1] / covariance[1, 1]
-        value -= slope * (means[1] - geometric_value(_control(terms, model.spot, simulator), model))
+        value -= slope * (means[1] - geometric_value(plain, model))
         spread -= slope * covariance[0, 1]
     return valuation_of(terms, model, max(value, 0), np.sqrt(max(spread, 0) / paths))
 
@@ -87,14 +89,15 @@ def strike_ladder(
     return [valuation_of(t, model, *pair) for t, *pair in zip(ladder, means, errors, strict=True)]
 
 
-def _control(terms: Terms, spot: float, simulator: Simulator) -> Terms:
+def _control(terms: Terms, model: Model, simulator: Simulator) -> Terms:
     """The geometric option on exactly the fixings that are simulated, so that it adds no bias."""
     past_weight, past_sum = terms.schedule.past_weight, terms.schedule.past_sum
     if past_weight and not terms.geometric:
-        past_sum = past_weight * np.log(past_sum / past_weight if past_sum > 0 else spot)
+        past_sum = past_weight * np.log(simulator.control_past * model.spot)
     weights = simulator.on_end + np.append(simulator.on_start[1:], 0)
     schedule = Schedule(past_weight, past_sum, simulator.times, weights)
-    return replace(terms, geometric=True, schedule=schedule)
+    strike = None if terms.strike is None else terms.strike + float(model.offset(terms.expiry))
+    return replace(terms, geometric=True, schedule=schedule, strike=strike)
 
 
 def _moments(blocks: Iterable[Floats]) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ def covers(terms: Terms) -> bool:
 
 
 def paying_side(terms: Terms, model: Model, aim: float) -> tuple[float, float]:
-    """The undiscounted fixed-strike put or floating-strike call, and its error."""
+    """The undiscounted fixed-strike put, digital or not, or floating-strike call; and its error."""
     if terms.schedule.window is None:
         return _refined(terms, model, terms.schedule.times, terms.schedule.weights, aim)
     row: list[float] = []
@@ -68,13 +68,15 @@ class _Put:
         self._model, self._geometric, self._floats = model, terms.geometric, terms.strike is None
         known, forwards = float(terms.schedule.past_sum), model.spot * np.exp(model.growth(times))
         self._unit, self._strike = 1.0, (terms.strike or 0.0) - known
+        self._strike += float(weights @ model.offset(times))
+        self._digital = terms.digital
         if terms.geometric:
             known += float(weights @ np.log(forwards))
             # A floating strike is a fixed one on the average over the final price.
             level = (
                 model.spot * math.exp(model.growth(terms.expiry)) if self._floats else terms.strike
             )
-            self._unit, self._strike = math.exp(known), math.log(level or 1e-300) - known
+            self._unit, self._strike = math.exp(known), math.log(max(level or 0, 1e-300)) - known
             if self._floats:
                 times, weights = np.append(times, terms.expiry), np.append(weights, -1)
         else:
@@ -91,6 +93,8 @@ class _Put:
         self._room = self._strike - float(weights @ self._floors)
         if self._strike <= weights @ np.where(weights > 0, paths[:, 1], paths[:, 2]):
             self.settled = 0.0
+        elif not is_random and terms.digital:
+            self.settled = terms.digital
         elif not is_random:
             self.settled = self._unit * (
                 math.expm1(self._strike) if terms.geometric else self._room
@@ -112,7 +116,8 @@ class _Put:
 
             transform = quadrature.mean(factor) * np.exp(u * self._room)
             kernel = math.exp(self._strike) / (u * (u + 1)) if self._geometric else 1 / u**2
-            parts = self._unit * transform * kernel * np.where(counts, 2, 1) / period
+            kernel = self._digital / u if self._digital else self._unit * kernel
+            parts = transform * kernel * np.where(counts, 2, 1) / period
             total, tail = (
                 total + float(parts.real.sum()),
                 float(np.abs(parts[-_TERMS_AT_ONCE // 4 :]).sum()),

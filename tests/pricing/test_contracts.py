@@ -1,7 +1,7 @@
 """Contracts as they are traded. Most cases here are a known fault of some other pricer."""
 
 import math
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +9,7 @@ import QuantLib as ql
 import quantlib_peers as peers
 from scipy.stats import norm
 
-from asian_mpdata import AsianOption, Continuous, Curve, Discrete, Market, greeks, price, reference
-from asian_mpdata.pricing.claims.payoffs import Payoff
+from asian_mpdata import AsianOption, Continuous, Curve, Discrete, Market, price, reference
 
 MARKET = Market(100, 0.03, 0.25, 0.01)
 MONTHS = np.arange(1, 13) / 12
@@ -171,18 +170,3 @@ def test_a_negative_mean_of_the_past_agrees_with_monte_carlo(kind, strike):
     option, market = AsianOption(kind, strike, 0.5, averaging=averaging), Market(20, 0.04, 0.9)
     simulated = reference.monte_carlo(option, market, paths=400_000)
     assert price(option, market).value == pytest.approx(simulated.value, abs=4 * simulated.error)
-
-
-@pytest.mark.parametrize("strike", [102, "floating"])
-def test_a_payoff_that_is_not_plain_is_solved_as_it_stands(strike, monkeypatch):
-    """The way in for a new payoff, tried on one whose price and Greeks are known."""
-    option = AsianOption("call", strike, 1, averaging=Discrete([0, 0.3, 0.6, 1], past=[97]))
-    market = Market(100, 0.05, 0.3)
-    plain, slopes = price(option, market), greeks(option, market)
-    monkeypatch.setattr(Payoff, "is_plain", False)
-    general = price(option, market)
-    assert general.grids != plain.grids
-    assert general.value == pytest.approx(reference.exact(option, market).value, abs=1e-3)
-    assert astuple(greeks(option, market))[:5] == pytest.approx(
-        astuple(slopes)[:5], rel=2e-3, abs=1e-5
-    )

@@ -14,7 +14,7 @@ from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.solving import Mark
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket
-from asian_mpdata.market import Curve, points
+from asian_mpdata.market import Curve, NormalVol, points
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.reference import turnbull_wakeman
 from asian_mpdata.smiles import Surface
@@ -76,7 +76,9 @@ def _aligned(terms: dict[str, object]) -> Iterator[str]:
     return (f"{name:<17}{value}" for name, value in terms.items())
 
 
-def _curve(quote: float | Curve) -> str:
+def _curve(quote: float | Curve | NormalVol) -> str:
+    if isinstance(quote, NormalVol):
+        return f"{quote.vol:.8g}, a normal vol"
     if not isinstance(quote, Curve):
         return f"{quote:.8g}"
     pairs = zip(points(quote).times, points(quote).values, strict=True)
@@ -133,11 +135,10 @@ def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Ite
             yield line(begun, schedule.past_weight, "mean so far", averaging.average_so_far)
         edges = model.knots(*schedule.window) if schedule.window else np.repeat(schedule.times, 2)
         weights = np.diff(schedule.weight_by(edges)) if schedule.window else schedule.weights
-        for start, end, weight, growth in zip(
-            edges, edges[1:], weights, model.mean_growth(edges), strict=False
-        ):
+        means = model.spot * model.mean_growth(edges) - model.mean_offset(edges)
+        for start, end, weight, mean in zip(edges, edges[1:], weights, means, strict=False):
             span = f"{day_of(start, today)} to {day_of(end, today)}"
-            yield line(span, weight, source_at(end), market.spot * growth)
+            yield line(span, weight, source_at(end), mean)
     else:
         shares = np.array(averaging.weights or np.ones(len(averaging.past) + len(averaging.times)))
         shares /= shares.sum()
@@ -151,7 +152,7 @@ def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Ite
                 day_of(time, today),
                 share,
                 source_at(time),
-                market.spot * math.exp(model.growth(time)),
+                float(model.forwards(time)),
             )
     so_far = schedule.past_sum / schedule.past_weight if schedule.past_weight else None
     if so_far is not None and terms.geometric:

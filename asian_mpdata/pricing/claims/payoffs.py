@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from asian_mpdata._types import Floats
+from asian_mpdata.models.base import Model
 from asian_mpdata.pricing.claims.smoothing import smooth_put
 from asian_mpdata.terms import Terms
 
@@ -16,10 +17,8 @@ class Payoff(ABC):
     strike = 0.0
     #: The weight of the final price among the things that the average is set against.
     weight_on_price = 0.0
-    #: False for any other shape. It is then solved as `smoothed` gives it, with no short cut.
-    is_plain = True
 
-    def __init__(self, terms: Terms, spot: float) -> None:
+    def __init__(self, terms: Terms, model: Model) -> None:
         self.sign = terms.sign
 
     @property
@@ -42,9 +41,9 @@ class Payoff(ABC):
 
 
 class FixedStrike(Payoff):
-    def __init__(self, terms: Terms, spot: float) -> None:
-        super().__init__(terms, spot)
-        self.strike = (terms.strike or 0.0) / spot
+    def __init__(self, terms: Terms, model: Model) -> None:
+        super().__init__(terms, model)
+        self.strike = (terms.strike or 0.0) / model.spot
 
     @property
     def receives_average(self) -> bool:
@@ -62,16 +61,17 @@ class FixedStrike(Payoff):
 class FloatingStrike(Payoff):
     weight_on_price = 1.0
 
+    def __init__(self, terms: Terms, model: Model) -> None:
+        super().__init__(terms, model)
+        # Smoothing needs a positive price.
+        self._offset = float(model.offset(terms.expiry)) / model.spot
+
     @property
     def receives_average(self) -> bool:
         return self.sign < 0
 
     def paying_average(self, price: Floats, average: Floats, known: float, width: float) -> Floats:
-        return smooth_put(average, price, width)
+        return smooth_put(average + self._offset, price + self._offset, width)
 
     def gain(self, price: Floats, offset: Floats, scale: Floats) -> tuple[Floats, Floats]:
         return price - offset, -scale
-
-
-def payoff_of(terms: Terms, spot: float) -> Payoff:
-    return (FloatingStrike if terms.strike is None else FixedStrike)(terms, spot)

@@ -32,6 +32,14 @@ def smooth_put(underlying: Floats, strikes: Floats | float, width: float) -> Flo
     return values if np.ndim(strikes) else values[0]
 
 
+def smooth_step(underlying: Floats, strike: float, width: float) -> Floats:
+    """1 below the strike and 0 above it: the slope of `smooth_put` in its strike."""
+    from scipy.special import ndtr
+
+    logs, deviations = np.log(np.maximum(underlying / strike, 1e-300)), width * _DEVIATIONS
+    return ndtr(deviations / 2 - np.divide.outer(logs, deviations)) @ _TO_ZERO_VARIANCE
+
+
 @jit
 def _smooth_puts(underlyings: Floats, strikes: Floats, width: float) -> Floats:
     out = np.empty((strikes.size, underlyings.size))

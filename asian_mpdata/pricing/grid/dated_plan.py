@@ -34,6 +34,7 @@ class DatedPlan(Plan):
         self.times, self._fineness = times, 0.5**halvings
         self.variances = np.maximum.accumulate(model.variance(times))
         self.forwards = np.exp(model.growth(times))
+        self._offsets = model.offset(times) / model.spot
         self._discounts = model.discount(times)
         self._final_discount = float(model.discount(terms.payment))
         (self._lay_window if terms.schedule.window else self._lay_fixings)(model)
@@ -41,7 +42,7 @@ class DatedPlan(Plan):
         self.exercise = self
 
         past = self._known[0] / terms.schedule.past_weight if terms.schedule.past_weight else 0
-        sizes = (math.exp(past) if self.geometric else abs(past), payoff.strike)
+        sizes = (math.exp(past) if self.geometric else abs(past), abs(payoff.strike))
         largest = float(np.max(self._discounts * np.maximum(self.forwards, max(sizes))))
         self.magnitude = model.spot * max(largest, self._final_discount * max(sizes))
         deciding = dated_steps.deciding_variance(terms, model)
@@ -57,7 +58,9 @@ class DatedPlan(Plan):
         self._fixed = self._terms.schedule.weight_by(self.times)
         gained = np.diff(self._fixed, prepend=self._terms.schedule.past_weight)
         logs = np.log(self.forwards) - self.variances / 2
-        self._lay_known(gained * np.append(0, (logs[:-1] + logs[1:]) / 2))
+        drifts = (logs[:-1] + logs[1:]) / 2
+        drifts = drifts if self.geometric else -model.mean_offset(self.times) / model.spot
+        self._lay_known(gained * np.append(0, drifts))
         gained *= 1 if self.geometric else np.append(1, model.mean_growth(self.times))
         self._share(gained, gained / 2)
         self._latest = np.zeros((3, self.times.size))
@@ -71,25 +74,26 @@ class DatedPlan(Plan):
         waits[waits <= SAME_INSTANT] = 0
         shares = 1 - waits / np.diff(times, prepend=-1)[nodes].clip(SAME_INSTANT)
         growth = model.growth(schedule.times)
-        logs = schedule.weights * (growth - model.variance(schedule.times) / 2)
+        drifts = growth - model.variance(schedule.times) / 2
+        drifts = drifts if self.geometric else -model.offset(schedule.times) / model.spot
         gained = schedule.weights * (1 if self.geometric else np.exp(growth))
 
         def by_node(values: Floats) -> Floats:
             return np.bincount(nodes, values, times.size).astype(float)
 
-        self._lay_known(by_node(logs))
+        self._lay_known(by_node(schedule.weights * drifts))
         self._share(by_node(gained), by_node(gained * shares))
-        on_node = (schedule.weights, logs * self.geometric, gained)
+        on_node = (schedule.weights, schedule.weights * drifts, gained)
         #: What a fixing on the node itself adds to `_fixed`, to `_known` and to `_own`.
         self._latest = np.array([by_node(each * (waits == 0)) for each in on_node])
 
-    def _lay_known(self, logs: Floats) -> None:
-        """The part of the sum that is not random. `logs` are a geometric mean's drifts by node."""
+    def _lay_known(self, drifts: Floats) -> None:
+        """The part of the sum that is not random, from what each node adds to it."""
         schedule = self._terms.schedule
-        self._known = np.full(logs.size, schedule.past_sum / self._spot)
+        past = schedule.past_sum / self._spot
         if self.geometric:
             past = schedule.past_sum - schedule.past_weight * math.log(self._spot)
-            self._known = past + np.cumsum(logs)
+        self._known = past + np.cumsum(drifts)
 
     def _share(self, gained: Floats, own: Floats) -> None:
         """Of what is `gained` up to a node, `own` is laid on it, and the rest on the one before."""
@@ -142,15 +146,15 @@ class DatedPlan(Plan):
         if self.geometric and self._terms.strike is not None:
             self._width *= max(shifted[-1], SMALLEST_SPACING)
         is_put = not (self._payoff.receives_average or self._payoff.weight_on_price)
-        if is_put and self._payoff.is_plain and not self.geometric:
+        if is_put and not self.geometric:
             # A sum only grows, and so far it is at most the average.
-            left = max(self._payoff.strike - self._known[-1], 0)
+            left = max(float(np.max(self._payoff.strike * self._fixed - self._known)), 0)
             self.ceiling = left * math.exp(TAIL_IN_WIDTHS * self._width)
 
     def payoff(self, x: Floats, sums: Floats) -> Floats:
         known, last = self._known[-1], np.array([self.times.size - 1])
         average = np.exp(known + sums) if self.geometric else known + sums
-        price = self.forwards[-1] * self.rows.martingale(last, x)[0]
+        price = self.forwards[-1] * self.rows.martingale(last, x)[0] - self._offsets[-1]
         paid = self._payoff.smoothed(price, average, 0 if self.geometric else known, self._width)
         return self._spot * self._final_discount * paid
 
@@ -159,7 +163,7 @@ class DatedPlan(Plan):
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """The price by row; and the average so far, as offset + scale × profile."""
         martingale = self.rows.martingale(nodes, x)
-        price = self.forwards[nodes, None] * martingale
+        price = self.forwards[nodes, None] * martingale - self._offsets[nodes, None]
         after = np.array([self._fixed[nodes], self._known[nodes], self._own[nodes]])
         fixed, known, own = (after - ahead * self._latest[:, nodes])[:, :, None]
         # In the instant when a continuous average starts, it is the spot.

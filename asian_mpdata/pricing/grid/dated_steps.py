@@ -19,6 +19,8 @@ _SHORTEST_SPAN = 0.01
 # How often the rows may be halved near today, which takes a step of a month down to seconds.
 _MOST_HALVINGS = 10
 _STEPS_TO_FIRST_BREAK = 3
+# An instant after a roll is not cut further, unless noise gives it this share of the longest step.
+_NO_STEP = 1e-3
 # The longest step, in mean gaps between fixings, unless that would take too many steps.
 _GAPS_IN_A_STEP, _MOST_STEPS_PER_FIXING = 2, 4
 # Fewer fixings are as quick on nodes of their own, and need no allowance in the error.
@@ -56,7 +58,9 @@ def place(terms: Terms, rule: AtExpiry, model: Model, mesh: Mesh) -> tuple[Float
     coarsest = _coarsest_times(anchors, spans, _longest_step(terms, fixings, model), model)
     times, halvings = _graded(coarsest, rule, model)
     counts = np.full(halvings.size, mesh.steps // COARSEST_STEPS)
-    counts[np.isin(times[:-1], model.breaks) & (np.diff(times) < 2 * JUST_BEFORE)] = 1
+    is_instant = np.isin(times[:-1], model.breaks) & (np.diff(times) < 2 * JUST_BEFORE)
+    steps = np.diff(model.variance(times))
+    counts[is_instant & (steps <= _NO_STEP * steps.max(initial=0))] = 1
     times = lumping.subdivide(times, counts)
     halvings = np.append(np.repeat(halvings, counts), halvings[-1:])
     if mesh.shares_fixings:

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from asian_mpdata._types import Floats
+from asian_mpdata.models.averages import lowest_average
 from asian_mpdata.models.base import Model
 from asian_mpdata.pricing.claims.exercise import Pace
 from asian_mpdata.pricing.claims.payoffs import Payoff
@@ -59,7 +60,7 @@ class Sum:
             known = past + weights @ (fixings.logs - variances / 2)
         else:
             weights = weights * np.exp(fixings.logs)
-            known = schedule.past_sum / model.spot + weights[~random].sum()
+            known = lowest_average(terms, model) / model.spot + weights[~random].sum()
         return Sum(float(known), fixings.times[random], variances[random], weights[random])
 
 
@@ -100,6 +101,7 @@ class LumpedPlan(Plan):
         end = terms.expiry if floats else float(total.times[-1])
         self._unit = model.spot * float(model.discount(terms.payment))
         self._forward = math.exp(model.growth(end))
+        self._offset = float(model.offset(end)) / model.spot
         self._known = 0.0 if self.geometric else total.known
         self.magnitude = self._unit * (
             (self._forward if floats else payoff.strike) - min(self._known, 0)
@@ -109,7 +111,7 @@ class LumpedPlan(Plan):
         clock = np.concatenate(([0.0], total.variances))
         exposure = total.weights[::-1].cumsum()[::-1].copy()
         if floats:
-            whole = 1.0 if self.geometric else to_come + abs(total.known)
+            whole = 1.0 if self.geometric else to_come + abs(total.known + self._offset)
             last = max(float(model.variance(end)), clock[-1])
             clock = last - np.append(clock, last)[::-1]
             exposure = np.maximum(whole - np.append(exposure, 0), 1e-9 * whole)[::-1].copy()
@@ -216,4 +218,5 @@ class LumpedPlan(Plan):
     def payoff(self, x: Floats, sums: Floats) -> Floats:
         average = np.exp(self._sum.known + sums) if self.geometric else self._sum.known + sums
         price = self._forward * self.rows.martingale(np.array([self.variances.size - 1]), x)[0]
-        return self._unit * self._payoff.paying_average(price, average, self._known, self._width)
+        paid = self._payoff.paying_average(price - self._offset, average, self._known, self._width)
+        return self._unit * paid

@@ -112,6 +112,9 @@ class Bumps:
         second = -1 if terms.early else 0
         return self._slope(lambda k: self.problem.with_(terms, moved(k * step)), step, second)
 
+    def slope_in_years(self, moved: Callable[[float], Model], terms: Terms, step: float) -> Floats:
+        return self._slope(lambda k: self.problem.with_(terms, moved(k * step)), step, -1)
+
     def vega(self) -> Floats:
         """Upwards as a rule: a lower vol could be negative, or make total variance fall."""
         market, expiry = self._model.market, self._terms.expiry

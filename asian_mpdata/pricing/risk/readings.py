@@ -39,7 +39,7 @@ class Readings:
         self._has_rows = self._from_field and firsts[-1].dx > _NARROWEST_ROW
         has_columns = self._from_field and firsts[-1].dy > _NARROWEST_COLUMN
         self._by_sum: Floats | None = None
-        if has_columns and not self._problem.as_it_stands:
+        if has_columns and not self._problem.as_it_stands and self._problem.model.is_proportional:
             self._by_sum = self._along_sum()
 
     def along_spot(self, terms: Terms) -> Floats:
@@ -50,7 +50,7 @@ class Readings:
         if not (self._has_rows and self._problem.as_it_stands and is_lognormal):
             return self._bumps.along_spot(terms)
         is_all_to_come = terms.strike is None and not terms.schedule.past_weight
-        if is_all_to_come and self._problem.payoff.is_plain:
+        if is_all_to_come:
             return np.array([self._bumps.base] * 2)  # The value is in proportion to the spot.
         # A fixing today moves the running sum too, along which exercise leaves a ripple.
         return self._of_held[1:, 0] if terms is self._held else self._bumps.along_spot(terms)
@@ -59,7 +59,7 @@ class Readings:
         """Of the held trade, as the Brownian motion of all `count` shapes starts elsewhere."""
 
         def moved(x: float) -> Piecewise:
-            return model.started_at(np.full(count, x))
+            return model.started_at(x * model.persistence(np.arange(count)))
 
         if not self._has_rows:
             return self._bumps.slope_and_bend(self._held, moved)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import astuple, replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ _MESHES_TO_READ, _MESHES_NEAR_BOUNDARY = 4, 6
 _VALUES_PER_MESH = 9
 # In rows of the finest mesh: how near a boundary must be to spoil a reading, and to hide gamma.
 _NEAR, _UNRESOLVED = 2.6, 1.1
+# In years: the step by which the noise that futures do not share is run down, for theta.
+_AGEING_STEP = 0.01
 # What no mesh shows, such as the size of a bump, as a share of the Greek.
 _UNSEEN, _UNSEEN_EARLY = 2e-4, np.array([1e-3, 1e-3, 1e-2, 1e-2, 1e-3])
 
@@ -55,7 +58,8 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
 
     Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
     With smiles or futures, delta and gamma move all prices and strikes in proportion, vega moves
-    every quote alike, and theta holds the prices and the fitted model.
+    every quote alike, and theta holds the prices and the fitted model. With normal vols, prices
+    and strikes move by equal amounts, and vega is per unit of normal vol.
 
     Args:
         option: The contract.
@@ -195,8 +199,7 @@ def _theta(
     Its terms can nearly cancel, so the sum of their sizes comes with it.
     """
     model = bumps.problem.model
-    soon = model.knots(0, 1)[1]
-    pace, interest = float(model.variance(soon)) / soon, model.short_rate() * bumps.base
+    pace, interest = model.pace(), model.short_rate() * bumps.base
     if held.payment == 0 or held.expiry == 0:
         return interest * (held.payment > 0), 0.0 * interest[-1]
     if isinstance(model, Piecewise):
@@ -206,6 +209,12 @@ def _theta(
         drift, fastest = drifts[0] * slope, float(np.abs(drifts).max())
         if drifts.size > 1 and fastest:
             drift = fastest * bumps.slope(lambda x: model.started_at(x * drifts / fastest), held)
+        if roll := model.unshared_horizon(held.expiry):
+            spent = partial(model.with_unshared_spent, until=held.expiry)
+            drift = drift + bumps.slope_in_years(spent, held, min(roll / 8, _AGEING_STEP))
+        if rise := model.forward_rise():
+            of_held = along_spot if held is bumps.problem.terms else readings.along_spot(held)
+            drift = drift - rise * of_held[0] / model.spot
     else:
         slope, bend = along_spot if held is bumps.problem.terms else readings.along_spot(held)
         drift = (pace / 2 - model.carry()) * slope
@@ -228,7 +237,7 @@ def greeks_of_exercise(problem: Problem) -> Greeks:
         drift = pull / elapsed
     if terms.strike is None:
         slope, bend, drift = 1 - slope, -bend, -drift
-    ratio = spot / problem.model.spot
+    ratio = math.exp(problem.model.growth(0.0))
     return Greeks(
         *(float(terms.sign * x) + 0.0 for x in (slope * ratio, bend * ratio**2, 0, 0, drift))
     )
