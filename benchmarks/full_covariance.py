@@ -99,7 +99,16 @@ def discounted(option, rate, call, gain):
     return np.exp(-rate * payment) * (call - gain * (option.kind == "put"))
 
 
-def full_covariance(option, market, points=2**14):
+def settled_call(amounts, covariance, strike, noise):
+    """With more points until the standard error is under `noise`."""
+    for power in range(16, 21, 2):
+        call, error = lognormal_call(amounts, covariance, strike, 2**power)
+        if error < noise:
+            break
+    return call
+
+
+def full_covariance(option, market):
     """A European option with a fixed strike on an arithmetic mean of discrete fixings."""
     forwards, covariance = forwards_and_covariance(market, option.averaging.times)
     weights, strike = weights_and_rest(option)
@@ -107,5 +116,5 @@ def full_covariance(option, market, points=2**14):
     if isinstance(vol, NormalVol):
         call = normal_call(weights @ forwards, weights @ covariance @ weights, strike)
     else:
-        call, _ = lognormal_call(weights * forwards, covariance, strike, points)
+        call = settled_call(weights * forwards, covariance, strike, 2e-7 * market.spot)
     return discounted(option, market.rate, call, weights @ forwards - strike)
