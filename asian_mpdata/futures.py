@@ -69,6 +69,7 @@ class FuturesMarket:
             their quoted prices. A flat vol is quoted to the future's own expiry.
         decorrelation: Two futures have the correlation exp(−decorrelation × the years between
             their expiries). With both at 0, long averages are overvalued.
+        nearby: Which future fixes: 1 for the first not yet expired, 2 for the next, and so on.
 
     Raises:
         InputError: If there is no future, two expire together, or only some have normal vols.
@@ -80,6 +81,7 @@ class FuturesMarket:
     roll_on_expiry: bool = False
     damping: float = 0
     decorrelation: float = 0
+    nearby: int = 1
 
     def __post_init__(self) -> None:
         futures = check.values("futures", self.futures, Future, MAX_EXPIRIES)
@@ -93,6 +95,10 @@ class FuturesMarket:
         rate = checked_fraction("rate", self.rate, RATE_LIMIT)
         check.store(self, futures=futures, rate=rate, roll_on_expiry=bool(self.roll_on_expiry))
         check.store(self, **{n: checked_dynamic(n, getattr(self, n)) for n in DYNAMICS_LIMITS})
+        if isinstance(self.nearby, bool) or self.nearby not in range(1, len(futures) + 1):
+            remedy = f"give a whole number from 1 to {len(futures)}, or add later futures"
+            raise check.refusal("nearby", self.nearby, f"is none of the futures; {remedy}")
+        check.store(self, nearby=int(self.nearby))
         if len(kinds := {is_normal(future.vol): future.expiry for future in futures}) > 1:
             raise InputError(
                 f"The future that expires at {kinds[True]:g} has a normal vol, and the one at "

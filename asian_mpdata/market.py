@@ -210,6 +210,12 @@ def normal_forward(market: Market, times: ArrayLike, move: float = 0.0) -> Float
     return move + np.interp(np.asarray(times, dtype=float), knots, values)
 
 
+def forward(market: Market, times: ArrayLike) -> Floats:
+    if is_normal(market.vol):
+        return normal_forward(market, times)
+    return market.spot * np.exp(growth(market, times))
+
+
 def flattened(surface: Surface) -> Curve | None:
     """The curve that says the same, if all the smiles are flat and their variance rises."""
     if not all(smile.is_flat for smile in surface.smiles):

@@ -1,7 +1,7 @@
 """Implied vols by strike and expiry, as plain values."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import groupby
 
@@ -207,6 +207,12 @@ class Smile:
     def shifted(self, shift: float) -> "Smile":
         """Every vol moved alike, at fixed strikes."""
         return check.unchecked(self, vols=tuple(vol + shift for vol in self.vols))
+
+    def without(self, places: Collection[int]) -> "Smile":
+        """Less the quotes at these places among its sorted strikes."""
+        kept = [at for at in range(len(self.vols)) if at not in places]
+        strikes, vols = (tuple(each[at] for at in kept) for each in (self.strikes, self.vols))
+        return check.unchecked(self, strikes=strikes, vols=vols)
 
     @property
     def is_flat(self) -> bool:

@@ -104,6 +104,17 @@ class Terms:
             spans += [(self.first_exercise, self.expiry)] if self.american else []
         return times, spans
 
+    def levels(self, strikes: ArrayLike) -> Floats:
+        """What the prices to come must average for the whole to end at each strike, or at a cap."""
+        schedule, strikes = self.schedule, np.asarray(strikes, dtype=float)
+        if self.cap:  # A book's calls and puts share their terms, so it may lie on either side.
+            strikes = np.add.outer([0, self.cap, -self.cap], strikes)
+        rest = max(1 - schedule.past_weight, 1e-12)
+        if not self.geometric:
+            return (strikes - schedule.past_sum) / rest
+        logs = (np.log(np.maximum(strikes, 1e-300)) - schedule.past_sum) / rest
+        return np.exp(np.minimum(logs, 700))
+
     def payoff(self, spot: ArrayLike, average: ArrayLike) -> Floats:
         gain = np.subtract(spot, average) if self.strike is None else np.add(average, -self.strike)
         if self.digital:

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from asian_mpdata import market as curves
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
-from asian_mpdata.futures import AnyMarket
+from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.smiles import Smile
 
 #: In years, about three seconds: how long before a time a break lies that must not include it.
@@ -38,6 +38,15 @@ class FittedSmile(NamedTuple):
     @staticmethod
     def exactly(smile: Smile) -> "FittedSmile":
         return FittedSmile(smile, np.array(smile.vols), np.zeros(len(smile.vols)))
+
+    def vol_at(self, strike: float) -> float:
+        """Between the fitted vols, and flat beyond them."""
+        vols = np.where(np.isnan(self.vols), self.smile.vols, self.vols)
+        return float(np.interp(strike, self.smile.strikes, vols))
+
+
+#: By the smile that remains: the strikes and vols of its quotes that cannot be right.
+LeftOut = dict[Smile, tuple[tuple[float, float], ...]]
 
 
 class Reach(NamedTuple):
@@ -76,6 +85,7 @@ class Model(ABC):
 
     def __init__(self, market: AnyMarket) -> None:
         self.market, self.spot = market, market.spot
+        self.left_out: LeftOut = {}
 
     @property
     def scale(self) -> float:
@@ -170,6 +180,12 @@ class Model(ABC):
     def fitted_smiles(self, times: Floats | None = None) -> list[FittedSmile]:
         """The smiles on which prices at these times depend, or all."""
         return []
+
+    def forward_of(self, smile: Smile) -> float:
+        """Of one of the market's own smiles."""
+        if isinstance(self.market, FuturesMarket):
+            return next(future.price for future in self.market.futures if future.vol == smile)
+        return float(curves.forward(self.market, smile.expiry))
 
     def check_covers(self, last: float, is_fixing: bool) -> None:  # noqa: B027
         """Refuse a time for which there is no price: at it, or else just before it."""

@@ -1,6 +1,5 @@
-"""Which model a market has, and whether it can be trusted with a trade."""
+"""Which model a market has."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -8,19 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from asian_mpdata._checks import unchecked
 from asian_mpdata._types import Floats
-from asian_mpdata.errors import FitWarning, InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols, needs_model
-from asian_mpdata.market import Market, flattened
-from asian_mpdata.models.base import FittedSmile, Model
+from asian_mpdata.market import Market, flattened, forward
+from asian_mpdata.models.base import LeftOut, Model
 from asian_mpdata.models.lognormal import BlackScholes
 from asian_mpdata.models.piecewise import Piecewise
-from asian_mpdata.smiles import Surface
+from asian_mpdata.smiles import Smile, Surface
 from asian_mpdata.terms import Terms
-
-#: In units of vol: a miss of the fit above the first is a doubt, and above the second a refusal.
-DOUBTFUL_MISS, UNUSABLE_MISS = 0.005, 0.03
-_QUOTES_NAMED = 3
 
 
 def model_of(market: AnyMarket | Model) -> Model:
@@ -33,6 +28,38 @@ def model_of(market: AnyMarket | Model) -> Model:
 
 @lru_cache(maxsize=256)
 def _fitted_model(market: AnyMarket) -> Model:
+    sound, left_out = _screened(market)
+    model = _model(sound)
+    model.left_out = left_out
+    return model
+
+
+def _screened(market: AnyMarket) -> tuple[AnyMarket, LeftOut]:
+    """Bumps start from what is left, so that a quote cannot come and go between them."""
+    from asian_mpdata.screening import at_odds
+
+    left_out: LeftOut = {}
+
+    def sound(smile: Smile, forward: float) -> Smile:
+        if not (places := at_odds(smile, forward)):
+            return smile
+        kept = smile.without(places)
+        left_out[kept] = tuple((smile.strikes[at], smile.vols[at]) for at in places)
+        return kept
+
+    if isinstance(market, FuturesMarket):
+        futures = tuple(
+            unchecked(f, vol=sound(f.vol, f.price)) if isinstance(f.vol, Smile) else f
+            for f in market.futures
+        )
+        return unchecked(market, futures=futures), left_out
+    if not isinstance(market.vol, Surface):
+        return market, left_out
+    smiles = tuple(sound(s, float(forward(market, s.expiry))) for s in market.vol.smiles)
+    return unchecked(market, vol=unchecked(market.vol, smiles=smiles)), left_out
+
+
+def _model(market: AnyMarket) -> Model:
     # These load SciPy's optimisers, which a flat vol should not wait for.
     from asian_mpdata.models.dynamics import DynamicStrip
     from asian_mpdata.models.normal import normal_model
@@ -84,53 +111,3 @@ def shifted_model(model: Model, shift: Callable[..., AnyMarket], *amount: Any) -
     if key not in model.bumped:
         model.bumped[key] = model.refitted(shift(model.market, *amount))
     return model.bumped[key]
-
-
-def doubt_about_fit(terms: Terms, model: Model) -> str:
-    """Empty if there is none. Raises `InputError` if the model cannot price these terms."""
-    if isinstance(model, BlackScholes):
-        return ""
-    check_covered(terms, model)
-    times = observed_times(terms, model)
-    smiles, doubts = model.fitted_smiles(times), []
-    worst = max((float(np.abs(each.misses).max()) / each.unit for each in smiles), default=0.0)
-    if not worst <= UNUSABLE_MISS:
-        raise InputError(
-            f"The model misses {_named(smiles, UNUSABLE_MISS)}. That is over the limit of "
-            f"{UNUSABLE_MISS * smiles[0].unit:.3g} in vol, so these quotes or their neighbours "
-            "probably hold a slip or "
-            "an arbitrage; look at fit(market), and correct or drop them."
-        )
-    if worst > DOUBTFUL_MISS:
-        doubts.append(
-            f"The fit misses {_named(smiles, DOUBTFUL_MISS)}. The value is that of the fitted "
-            "model, and its error leaves this miss out; look at the fit."
-        )
-    if terms.early and (doubt := model.doubt_of_exercise(times)):
-        doubts.append(doubt)
-    return " ".join(doubts)
-
-
-def trusted_model(terms: Terms, market: AnyMarket) -> Model:
-    """The market's model, with a `FitWarning` for the caller's caller if its fit is in doubt."""
-    model = model_for(terms, market)
-    if doubt := doubt_about_fit(terms, model):
-        warnings.warn(doubt, FitWarning, stacklevel=3)
-    return model
-
-
-def _named(smiles: list[FittedSmile], limit: float) -> str:
-    quotes = sorted(
-        (-abs(miss), each.smile.expiry, strike, quoted, fitted)
-        for each in smiles
-        for miss, strike, quoted, fitted in zip(
-            each.misses, each.smile.strikes, each.smile.vols, each.vols, strict=True
-        )
-        if not abs(miss) <= limit * each.unit
-    )
-    named = [
-        f"expiry {expiry:.4g} and strike {strike:.6g} (quoted {quoted:.4g}, fitted {fitted:.4g})"
-        for _, expiry, strike, quoted, fitted in quotes[:_QUOTES_NAMED]
-    ]
-    more = f", and {len(quotes) - len(named)} more" if len(quotes) > len(named) else ""
-    return f"the quote at {', at '.join(named)}{more}"

@@ -11,7 +11,8 @@ import numpy as np
 from asian_mpdata import _checks as check
 from asian_mpdata.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market import Market, NormalVol, points
-from asian_mpdata.models.choice import DOUBTFUL_MISS, model_of
+from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.trust import DOUBTFUL_MISS
 from asian_mpdata.smiles import Smile, Surface
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ class FittedQuote(NamedTuple):
     miss: float
 
 
+class _LeftOutQuote(FittedQuote):
+    """`fitted` lies between the vols of its neighbours."""
+
+
 @dataclass(frozen=True)
 class Fit:
     """How well a model gives back its market's quotes. It prints as a table.
@@ -42,6 +47,11 @@ class Fit:
     """
 
     quotes: tuple[FittedQuote, ...]
+
+    @property
+    def left_out(self) -> tuple[FittedQuote, ...]:
+        """Those of `quotes` that are at odds with their neighbours, and so were not fitted."""
+        return tuple(quote for quote in self.quotes if isinstance(quote, _LeftOutQuote))
 
     @property
     def worst(self) -> float:
@@ -56,15 +66,18 @@ class Fit:
     @property
     def summary(self) -> str:
         """One line, with the count of quotes and their misses in basis points."""
-        rms, worst = _BASIS_POINTS * self.rms, _BASIS_POINTS * self.worst
-        return (
-            f"{len(self.quotes)} quotes, missed by {rms:.1f} bp of vol rms and {worst:.1f} at worst"
-        )
+        used = Fit(tuple(quote for quote in self.quotes if not isinstance(quote, _LeftOutQuote)))
+        rms, worst = _BASIS_POINTS * used.rms, _BASIS_POINTS * used.worst
+        more = f"; {len(self.left_out)} more left out" if self.left_out else ""
+        count = len(used.quotes)
+        return f"{count} quotes, missed by {rms:.1f} bp of vol rms and {worst:.1f} at worst{more}"
 
     def __str__(self) -> str:
         rows = (
             f"{q.expiry:8.4f}{q.strike:12.6g}{q.quoted:9.4f}{q.fitted:9.4f}"
             f"{round(_BASIS_POINTS * q.miss, 1) + 0.0:10.1f}"
+            + "  left out"
+            * isinstance(q, _LeftOutQuote)
             for q in self.quotes
         )
         return "\n".join(["  expiry      strike   quoted   fitted  miss, bp", *rows, self.summary])
@@ -91,11 +104,13 @@ class Fit:
             vols.plot(strikes, 100 * quoted, "o", color=colour, mfc="none", ms=4)
             vols.plot(strikes, 100 * fitted, "-" if strikes.size > 1 else "+", color=colour, lw=1)
             misses.plot(strikes, _BASIS_POINTS * missed, ".", color=colour)
+        for quote in self.left_out:
+            vols.plot(quote.strike, 100 * quote.quoted, "x", color="C3", ms=8)
         if self.worst > DOUBTFUL_MISS:
             limit = _BASIS_POINTS * DOUBTFUL_MISS
             misses.axhspan(-limit, limit, color="0.93", zorder=0)
         vols.set_title(title, loc="left", parse_math=False)
-        vols.set_ylabel("vol, %: quoted (circles), fitted (lines)")
+        vols.set_ylabel("vol × 100: quoted (circles), fitted (lines)")
         misses.set(xlabel="strike", ylabel="miss, bp")
         ticks = [
             t for t in (0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30) if t >= 0.95 * min(expiries)
@@ -137,6 +152,11 @@ def fit(market: AnyMarket) -> Fit:
         FittedQuote(each.smile.expiry, *map(float, quote))
         for each in model.fitted_smiles()
         for quote in zip(each.smile.strikes, each.smile.vols, each.vols, each.misses, strict=True)
+    ]
+    quotes += [
+        _LeftOutQuote(each.smile.expiry, strike, quoted, vol := each.vol_at(strike), vol - quoted)
+        for each in model.fitted_smiles()
+        for strike, quoted in model.left_out.get(each.smile, ())
     ]
     flat = _flat_quotes(market, lambda time: float(model.forwards(time)))
     return Fit(tuple(sorted([*quotes, *flat])))

@@ -27,14 +27,13 @@ from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.models.shapes import Shape
 from asian_mpdata.models.strip import ShapedStrip
 from asian_mpdata.models.surface import LocalVol
+from asian_mpdata.screening import USUAL_VOL
 from asian_mpdata.smiles import Smile, Surface
 
 # The level in yearly vols, which is 16 standard deviations over the longest life allowed.
 _LEVEL = 160
 # No path that counts takes M this low, but a logarithm needs a floor.
 _LOWEST = 1e-3
-# A miss in normal vol counts as it would on a price whose Black vol is this.
-_USUAL_VOL = 0.4
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -110,7 +109,7 @@ class _Raised(Piecewise):
     def _as_quoted(self, fitted: FittedSmile) -> FittedSmile:
         smile, forward = self._quotes[fitted.smile]
         ratios = np.divide(smile.vols, fitted.smile.vols)
-        unit = _at_the_money(smile, forward) / _USUAL_VOL
+        unit = _at_the_money(smile, forward) / USUAL_VOL
         return FittedSmile(smile, fitted.vols * ratios, fitted.misses * ratios, unit)
 
 

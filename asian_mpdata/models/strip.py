@@ -58,9 +58,9 @@ class _Strip(Model):
         super().__init__(market)
         self._futures = market.futures
         self._logs = np.log([future.price / market.spot for future in self._futures])
-        self._ends = np.array(
-            [f.expiry - JUST_BEFORE * market.roll_on_expiry for f in self._futures]
-        )
+        ends = [f.expiry - JUST_BEFORE * market.roll_on_expiry for f in self._futures]
+        #: When each future stops fixing. Those before the nearby one have stopped already.
+        self._ends = np.array([*range(1 - market.nearby, 0), *ends][: len(ends)])
         self._vol = max(map(_at_the_money, self._futures))
 
     def contracts_at(self, times: ArrayLike) -> Integers:
@@ -91,7 +91,13 @@ class _Strip(Model):
         return self._vol**2 * np.asarray(times, dtype=float)
 
     def check_covers(self, last: float, is_fixing: bool) -> None:
-        if last > (self._ends[-1] if is_fixing else self._futures[-1].expiry) + SAME_INSTANT:
+        nearby = self.market.nearby
+        if last > (self._ends[-1] if is_fixing else self._futures[-nearby].expiry) + SAME_INSTANT:
+            if nearby > 1:
+                raise InputError(
+                    f"The trade needs a price at {last:g}, when fewer than nearby={nearby} futures "
+                    "are left; add a later future."
+                )
             rolls = ", and rolls that day" if self.market.roll_on_expiry else ""
             raise InputError(
                 f"The trade needs a price at {last:g}, but the last future expires at "

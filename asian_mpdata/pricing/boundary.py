@@ -8,7 +8,7 @@ from asian_mpdata._types import Flags, Floats
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.grid.dated_plan import DatedPlan
 from asian_mpdata.pricing.grid.lattice import Lattice, Stage
 from asian_mpdata.pricing.grid.stages import MARGIN

@@ -14,7 +14,7 @@ from asian_mpdata.contracts import AsianOption, European
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.grid.plan import LEAST_SMOOTHING
 from asian_mpdata.pricing.refinement import meshes, within_limits
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme
@@ -133,7 +133,8 @@ def distribution(option: AsianOption, market: AnyMarket, *, engine: str = "fused
     terms = read_terms(
         replace(option, kind="put", strike=0, exercise=European(), cap=None, digital=None), market
     )
-    model, scheme = trusted_model(terms, market), replace(DEFAULT_SCHEME, engine=engine)
+    model = trusted_model(terms, market, np.array([-np.inf, np.inf]))
+    scheme = replace(DEFAULT_SCHEME, engine=engine)
     known, mean, spread = random_part(terms, model)
     if spread < 1e-9:
         return Distribution(known + mean)

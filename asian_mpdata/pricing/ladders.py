@@ -13,7 +13,7 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import converge, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme
@@ -25,6 +25,8 @@ from asian_mpdata.valuation import Valuation
 # A search tries this many strikes at once, if they share a solve.
 _TRIED_AT_ONCE = 33
 _MOST_ROUNDS = 60
+# The strike is not known yet, so the fit is judged at the money.
+_ANY = np.array([np.nan])
 
 
 def valuations(
@@ -63,7 +65,11 @@ def ladder(
     check_scheme(engine, DEFAULT_OPTIONS)
     tol = None if tol is None else check.positive("tol", tol)
     return _ladder(
-        terms, trusted_model(terms, market), levels, tol, replace(DEFAULT_SCHEME, engine=engine)
+        terms,
+        trusted_model(terms, market, levels),
+        levels,
+        tol,
+        replace(DEFAULT_SCHEME, engine=engine),
     )
 
 
@@ -109,7 +115,7 @@ def implied_strike_of_sum(
         check.instance("option", option, AsianOption)
     legs = [read_terms(replace(option, strike=0), market) for option in options]
     premium, sign = check.positive("premium", premium), legs[0].sign
-    model = [trusted_model(terms, market) for terms in legs][-1]
+    model = [trusted_model(terms, market, _ANY) for terms in legs][-1]
     if legs[0].most_paid:
         most = np.dot(weights, [model.discount(t.payment) * (t.most_paid or 0) for t in legs])
         if premium >= most:

@@ -13,7 +13,7 @@ from asian_mpdata._types import ByStrike
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.models.choice import trusted_model
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.claims.exercise import Pace
 from asian_mpdata.pricing.grid.dated_steps import fixing_gap
 from asian_mpdata.pricing.grid.lattice import Lattice

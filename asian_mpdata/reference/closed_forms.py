@@ -14,8 +14,9 @@ from asian_mpdata.models.averages import (
     valuation_of,
 )
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import model_of, trusted_model
+from asian_mpdata.models.choice import model_of
 from asian_mpdata.models.lognormal import Lognormal
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.terms import Terms, read_terms
 from asian_mpdata.valuation import Valuation
 

@@ -24,8 +24,8 @@ from asian_mpdata.models.averages import (
     valuation_of,
 )
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import trusted_model
 from asian_mpdata.models.lognormal import Lognormal
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.reference.closed_forms import european_terms, geometric_value
 from asian_mpdata.reference.transform import covers, paying_side
 from asian_mpdata.terms import Terms

@@ -12,7 +12,8 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import valuation_of
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import model_of, trusted_model
+from asian_mpdata.models.choice import model_of
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.reference.closed_forms import geometric_value
 from asian_mpdata.reference.least_squares import ExerciseRule, exercise_dates
 from asian_mpdata.reference.paths import Paths, Simulator

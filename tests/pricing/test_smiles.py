@@ -233,8 +233,11 @@ def test_a_miss_warns_or_refuses_but_only_for_the_expiries_that_count():
     late = AsianOption("call", 100, 1)
     with pytest.warns(FitWarning, match="expiry 2 and strike 100"):
         price(late, market(0.025))
+    with pytest.warns(FitWarning, match="leaves out the quote at expiry 2 and strike 100"):
+        assert price(late, market(0.2)).value == pytest.approx(price(late, market(0)).value, 2e-3)
+    too_few = Smile(2, [90, 100, 110], [0.24, 0.43, 0.22])
     with pytest.raises(InputError, match="expiry 2 and strike 100"):
-        price(late, market(0.2))
+        price(late, Market(100, 0, Surface([HALF, too_few])))
     assert fit(market(0.2)).worst > 0.03
     assert price(AsianOption("call", 100, 0.5), market(0.2)).error < 1e-3
 

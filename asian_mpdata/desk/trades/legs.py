@@ -62,6 +62,11 @@ class Leg(NamedTuple):
     weight: float
 
     @property
+    def level(self) -> float:
+        """Its strike, or NaN if that floats."""
+        return math.nan if isinstance(self.strike, str) else self.strike
+
+    @property
     def option(self) -> AsianOption:
         return replace(self.timing.option, kind=self.kind, strike=self.strike)
 

@@ -1,5 +1,7 @@
 """`price_book`: many (option, market) pairs from Python."""
 
+import math
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import nullcontext
@@ -11,6 +13,7 @@ from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.execution.batches import run_in_order
 from asian_mpdata.desk.execution.workers import Workers, local_workers
 from asian_mpdata.desk.valuing.groups import Grouping, Member, Wanted, solve_group
+from asian_mpdata.errors import FitWarning
 from asian_mpdata.futures import AnyMarket, FuturesMarket, needs_model
 from asian_mpdata.market import Market
 from asian_mpdata.terms import read_terms
@@ -74,17 +77,23 @@ class _Markets:
             self._by_identity[id(market)] = self._numbers.setdefault(market, len(self._numbers))
         return self._by_identity[id(market)]
 
-    def fitted(self, option: AsianOption, market: AnyMarket) -> Any:
+    def fitted(self, option: AsianOption, market: AnyMarket, strike: float | str) -> Any:
         """It is fitted here and not by each worker, so that any doubt reaches the caller too."""
         if not needs_model(market):
             return market
-        from asian_mpdata.models.choice import trusted_model
+        from asian_mpdata.models.choice import model_for
+        from asian_mpdata.models.trust import Trust
         from asian_mpdata.pricing.risk.buckets import prefit
 
         if (key := (option, self.number(market))) not in self._fitted:
-            terms = read_terms(option, market)
-            self._fitted[key] = prefit(trusted_model(terms, market), terms, False, False)
-        return self._fitted[key]
+            model = model_for(terms := read_terms(option, market), market)
+            self._fitted[key] = Trust(terms, model), prefit(model, terms, False, False), set()
+        trust, model, said = self._fitted[key]
+        doubt = trust.doubt(math.nan if isinstance(strike, str) else strike)
+        if doubt and doubt not in said:
+            said.add(doubt)
+            warnings.warn(doubt, FitWarning, stacklevel=4)
+        return model
 
 
 def _entered(
@@ -97,6 +106,7 @@ def _entered(
             option, kind="call", strike=option.strike if option.strike == "floating" else 0.0
         )
         member = Member(option.kind, option.strike, tol)
-        return grouping.add(shared, markets.fitted(shared, market), markets.number(market), member)
+        model = markets.fitted(shared, market, option.strike)
+        return grouping.add(shared, model, markets.number(market), member)
     except Exception as error:
         return error.with_traceback(None)

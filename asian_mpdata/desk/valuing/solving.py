@@ -17,6 +17,9 @@ from asian_mpdata.valuation import GREEKS, Greeks, Valuation
 
 if TYPE_CHECKING:
     from asian_mpdata.models.base import Model
+    from asian_mpdata.models.trust import Trust
+
+    _Checked = tuple[AnyMarket | Model, Trust | None]
 
 # Where a premium is all there is, the search for its vol starts here.
 _FIRST_GUESS = 0.3
@@ -40,9 +43,7 @@ class Models:
 
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
-        self._checked: WeakKeyDictionary[Timing, dict[bool, tuple[AnyMarket | Model, str]]] = (
-            WeakKeyDictionary()
-        )
+        self._checked: WeakKeyDictionary[Timing, dict[bool, _Checked]] = WeakKeyDictionary()
 
     def of(self, trade: Trade) -> "AnyMarket | Model":
         """Any doubt about the fit joins the trade's notes."""
@@ -52,24 +53,22 @@ class Models:
             known = self._checked.setdefault(leg.timing, {})
             if needs_vols not in known:
                 known[needs_vols] = self._check(leg.timing, market, needs_vols)
-            model, doubt = known[needs_vols]
-            if doubt:
+            model, trust = known[needs_vols]
+            if doubt := trust and trust.doubt(leg.level):
                 trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
         return model
 
-    def _check(
-        self, timing: Timing, market: AnyMarket, needs_vols: bool
-    ) -> "tuple[AnyMarket | Model, str]":
-        from asian_mpdata.models.choice import check_covered, doubt_about_fit, model_of
+    def _check(self, timing: Timing, market: AnyMarket, needs_vols: bool) -> "_Checked":
+        from asian_mpdata.models.choice import check_covered, model_of
 
         model, terms = model_of(market), read_terms(timing.option, market)
         check_covered(terms, model)
         if not needs_vols:
-            return market, ""
+            return market, None
+        from asian_mpdata.models.trust import Trust
         from asian_mpdata.pricing.risk.buckets import prefit
 
-        doubt, wanted = doubt_about_fit(terms, model), self._wanted
-        return prefit(model, terms, wanted.greeks, wanted.buckets), doubt
+        return prefit(model, terms, self._wanted.greeks, self._wanted.buckets), Trust(terms, model)
 
 
 def enter(

@@ -13,8 +13,8 @@ from asian_mpdata._types import ByStrike, Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import AccuracyError, BoundaryWarning
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.models.choice import trusted_model
 from asian_mpdata.models.piecewise import Piecewise
+from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import Level, converge, meshes, tolerance, within_limits
 from asian_mpdata.pricing.risk.bumping import Bumps, is_exercised
