@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,6 +16,10 @@ from asian_mpdata.errors import FitWarning, InputError
 _LEAST_VOL, _MOST_NAMED = 1e-4, 20
 # As a share of the strike: time value below this is rounding, and tells no vol.
 _LEAST_TIME_VALUE = 1e-12
+# Boundaries are found at deviations this far apart in logarithms, and interpolated between.
+_RUNG = 0.05
+# In premiums, or in distances from the strike.
+_LEVEL = 200
 _BOUNDARY_NODES, _GAUSS_NODES, _ITERATIONS = 16, 48, 16
 
 
@@ -34,10 +38,8 @@ def vols_of(
         for side in ("call", "put") if strike >= forward else ("put", "call"):
             if side not in premiums or math.isnan(premium := premiums[side][at]):
                 continue
-            # A call on a future is a put with the future and the strike exchanged.
-            low, high = (strike, forward) if side == "call" else (forward, strike)
             try:
-                vol = _put_vol(premium / high, low / high, expiry, rate, is_american, most)
+                vol = black_vol(side, premium, strike, forward, expiry, rate, is_american, most)
             except ValueError as cause:
                 left_out.append(f"the {side} at {strike:g} ({premium:g} {cause})")
             else:
@@ -55,19 +57,57 @@ def vols_of(
     return found
 
 
+@lru_cache(maxsize=65536)
+def black_vol(
+    side: str,
+    premium: float,
+    strike: float,
+    forward: float,
+    expiry: float,
+    rate: float,
+    is_american: bool,
+    most: float,
+) -> float:
+    """Raises `ValueError` with what is wrong with the premium."""
+    # A call on a future is a put with the future and the strike exchanged.
+    low, high = (strike, forward) if side == "call" else (forward, strike)
+    return _put_vol(premium / high, low / high, expiry, rate, is_american, most)
+
+
+def normal_vol(
+    side: str,
+    premium: float,
+    strike: float,
+    forward: float,
+    expiry: float,
+    rate: float,
+    is_american: bool,
+) -> float:
+    """From the Black vol on a price so high that the two differ by a known factor."""
+    level = _LEVEL * max(abs(strike - forward), abs(premium), 1e-12)
+    gap = (strike - forward) / level
+    vol = black_vol(side, premium, level * (1 + gap), level, 1.0, rate * expiry, is_american, 1.0)
+    mean = level * gap / math.log1p(gap) if gap else level
+    return vol * mean / (1 + vol**2 / 24) / math.sqrt(expiry)
+
+
 def _put_vol(
     premium: float, forward: float, expiry: float, rate: float, is_american: bool, most: float
 ) -> float:
     """Of a put with a strike of one."""
 
-    def excess(vol: float) -> float:
+    def excess(vol: float, is_american: bool = is_american) -> float:
         return _put(forward, vol * math.sqrt(expiry), rate * expiry, is_american) - premium
 
     if excess(_LEAST_VOL) >= -_LEAST_TIME_VALUE:
         raise ValueError("is no more than its exercise value")
-    if excess(most) <= 0:
+    # A narrow bracket keeps to few exercise boundaries. The European vol is the higher one.
+    high = most if excess(most, False) <= 0 else brentq(excess, _LEAST_VOL, most, args=(False,))
+    high = min(high * (1 + 1e-9) + 1e-11, most)
+    if excess(high) <= 0:
         raise ValueError(f"needs a vol over {most:.0%}")
-    return float(brentq(excess, _LEAST_VOL, most, xtol=1e-13))
+    low = 0.9 * high if excess(0.9 * high) < 0 else _LEAST_VOL
+    return float(brentq(excess, low, high, xtol=1e-13))
 
 
 def _put(forward: float, deviation: float, interest: float, is_american: bool) -> float:
@@ -76,11 +116,12 @@ def _put(forward: float, deviation: float, interest: float, is_american: bool) -
     european = math.exp(-interest) * float(_exercised(log, deviation, forward))
     if not is_american or interest <= 0:
         return european
-    boundary = _log_boundary(deviation, interest)
-    if log <= boundary(1.0):
+    rung, share = divmod(math.log(deviation) / _RUNG, 1)
+    boundary = deviation * ((1 - share) * _rung(rung, interest) + share * _rung(rung + 1, interest))
+    if log <= boundary[-1]:
         return 1 - forward
-    waits, left, weights = _gauss()
-    gains = _exercised(log - boundary(left), deviation * waits, forward)
+    waits, _, weights = _gauss()
+    gains = _exercised(log - boundary[:-1], deviation * waits, forward)
     right = interest * float((np.exp(-interest * waits**2) * weights) @ gains)
     return max(european + right, 1 - forward)
 
@@ -97,6 +138,13 @@ def _gauss() -> tuple[Floats, Floats, Floats]:
     points, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES)
     angles = math.pi / 4 * (points + 1)
     return np.sin(angles), np.cos(angles), math.pi / 4 * weights * np.sin(2 * angles)
+
+
+@lru_cache(maxsize=4096)
+def _rung(number: float, interest: float) -> Floats:
+    """The boundary in deviations, at the points of `_gauss` and then today. A chain shares it."""
+    deviation = math.exp(number * _RUNG)
+    return _log_boundary(deviation, interest)(np.append(_gauss()[1], 1)) / deviation
 
 
 def _log_boundary(deviation: float, interest: float) -> "_Boundary":

@@ -23,7 +23,7 @@ class Reach(NamedTuple):
         """`deviation` is vol × √expiry, of the options near that strike."""
         gap = strike - forward if normal else math.log(max(strike / forward, 1e-300))
         if abs(gap) <= _NEAR * deviation:
-            return Reach()
+            return EVERYWHERE
         # An average varies about half as much as the last price in it.
         step = math.copysign(_OUTWARD * deviation / 2, gap)
         edge = forward + step if normal else forward * math.exp(step)
@@ -32,4 +32,7 @@ class Reach(NamedTuple):
     def covers(self, levels: ArrayLike) -> bool:
         """Whether any lies within it. NaN stands for a floating strike, which is at the money."""
         levels = np.asarray(levels, dtype=float)
-        return self == Reach() or bool(np.any((self.low <= levels) & (levels <= self.high)))
+        return self == EVERYWHERE or bool(np.any((self.low <= levels) & (levels <= self.high)))
+
+
+EVERYWHERE = Reach()

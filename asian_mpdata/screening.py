@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from asian_mpdata._types import Floats
-from asian_mpdata.smiles import Smile
+from asian_mpdata.smiles import USUAL_VOL, Smile
 
 # In vol: an arbitrage smaller than the first is left to the fit, as is a spike under the second.
 _LEAST_ARBITRAGE, _LEAST_SPIKE = 0.01, 0.015
@@ -23,8 +23,6 @@ _MOST_DROPPED = 0.25
 _HIGHEST, _FURTHEST, _WITH_VEGA = 3, 7, 4.5
 # As a share of the forward: a smaller arbitrage is worth nothing.
 _NEGLIGIBLE = 1e-7
-#: A normal vol is judged as it would be on a price whose Black vol is this.
-USUAL_VOL = 0.4
 
 
 def at_odds(smile: Smile, forward: float) -> list[int]:

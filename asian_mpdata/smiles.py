@@ -11,6 +11,8 @@ from asian_mpdata.errors import InputError
 
 # Larger values are far more often a percentage typed as a number than a real quote.
 VOL_LIMIT = 5
+#: A normal vol is judged as it would be on a price whose Black vol is this.
+USUAL_VOL = 0.4
 #: The largest listed chains have some tens of expiries, and about ten thousand strikes in all.
 MAX_EXPIRIES, MAX_QUOTES = 1000, 100_000
 # Strikes or vols this close, as a share, differ by rounding alone.

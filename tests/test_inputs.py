@@ -40,7 +40,7 @@ REFUSALS = [
     (lambda: Curve([2, 1], [0.1, 0.1]), "sort the points"),
     (lambda: Curve([1, 2], [0.1]), "2 times and 1 values"),
     (lambda: AsianOption("cal", 100, 1), "kind='cal' .*'call' or 'put'"),
-    (lambda: AsianOption("call", -1, 1), "strike=-1.0"),
+    (lambda: AsianOption("call", math.inf, 1), "strike=inf"),
     (lambda: AsianOption("call", "100", 1), "strike='100' .*'floating'"),
     (lambda: AsianOption("call", 100, -1), "expiry=-1.0"),
     (lambda: AsianOption("call", 100, 46500), "expiry=46500.0 .*years"),

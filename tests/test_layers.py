@@ -31,6 +31,8 @@ LAYERS = {
 _BELOW = ["tables", "conventions", "desk.schema"]
 for _name in ("desk.history", "desk.markets", "desk.trades"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
+# Quotes of average-price options are turned into a smile by pricing them.
+LAYERS["desk.markets"] = [*LAYERS["desk.markets"], "pricing"]
 _BELOW += ["models", "reference", "pricing", "pricing.risk", "desk.execution"]
 for _name in ("desk.valuing", "desk.reports", "desk"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]

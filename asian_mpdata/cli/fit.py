@@ -3,13 +3,17 @@
 import math
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from asian_mpdata.cli import options
 from asian_mpdata.cli.options import NOT_PRICED, PICTURES, tell
 from asian_mpdata.errors import InputError
+
+if TYPE_CHECKING:
+    from asian_mpdata.desk.schema.doubts import Doubt
+    from asian_mpdata.models.fits import FittedQuote
 
 
 @click.command()
@@ -45,6 +49,7 @@ def fit(plot: Path | None, strict: bool, **files: Any) -> None:
         if market and (quotes := tuple(quote for quote in fits.fit(market).quotes if quote.quoted)):
             found[name] = fits.Fit(quotes)
             tell(f"{name}: {found[name].summary}.")
+            doubts += [_left_out(name, quote) for quote in found[name].left_out]
     if not found and not flaws:
         raise InputError("The market has no vols to fit; add a table of them.")
     rows = [
@@ -67,3 +72,11 @@ def fit(plot: Path | None, strict: bool, **files: Any) -> None:
     notes = inputs.settings.open_among(doubts)
     tell(*(f"Note: {note}" for note in notes), *dict.fromkeys(flaws))
     sys.exit(NOT_PRICED if flaws or (strict and notes) else 0)
+
+
+def _left_out(name: str, quote: "FittedQuote") -> "Doubt":
+    from asian_mpdata.desk.schema.doubts import Doubt
+
+    place = f"expiry {quote.expiry:.4g} and strike {quote.strike:g}"
+    cause = f"The quote of {name} at {place} is left out, as at odds with the rest of its smile."
+    return Doubt("fit", f"{name} {place}", cause)

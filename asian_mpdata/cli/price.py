@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @click.option("--spot", metavar="PRICE")
 @click.option("--rate", metavar="QUOTE", help="Continuously compounded.")
 @click.option("--vol", metavar="QUOTE", help="The underlying's.")
+@click.option("--normal-vol", metavar="PRICE", help="Per √year, for a price that may be negative.")
 @click.option("--dividend-yield", metavar="QUOTE")
 @click.option("--forwards", metavar="TIME:PRICE,...", help="In place of a yield.")
 @click.option("--mean", metavar="arithmetic|geometric")
@@ -53,6 +54,11 @@ if TYPE_CHECKING:
 @click.option("--settles", metavar="monthly|once", help="Of a period longer than a month.")
 @click.option("--payment-lag", metavar="DAYS", help="Business days after expiry.")
 @click.option("--forward", metavar="PRICE", help="For all fixings to come, in place of --spot.")
+@click.option("--gearing", metavar="FACTOR", help="The option is on gearing × average + spread.")
+@click.option("--spread", metavar="PRICE")
+@click.option("--cap", metavar="PRICE", help="The most that it pays.")
+@click.option("--digital", metavar="PRICE", help="What it pays if it ends in the money.")
+@click.option("--nearby", metavar="1|2", help="The future that fixes: the first, or the next.")
 @click.option("--currency", metavar="CODE", help="Picks the market's rates.")
 @click.option("--premium", metavar="PRICE", help="Add the vol that it implies.")
 @click.option("--explain", is_flag=True, help="Show the terms and each fixing instead.")
@@ -141,6 +147,8 @@ def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> flo
         read_trade(row.with_cells(strike=0, premium=None), *shared),
     )
     weights = [leg.weight for leg in trade.legs]
+    if row.has("gearing") or row.has("spread"):
+        raise InputError("--strike solve takes no --gearing or --spread; leave them out.")
     if trade.kind != "swap":
         options = [leg.option for leg in trade.legs]
         return implied_strike_of_sum(options, weights, trade.quoted.market, premium, tol)

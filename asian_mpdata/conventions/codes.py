@@ -16,6 +16,7 @@ _GENERIC = re.compile(r"([a-z]{1,2}|[a-z]{3}) ?c?([1-9]\d?)")
 _ROOTS_LIKE_CODES = ("ng", "hg", "ah", "bz")
 _LEG = r"(?:[a-z]{1,7} ?'?\d{1,4})"
 _SPREAD = re.compile(rf"{_LEG}(?: ?[-/:] ?{_LEG})+|.*\b(?:spread|spd|sprd|fly|vs)\b.*|\w+:\w+ .*")
+_OPTION = re.compile(r"([a-z0-9]{2,5}\d) ?[cp] ?[\d.]{3,}")
 _CASH = re.compile(r"cash|spot|sp|(\w{1,3})y00")
 
 
@@ -46,6 +47,8 @@ def parse_code(cell: Cell, near: dt.date) -> Code:
         text, vendor = text.removesuffix(" comdty").removesuffix(" comb"), "bloomberg"
     elif described := re.fullmatch(r"(.*?) ?\((cash|[a-z]+ '?\d\d)\)", text):
         text, vendor, said = described[1], "barchart", parse_code(described[2], near)
+    if option := _OPTION.fullmatch(text):
+        text = option[1]
     if cash := _CASH.fullmatch(text):
         return Code("cash", (cash[1] or "").upper(), vendor=vendor)
     if _SPREAD.fullmatch(text) and not re.fullmatch(r"[qh][1-4][-/]\d+", text):

@@ -22,6 +22,7 @@ from asian_mpdata.conventions.periods import (
     season_span,
 )
 from asian_mpdata.conventions.units import Unit, parse_unit
+from asian_mpdata.futures import DYNAMICS_LIMITS
 from asian_mpdata.tables.cells import text_of
 
 
@@ -50,6 +51,13 @@ class Product:
     expiry: tuple[str, ...] = ()
     earlier_expiry: tuple[dt.date, tuple[str, ...]] | None = None
     option_expiry: tuple[str, ...] = ()
+    #: Of its listed options: their symbols, european or american, and whether they are margined
+    #: like futures, so that no interest is in their premiums.
+    option_symbols: tuple[str, ...] = ()
+    option_exercise: str = ""
+    option_margined: bool = False
+    damping: float = 0.0
+    decorrelation: float = 0.0
     summer: str = ""
     winter: str = ""
     #: The seasons that a desk has stated.
@@ -122,6 +130,21 @@ def _bounds(value: Any) -> tuple[float, ...]:
     return tuple(sorted(map(_positive, pair)))
 
 
+def _dynamic(name: str) -> Callable[[Any], float]:
+    def checked(value: Any) -> float:
+        if type(value) not in (int, float) or not 0 <= value <= DYNAMICS_LIMITS[name]:
+            raise ValueError(
+                f"cannot be {value!r}; write a number from 0 to {DYNAMICS_LIMITS[name]}"
+            )
+        return float(value)
+
+    return checked
+
+
+def _symbols(value: Any) -> tuple[str, ...]:
+    return tuple(map(_TEXT, _of_type(list, 'a list of symbols, such as ["LO"]')(value)))
+
+
 _TEXT, _SWITCH = _of_type(str, "text in quotation marks"), _of_type(bool, "true or false")
 _LETTERS = _of_type(str, 'month letters, such as "HKNUZ"', re.compile(f"[{MONTH_LETTERS}]+$").match)
 _CALENDAR = _of_type(str, 'a calendar, such as "UK"', calendars.describe)
@@ -134,7 +157,14 @@ TERMS: dict[str, Callable[[Any], Any]] = {
     "usual_prices": _bounds,
     **dict.fromkeys(("lot_size", "barrels_per_tonne", "point"), _positive),
     **dict.fromkeys(("calendar", "expiry_calendar"), _CALENDAR),
-    **dict.fromkeys(("roll_on_expiry", "serial_months", "averages_cash"), _SWITCH),
+    **dict.fromkeys(
+        ("roll_on_expiry", "serial_months", "averages_cash", "option_margined"), _SWITCH
+    ),
+    "option_symbols": _symbols,
+    "option_exercise": _of_type(
+        str, '"european" or "american"', {"european", "american"}.__contains__
+    ),
+    **{name: _dynamic(name) for name in DYNAMICS_LIMITS},
     **dict.fromkeys(("months", "option_futures"), _LETTERS),
     **dict.fromkeys(("expiry", "option_expiry"), _steps),
     **dict.fromkeys(("summer", "winter"), _SEASON),

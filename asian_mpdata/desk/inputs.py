@@ -7,6 +7,7 @@ from pathlib import Path
 
 from asian_mpdata.conventions import calendars
 from asian_mpdata.desk.history.series import History
+from asian_mpdata.desk.markets.averages import Day
 from asian_mpdata.desk.markets.files import files_in, read_market_files
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.settings import Settings
@@ -57,7 +58,9 @@ class Inputs:
         files = (
             read_market_files(self._market, self.today, settings, others) if self._market else None
         )
-        markets = Markets(files, settings.products, self.today, names, currencies)
+        markets = Markets(
+            files, settings.products, Day(self.today, history, self._missing), names, currencies
+        )
         if files:
             self._tell(*files.summary, *markets.summary(names or markets.with_vols()))
         self._tell(*history.summary())

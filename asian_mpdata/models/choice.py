@@ -29,7 +29,7 @@ def model_of(market: AnyMarket | Model) -> Model:
 @lru_cache(maxsize=256)
 def _fitted_model(market: AnyMarket) -> Model:
     sound, left_out = _screened(market)
-    model = _model(sound)
+    model = unscreened_model(sound)
     model.left_out = left_out
     return model
 
@@ -59,7 +59,7 @@ def _screened(market: AnyMarket) -> tuple[AnyMarket, LeftOut]:
     return unchecked(market, vol=unchecked(market.vol, smiles=smiles)), left_out
 
 
-def _model(market: AnyMarket) -> Model:
+def unscreened_model(market: AnyMarket) -> Model:
     # These load SciPy's optimisers, which a flat vol should not wait for.
     from asian_mpdata.models.dynamics import DynamicStrip
     from asian_mpdata.models.normal import normal_model

@@ -27,8 +27,7 @@ from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.models.shapes import Shape
 from asian_mpdata.models.strip import ShapedStrip
 from asian_mpdata.models.surface import LocalVol
-from asian_mpdata.screening import USUAL_VOL
-from asian_mpdata.smiles import Smile, Surface
+from asian_mpdata.smiles import USUAL_VOL, Smile, Surface
 
 # The level in yearly vols, which is 16 standard deviations over the longest life allowed.
 _LEVEL = 160

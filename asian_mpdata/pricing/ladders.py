@@ -64,7 +64,7 @@ def ladder(
     terms = read_terms(replace(option, strike=float(levels.min(initial=0))), market)
     check_scheme(engine, DEFAULT_OPTIONS)
     tol = None if tol is None else check.positive("tol", tol)
-    return _ladder(
+    return ladder_on(
         terms,
         trusted_model(terms, market, levels),
         levels,
@@ -73,7 +73,7 @@ def ladder(
     )
 
 
-def _ladder(
+def ladder_on(
     terms: Terms, model: Model, strikes: Floats, tol: float | None, scheme: Scheme = DEFAULT_SCHEME
 ) -> list[Valuation]:
     job, signs = partial(valuations, scheme=scheme), np.full(strikes.size, terms.sign)
@@ -127,7 +127,7 @@ def implied_strike_of_sum(
 
     def misses(strikes: Floats) -> Floats:
         """Rising with the strike."""
-        ladders = (_ladder(terms, model, strikes, tol / sum(weights)) for terms in legs)
+        ladders = (ladder_on(terms, model, strikes, tol / sum(weights)) for terms in legs)
         return sign * (premium - np.array(weights) @ [[v.value for v in each] for each in ladders])
 
     known, mean, spread = random_part(legs[-1], model)

@@ -30,7 +30,6 @@ def test_it_is_some_trades_on_the_plain_average(book, trade, geared, plain, time
     [
         ({"gearing": 0}, "give 1 for none"),
         ({"gearing": 150}, "150"),
-        ({"spread": 80}, "average of -8"),
         ({"spread": "#N/A"}, "#N/A"),
         ({"spread": "2%"}, "percentage"),
         ({"spread": "50c"}, "strike's unit"),
@@ -44,3 +43,9 @@ def test_unclear_terms_are_problems(book, trade, cells, said):
 def test_a_strategy_under_spread_is_a_note(book, trade, clean):
     result = book(trade(Spread="bull"))
     assert (result.values, "Spread" in result.notes[0]) == ([clean], True)
+
+
+def test_a_strike_below_zero_is_priced_with_a_note(book, trade):
+    found = book(trade(spread=80))
+    assert found.values == pytest.approx(book(trade(kind="swap", strike=-8)).values)
+    assert "strike of -8" in found.notes[0]

@@ -71,7 +71,7 @@ def test_solves_grow_with_the_months_and_not_with_the_trades(desk, monkeypatch):
     text = HEADER + "".join(
         f"WTI,call,{60 + k / 10},{month}27,1,\n" for k in range(200) for month in ("May", "Jun")
     )
-    whole = desk(text + "WTI,call,-1,May27,1,\n").values
+    whole = desk(text + "WTI,call,?,May27,1,\n").values
     assert (len(solves) <= 10, whole.count(None)) == (True, 1)
     monkeypatch.setattr(valuing, "_ROWS_AT_ONCE", 150)
     assert desk(text).values == pytest.approx(whole[:-1], abs=2 * 7.4e-4)

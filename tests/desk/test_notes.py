@@ -61,7 +61,9 @@ def test_the_headers_of_trade_systems_are_read_and_reported(book, trade):
 
 @pytest.mark.parametrize(
     "header",
-    "Knock-out Barrier|Cap|FX Rate|Style|Start date|divident_yield|maen|KOLEVEL_BARRIER".split("|"),
+    "Knock-out Barrier|Client Cap|FX Rate|Style|Start date|divident_yield|maen|KOLEVEL_BARRIER".split(
+        "|"
+    ),
 )
 def test_an_unread_term_gives_a_note_that_column_can_silence(book, trade, clean, header):
     text = trade({header: 90})

@@ -13,6 +13,7 @@ from asian_mpdata import (
     Future,
     FuturesMarket,
     Market,
+    NormalVol,
     Smile,
     Surface,
     ladder,
@@ -43,7 +44,9 @@ def test_the_engines_give_the_same_price(option, exercise):
 def test_the_engines_agree_on_smiles_and_futures(exercise):
     early, late = (Smile(time, [80, 100, 120], [0.3, 0.25, 0.23]) for time in (0.4, 1))
     futures = FuturesMarket([Future(0.45, 100, early), Future(1, 97, 0.35)], 0.05)
-    for market in (Market(100, 0.05, Surface([early, late])), futures):
+    normal = Market(100, 0.05, NormalVol(30))
+    apart = replace(futures, damping=1, decorrelation=0.5 * (exercise == European()))
+    for market in (Market(100, 0.05, Surface([early, late])), futures, apart, normal):
         option = AsianOption("put", 100, 1, averaging=FIXINGS, exercise=exercise)
         fused, pympdata = (price(option, market, engine=engine) for engine in ("fused", "pympdata"))
         assert fused.value == pytest.approx(pympdata.value, abs=1e-8 * market.spot)

@@ -140,8 +140,10 @@ class History:
             return named
         return [series for series in self._series if series.may_be(name)]
 
-    def prices(self, name: str) -> Prices | None:
+    def prices(self, name: str, only_by_name: bool = False) -> Prices | None:
         """None if no file has this underlying."""
+        if only_by_name and not any(series.goes_by(name) for series in self._series):
+            return None
         key = text_of(name)
         if key not in self._prices:
             found = self._serving(name)

@@ -1,55 +1,65 @@
 """From a listing to a market. A bad quote stops only the trades that need it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from asian_mpdata._words import counted
 from asian_mpdata.conventions.currencies import pair_of
+from asian_mpdata.desk.markets.averages import Day
+from asian_mpdata.desk.markets.chains import EUROPEAN_ROOTS
 from asian_mpdata.desk.markets.checks import far_strikes
 from asian_mpdata.desk.markets.curves import curve_of, undated
 from asian_mpdata.desk.markets.delta_types import unstated_type
 from asian_mpdata.desk.markets.futures import of_futures
+from asian_mpdata.desk.markets.premiums import Style, as_vols, remarks_on, style_of
 from asian_mpdata.desk.markets.quotes import (
     ALWAYS,
+    PRICES,
     Caveat,
     Listing,
+    OwnQuotes,
     Quote,
     Quoted,
     by_time,
     doubts_of,
     for_all_times,
+    moved,
     one_value,
 )
 from asian_mpdata.desk.markets.rates import Rates
-from asian_mpdata.desk.markets.smiles import vol_of
-from asian_mpdata.desk.schema.doubts import Doubt, product_table
+from asian_mpdata.desk.markets.smiles import as_smile, vol_of
+from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
 from asian_mpdata.errors import InputError
-from asian_mpdata.market import Curve, Market, discount, growth
+from asian_mpdata.market import Curve, Market, NormalVol, discount
+from asian_mpdata.market import forward as forward_of
 from asian_mpdata.smiles import Smile, Surface
+
+# With less interest than this to expiry, early exercise adds next to nothing to a put.
+_LITTLE_INTEREST = 0.004
 
 
 def assemble(
-    listing: Listing,
-    rates: Rates,
-    rate: float | Curve,
-    forward: float | None = None,
-    spot: float | None = None,
-    dividend_yield: float | Curve | None = None,
+    listing: Listing, rates: Rates, rate: float | Curve, own: OwnQuotes, day: Day
 ) -> Quoted:
-    """The last three outrank the files', as if those had been edited."""
-    name, quotes = listing.name, listing.quotes
+    """A trade's own quotes outrank the files', as if those had been edited."""
+    listing = _of_one_kind(listing, own)
+    name, quotes, dividend_yield = listing.name, listing.quotes, own.dividend_yield
     if quotes["future"]:
-        return of_futures(listing, rate, forward, spot)
+        return of_futures(listing, rate, own, day)
     caveats, spots = list(listing.caveats), quotes["spot"]
-    if not spots and not (spot or forward):
-        raise InputError(
-            f"The market has no spot and no futures of {name}; add one of those tables."
-        )
-    own_spot = spot or forward or one_value(spots, "spot")
-    caveats += [] if spot or forward else doubts_of(spots, "spot", ALWAYS)
-    market, carry = Market(own_spot, rate, 0.0), "its forwards"
-    if forward:
-        market = replace(market, forwards=Curve([1], [forward]))
+    if (own_spot := own.forward if own.spot is None else own.spot) is None:
+        if not spots:
+            raise InputError(
+                f"The market has no spot and no futures of {name}; add one of those tables."
+            )
+        own_spot = one_value(spots, "spot")
+        caveats += doubts_of(spots, "spot", ALWAYS)
+    market = Market(own_spot, rate, NormalVol(0) if listing.is_normal else 0.0)
+    carry = "its forwards"
+    if own.forward is not None:
+        market = replace(market, forwards=Curve([1], [own.forward]))
     elif dividend_yield is None and isinstance(
         forwards := _forwards(listing, own_spot, caveats), Curve
     ):
@@ -70,7 +80,39 @@ def assemble(
         market = replace(market, dividend_yield=dividend_yield or 0.0)
     quoted = Quoted(market, listing, caveats, remarks=[f"a spot of {own_spot:g}, with {carry}"])
     _add_surface(quoted, market, quotes["vol"], name)
+    quoted.remarks += remarks_on(listing, False)
+    if listing.product.damping or listing.product.decorrelation:
+        cause = f"Damping and decorrelation are not used, as {name} has a spot and no futures."
+        caveats.append(Caveat("vol", ALWAYS, Doubt("missing", f"{name} futures", cause)))
     return quoted
+
+
+def _of_one_kind(listing: Listing, own: OwnQuotes) -> Listing:
+    """Lognormal vols allow only positive prices, and cannot stand beside normal ones."""
+    is_normal = listing.is_normal if own.vol is None else isinstance(own.vol, NormalVol)
+    quotes = listing.quotes.copy()
+
+    def flawed(quote: Quote, cause: str) -> Quote:
+        return replace(quote, value=None, flaw=f"{quote.place}{cause}")
+
+    for column in () if is_normal else PRICES:
+        remedy = "if it is in points, head it points" if column == "forward" else "correct it"
+        quotes[column] = [
+            flawed(
+                q,
+                f": the {column} {q.value:g} is not positive, as a lognormal vol needs; give a "
+                f"normal_vol in place of vol, or {remedy}.",
+            )
+            if q.value is not None and q.value <= 0
+            else q
+            for q in quotes[column]
+        ]
+    if own.vol is not None:
+        quotes["vol"] = []
+    elif is_normal:
+        cause = f" has a lognormal vol among normal ones of {listing.name}; give it a normal_vol."
+        quotes["vol"] = [q if q.measure or q.flaw else flawed(q, cause) for q in quotes["vol"]]
+    return replace(listing, quotes=quotes, is_normal=is_normal)
 
 
 def _forwards(listing: Listing, spot: float, caveats: list[Caveat]) -> float | Curve | None:
@@ -89,7 +131,7 @@ def _forwards(listing: Listing, spot: float, caveats: list[Caveat]) -> float | C
     quotes = listing.quotes["forward"] or [_outright(listing, q, quoted_spot) for q in points]
     if not isinstance(curve := curve_of(quotes, "forward", caveats), Curve):
         return curve
-    return Curve(curve.times, [spot / quoted_spot * forward for forward in curve.values])
+    return Curve(curve.times, [moved(each, quoted_spot, spot, listing) for each in curve.values])
 
 
 def _outright(listing: Listing, quote: Quote, spot: float) -> Quote:
@@ -122,9 +164,10 @@ def _foreign_rate(name: str, base: str, rates: Rates, caveats: list[Caveat]) -> 
 
 
 def _add_surface(quoted: Quoted, market: Market, quotes: list[Quote], name: str) -> None:
-    caveats, vols = quoted.caveats, dict[float, float | Smile]()
+    caveats, vols, listing = quoted.caveats, dict[float, Smile](), quoted.listing
     if quotes and len(for_all_times(quotes)) == len(quotes):
-        quoted.market = replace(market, vol=curve_of(quotes, "vol", caveats) or 0)
+        flat: Any = curve_of(quotes, "vol", caveats) or 0
+        quoted.market = replace(market, vol=NormalVol(flat) if listing.is_normal else flat)
         quoted.expiries = ["all"]
         return
     bad_forwards = [caveat for caveat in caveats if isinstance(caveat.cause, str)]
@@ -135,12 +178,16 @@ def _add_surface(quoted: Quoted, market: Market, quotes: list[Quote], name: str)
                 if time > caveat.span[0] and group[0].axis:
                     raise InputError(str(caveat.cause))
             if time > 0:
-                forward = market.spot * math.exp(growth(market, time))
+                forward, factor = float(forward_of(market, time)), float(discount(market, time))
+                style = style_of(listing, -math.log(factor) / time)
+                caveats += [Caveat("vol", onwards, d) for d in _early_puts(group, style, listing)]
+                group, doubts = as_vols(group, time, forward, Style(style.rate), listing)
+                caveats += [Caveat("vol", onwards, doubt, reach=reach) for doubt, reach in doubts]
                 caveats += doubts_of(group, "vol", onwards)
                 caveats += [Caveat("vol", onwards, d) for d in far_strikes(group, forward, name)]
                 caveats += [Caveat("vol", onwards, d) for d in unstated_type(group, time, name)]
-                foreign_discount = float(discount(market, time)) * forward / market.spot
-                vols[time] = vol_of(group, time, forward, foreign_discount)
+                vol = vol_of(group, time, forward, factor * forward / (market.spot or 1))
+                vols[time] = as_smile(vol, time, forward)
                 quoted.expiries.append(group[0].label)
         except InputError as error:
             caveats.append(Caveat("vol", onwards, str(error)))
@@ -151,15 +198,25 @@ def _add_surface(quoted: Quoted, market: Market, quotes: list[Quote], name: str)
             Caveat("vol", ALWAYS, f"The market has no vols of {name}; add a table of them.")
         )
         return
-    smiles = [
-        vol
-        if isinstance(vol, Smile)
-        else Smile(time, [market.spot * math.exp(growth(market, time))], [vol])
-        for time, vol in vols.items()
-    ]
+    smiles = list(vols.values())
     quoted.market = replace(market, vol=Surface(smiles))
     quoted.remarks.append(f"vols at {counted(len(smiles), 'expiry', 'expiries')}")
     cause = f"It runs past the last vols of {name}, at {quoted.expiries[-1]}, which are carried on."
     caveats.append(
         Caveat("vol", (smiles[-1].expiry, math.inf), Doubt("borrowed", f"{name} vols", cause))
     )
+
+
+def _early_puts(quotes: list[Quote], style: Style, listing: Listing) -> Iterator[Doubt]:
+    """The right to exercise early is taken out of options on futures only."""
+    name, said = listing.name, listing.product.option_exercise
+    puts = [quote for quote in quotes if quote.measure == "premium" and quote.side == "put"]
+    is_listed = any(q.is_listed for q in puts) and name.upper() not in EUROPEAN_ROOTS
+    is_american = said == "american" or (is_listed and not said)
+    if puts and is_american and style.rate * (puts[0].time or 0) > _LITTLE_INTEREST:
+        cause = (
+            f"{puts[0].place}: the puts on {name} may be exercised early, but are read as "
+            "European, which overstates their vols."
+        )
+        choice = Setting(product_table(name), "option_exercise", "european")
+        yield Doubt("premium", f"{name} exercise", cause, choice)

@@ -15,11 +15,13 @@ from asian_mpdata.conventions.periods import DAYS_A_YEAR, month_end, months_in, 
 from asian_mpdata.desk.markets.contracts import month_of
 from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quote, by_time
 from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.smiles import USUAL_VOL
 
 # A price jumps if it is off both neighbours by this share, and by so many usual steps.
 _LEAST_JUMP, _USUAL_STEPS = 0.04, 6
 # At an end of the curve there is one neighbour, and seasons move that much.
 _JUMP_AT_AN_END = 0.4
+_SIZES_OF_A_SPREAD = 10
 _MONTHLY_GAP, _SKIPPED_MONTH = 37, 50  # days
 
 
@@ -91,7 +93,13 @@ def _gaps_in_a_monthly_run(name: str, live: list[Quote], shift: float) -> Iterat
 def _jumps(listing: Listing, today: dt.date) -> Iterator[Caveat]:
     for column in ("future", "forward"):
         priced = [quote for quote in _live(listing, column) if quote.value]
-        steps = [math.log((b.value or 1) / (a.value or 1)) for a, b in pairwise(priced)]
+        values = [quote.value or 0.0 for quote in priced]
+        if listing.is_normal or min(values, default=1) < 0:
+            # Such a price is a difference of two, and moves by far more than its own size shows.
+            size = _SIZES_OF_A_SPREAD * statistics.median(map(abs, values or [1]))
+            steps = [(later - earlier) / size for earlier, later in pairwise(values)]
+        else:
+            steps = [math.log(later / earlier) for earlier, later in pairwise(values)]
         for at, quote in enumerate(priced if steps else ()):
             own, others = steps[max(at - 1, 0) : at + 1], steps[: max(at - 1, 0)] + steps[at + 1 :]
             usual = statistics.median(map(abs, others[max(at - 6, 0) : at + 6] or [0.01]))
@@ -126,8 +134,10 @@ def _jumps(listing: Listing, today: dt.date) -> Iterator[Caveat]:
 
 def _forwards_far_from_the_spot(listing: Listing, today: dt.date) -> Iterator[Caveat]:
     spots = [quote.value for quote in listing.quotes["spot"] if quote.value]
-    for quote in _live(listing, "forward") if spots else ():
-        if quote.value and abs(math.log(quote.value / spots[0])) > 0.4 + 0.4 * (quote.time or 0):
+    is_judged = spots and spots[0] > 0 and not listing.is_normal
+    for quote in _live(listing, "forward") if is_judged else ():
+        ratio = max((quote.value or spots[0]) / spots[0], 1e-9)
+        if abs(math.log(ratio)) > 0.4 + 0.4 * (quote.time or 0):
             cause = (
                 f"{quote.place}: the forward {quote.value:g} is far from the spot of {spots[0]:g}; "
                 "if it is forward points, head it points."
@@ -145,7 +155,23 @@ def _no_cash_price(listing: Listing, today: dt.date) -> Iterator[Caveat]:
         yield Caveat("future", ALWAYS, Doubt("missing", f"{listing.name} cash", cause))
 
 
-_CHECKS = (_missing_contracts, _jumps, _forwards_far_from_the_spot, _no_cash_price)
+def _odd_signs(listing: Listing, today: dt.date) -> Iterator[Caveat]:
+    """Only a swap gets as far as this note."""
+    if listing.is_normal or not (listing.quotes["vol"] or listing.product.usual_prices):
+        return
+    start, shift = -1.0, roll_shift(listing)
+    for quote in _live(listing, "future"):
+        if quote.value is not None and quote.value <= 0:
+            cause = (
+                f"{quote.place}: the future {quote.label} is {quote.value:g}, and is used as it "
+                "stands; check it. Options on it need a normal_vol."
+            )
+            doubt = Doubt("jump", f"{listing.name} {quote.label}", cause)
+            yield Caveat("future", (start + shift, (quote.time or 0.0) + shift), doubt)
+        start = quote.time or 0.0
+
+
+_CHECKS = (_missing_contracts, _odd_signs, _jumps, _forwards_far_from_the_spot, _no_cash_price)
 
 
 def of(listing: Listing, today: dt.date) -> list[Caveat]:
@@ -161,6 +187,9 @@ def far_strikes(quotes: list[Quote], forward: float, name: str) -> Iterator[Doub
         f"{quotes[0].place}: the strikes of {name} run from {low:g} to {high:g}, and the forward "
         f"is {forward:g}"
     )
+    if quotes[0].measure == "normal":
+        room = (slack - 1) * max(abs(forward), (quotes[0].value or 0) / USUAL_VOL)
+        low, high, slack = low - room, high + room, 1
     if not low / slack <= forward <= high * slack:
         yield Doubt(
             "far_strikes", name, f"{span}; check their unit, and that they are no moneyness."

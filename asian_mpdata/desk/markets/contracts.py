@@ -4,12 +4,13 @@ import datetime as dt
 from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
+from typing import cast
 
 from dateutil.relativedelta import relativedelta
 
 from asian_mpdata.conventions.calendars import business_days_back
 from asian_mpdata.conventions.codes import Code
-from asian_mpdata.conventions.periods import day_of, month_end, months_in, years_to
+from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in, years_to
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.desk.markets.quotes import UNKNOWN_TIME, Listing, Quote, bracketed
 from asian_mpdata.desk.schema.doubts import Doubt, product_table
@@ -64,6 +65,8 @@ def give_dates(listing: Listing, today: dt.date) -> None:
             quotes["future"], listing.is_swap_curve = _swap_curve(listing, months, today), True
             quotes["future"] += [q for q in quotes.pop("forward") if q.between]
         quotes["forward"] = [quote for quote in quotes["forward"] if quote not in months]
+    if listing.is_swap_curve:
+        quotes["vol"] = _by_month(listing.name, quotes["vol"])
     supplied = []
     for column in ("future", "forward", "vol"):
         if any(q.code.kind and q.time is None for q in quotes[column]) and product.expiry:
@@ -95,6 +98,14 @@ def _dated(listing: Listing, quote: Quote, column: str, today: dt.date) -> Quote
         quote = replace(quote, code=_nth_contract(product, quote.code, quote.date or today))
     if quote.between or (quote.time is None and not quote.code.kind):
         return quote
+    if quote.is_of_average and quote.code.span:
+        if listing.is_swap_curve:
+            return replace(quote, time=years_to(quote.code.span[1], today))
+        flaw = (
+            f"{quote.place} is by period, so of average-price options, which need a swap curve; "
+            "give forwards by period, or head it contract if these are options on futures."
+        )
+        return replace(quote, value=None, flaw=flaw, between=UNKNOWN_TIME)
     day = None if listing.is_swap_curve else rule_day(product, quote, of_options)
     if quote.time is None and day:
         return replace(
@@ -128,6 +139,24 @@ def _nth_contract(product: Product, code: Code, day: dt.date) -> Code:
     return code
 
 
+def _by_month(name: str, quotes: list[Quote]) -> list[Quote]:
+    """The vol of a strip of monthly options serves those of its months that have none."""
+    strips = [q for q in quotes if q.is_of_average and q.code.kind == "strip" and q.code.span]
+    found = [q for q in quotes if not (q.is_of_average and q.code.kind == "strip")]
+    serving = {q.code.month: q.code.span for q in found if q.is_of_average}
+    for quote in sorted(strips, key=lambda q: len([*months_in(cast(Span, q.code.span))])):
+        cause = f"{quote.place}: the vol of {quote.label} is taken for each month that has none."
+        doubts = (*quote.doubts, Doubt("borrowed", f"{name} strips", cause))
+        if quote.measure == "premium":
+            flaw = f"{quote.place} is one premium for several months; give each month's, or a vol."
+            quote = replace(quote, value=None, flaw=flaw)
+        for month in months_in(cast(Span, quote.code.span)):
+            if serving.setdefault(month, quote.code.span) == quote.code.span:
+                code = Code("month", span=(month, month_end(month)))
+                found.append(replace(quote, code=code, doubts=doubts))
+    return found
+
+
 def _swap_curve(listing: Listing, quotes: list[Quote], today: dt.date) -> list[Quote]:
     """A quote for each month. A quarter or a year prices those of its months that have none."""
     found: dict[dt.date, list[Quote]] = {}
@@ -138,8 +167,8 @@ def _swap_curve(listing: Listing, quotes: list[Quote], today: dt.date) -> list[Q
         rest = [month for month in months if month not in found]
         for quote in (quote for quote in quotes if quote.code.span == span and rest):
             value, doubts = quote.value, quote.doubts
-            if value and known and None not in known:
-                value += len(known) * (value - fmean(filter(None, known))) / len(rest)
+            if value is not None and known and None not in known:
+                value += len(known) * (value - fmean(k or 0.0 for k in known)) / len(rest)
             if len(rest) > 1:
                 cause = (
                     f"{quote.place}: {quote.label} is taken as the price of each of its months "

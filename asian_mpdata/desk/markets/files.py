@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from asian_mpdata._words import joined
+from asian_mpdata.desk.markets.chains import spell_out
 from asian_mpdata.desk.markets.quote_dates import dates_in_text
 from asian_mpdata.desk.markets.tables import MarketTable, is_book
 from asian_mpdata.desk.schema.doubts import Doubt
@@ -97,10 +98,11 @@ def _add(
     settings: Settings,
     is_other: bool,
 ) -> None:
-    publisher, top = publisher_of(grid.top()), grid.top()
+    if (publisher := publisher_of(grid.top())).symbols:
+        spell_out(grid, publisher)
     layout = replace(MARKET, fixed=publisher.fixed)
     source = joined(path, grid.title and f"sheet {grid.title!r}", by=", ")
-    is_table = header_score(layout, settings.renames)(top) >= LEAST_SCORE
+    is_table = header_score(layout, settings.renames)(grid.top()) >= LEAST_SCORE
     sheet = Sheet(grid, layout, settings.renames) if is_table else None
     if sheet and is_book(sheet):
         files.summary.append(f"{source}: a book, so not used as a market.")

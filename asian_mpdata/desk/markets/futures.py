@@ -2,31 +2,37 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from asian_mpdata._words import counted
 from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.desk.markets.averages import Day, smile_of_month
 from asian_mpdata.desk.markets.checks import far_strikes, roll_shift, rolls
 from asian_mpdata.desk.markets.contracts import month_of, rule_day
 from asian_mpdata.desk.markets.curves import undated
+from asian_mpdata.desk.markets.premiums import Doubts, as_vols, remarks_on, style_of
 from asian_mpdata.desk.markets.quotes import (
     ALWAYS,
     Caveat,
     Listing,
+    OwnQuotes,
     Quote,
     Quoted,
     by_time,
     doubts_of,
     for_all_times,
+    moved,
     one_value,
 )
 from asian_mpdata.desk.markets.smiles import at_the_money, vol_of
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import Future, FuturesMarket
-from asian_mpdata.market import Curve
+from asian_mpdata.market import Curve, Market, NormalVol, discount
+from asian_mpdata.reach import EVERYWHERE
 from asian_mpdata.smiles import Smile
 
 
@@ -34,9 +40,8 @@ class _NoOptionsError(InputError):
     """It stops a trade on that future, but is no fault in the quotes that there are."""
 
 
-def of_futures(
-    listing: Listing, rate: float | Curve, forward: float | None, spot: float | None
-) -> Quoted:
+def of_futures(listing: Listing, rate: float | Curve, own: OwnQuotes, day: Day) -> Quoted:
+    forward, spot, product = own.forward, own.spot, listing.product
     name, quotes = listing.name, listing.quotes["future"]
     listed, caveats, shift = by_time(quotes), list(listing.caveats), roll_shift(listing)
     live = {time: group for time, group in listed.items() if time >= 0}
@@ -48,7 +53,7 @@ def of_futures(
     for time, group in live.items():
         caveats += doubts_of(group, "future", spans[time])
         try:
-            prices[time] = forward or one_value(group, "price")
+            prices[time] = one_value(group, "price") if forward is None else forward
         except InputError as error:
             caveats.append(Caveat("future", spans[time], str(error)))
     if not prices:
@@ -65,24 +70,30 @@ def of_futures(
         for caveat in undated(listing.quotes["vol"], "vol", [-1.0, *live])
     ]
     first = next(iter(prices.values()))
-    levels = {time: prices.get(time, first) * (spot / first if spot else 1) for time in live}
-    options, futures, expiries = _Options(listing, listed, levels), [], []
+    levels = {time: moved(prices.get(time, first), first, spot, listing) for time in live}
+    options, futures, expiries = _Options(listing, listed, levels, rate, day), [], []
     for time, price in levels.items():
-        doubts: list[Doubt] = []
+        doubts: Doubts = []
         try:
             vol, label = options.of(time, doubts)
             futures.append(Future(time, price, vol))
         except InputError as error:
             unquoted = live[time][0].label if isinstance(error, _NoOptionsError) else ""
             caveats.append(Caveat("vol", spans[time], str(error), unquoted))
-            futures.append(Future(time, price, 0.0))
+            futures.append(Future(time, price, NormalVol(0) if listing.is_normal else 0.0))
             label = next((quote.label for quote in options.owned.get(time, [])), "")
-        caveats += [Caveat("vol", spans[time], doubt) for doubt in doubts]
+        caveats += [Caveat("vol", spans[time], doubt, reach=reach) for doubt, reach in doubts]
         expiries.append(label)
     if next(iter(live)) not in prices:
         cause = f"The first future has no price, so delta is per unit of the next, at {first:g}."
         caveats.append(Caveat("future", ALWAYS, Doubt("missing", f"{name} first", cause)))
-    market = FuturesMarket(futures, rate, roll_on_expiry=rolls(listing))
+    market = FuturesMarket(
+        futures,
+        rate,
+        roll_on_expiry=rolls(listing),
+        damping=product.damping,
+        decorrelation=product.decorrelation,
+    )
     labels = [group[0].label for group in live.values()]
     remarks = _remarks(listing, len(live), len(listed) - len(live), options.unused)
     return Quoted(market, listing, caveats, labels, expiries, remarks)
@@ -103,15 +114,32 @@ def _remarks(listing: Listing, live: int, expired: int, unused: int) -> list[str
             f"vols at {counted(unused, 'expiry', 'expiries')} not used, as their future is absent "
             "or has later ones"
         )
+    product = listing.product
+    dynamics = f"damping {product.damping:g} and decorrelation {product.decorrelation:g}"
+    overvalues = not (product.damping and product.decorrelation)
+    remarks.append(dynamics + ", and 0 overvalues long averages" * overvalues)
+    is_of_averages = any(quote.is_of_average for quote in listing.quotes["vol"])
+    remarks += ["its quotes are of each month's average"] * is_of_averages
+    remarks += remarks_on(listing, product.option_exercise == "american" and not is_of_averages)
     return remarks + [f"its {c}s are not used" for c in ("spot", "forward") if listing.quotes[c]]
+
+
+def _everywhere(doubts: Iterable[Doubt]) -> Doubts:
+    return [(doubt, EVERYWHERE) for doubt in doubts]
 
 
 class _Options:
     """Futures are known by their times."""
 
     def __init__(
-        self, listing: Listing, listed: dict[float, list[Quote]], levels: dict[float, float]
+        self,
+        listing: Listing,
+        listed: dict[float, list[Quote]],
+        levels: dict[float, float],
+        rate: float | Curve,
+        day: Day,
     ) -> None:
+        self._rates, self._day = Market(1, rate, 0), day
         self._listing, self._listed, self._levels = listing, listed, levels
         self._all = by_time(listing.quotes["vol"])
         self._flat = for_all_times(listing.quotes["vol"])
@@ -140,13 +168,32 @@ class _Options:
                 self.owned[owner] = group
         self.unused = len(self._all) - len(self.owned) - len(self._serial)
 
-    def of(self, time: float, doubts: list[Doubt]) -> tuple[float | Smile, str]:
+    def _rate_to(self, time: float) -> float:
+        return -math.log(discount(self._rates, time)) / time if time > 0 else 0.0
+
+    def _vols(self, quotes: list[Quote], owner: float, doubts: Doubts) -> list[Quote]:
+        """With any premiums turned into vols."""
+        expiry = quotes[0].time or 0.0 if quotes else 0.0
+        if expiry <= 0 or owner not in self._levels:
+            return [quote for quote in quotes if quote.measure != "premium"]
+        style = style_of(self._listing, self._rate_to(expiry))
+        quotes, more = as_vols(quotes, expiry, self._levels[owner], style, self._listing)
+        doubts += more
+        return quotes
+
+    def of(self, time: float, doubts: Doubts) -> tuple[float | NormalVol | Smile, str]:
         """A future's vol, and what its expiry is called."""
         name, price, label = self._listing.name, self._levels[time], self._listed[time][0].label
-        own, source = self.owned.get(time) or self._flat, ""
+        own, source = self.owned.get(time, []), ""
+        if own and own[0].is_of_average:
+            doubts += _everywhere(d for quote in own for d in quote.doubts)
+            doubts += _everywhere(far_strikes(own, price, name))
+            rate, listing = self._rate_to(time), self._listing
+            return smile_of_month(own, price, rate, listing, self._day, doubts), own[0].label
+        own = self._vols(own, time, doubts) or self._flat
         if not own and time in self._serial:
             own, owner = self._serial[time]
-            ratio = price / self._levels.get(owner, price)
+            own, ratio = self._vols(own, owner, doubts), price / self._levels.get(owner, price)
             own = [replace(q, at=q.at * ratio) if q.axis == "strike" else q for q in own]
             source = (
                 f"takes the vols of {own[0].label}, which are of options on "
@@ -157,32 +204,30 @@ class _Options:
         expiry = own[0].time if own else None
         has_expired = expiry is not None and expiry <= 0
         if (time == next(iter(self._levels)) and not own) or has_expired:
-            later = own or next((self.owned[t] for t in self._levels if t in self.owned), [])
+            others = (self._vols(self.owned[t], t, []) for t in self._levels if t in self.owned)
+            later = own or next(filter(None, others), [])
+            if later and later[0].is_of_average:
+                raise _NoOptionsError(f"The market has no quotes for {label} of {name}; add them.")
             if (vol := at_the_money(later, price) or 0.0) == 0:
                 raise InputError(f"The market has no vols of {name}; add a table of them.")
             cause = (
                 f"The future {label} takes the vol at the money of {later[0].label}, as it has no "
                 "live options."
             )
-            doubts += [
-                Doubt("borrowed", f"{name} vols", cause),
-                *(d for q in later for d in q.doubts),
-            ]
-            return vol, later[0].label
+            borrowed = Doubt("borrowed", f"{name} vols", cause)
+            doubts += _everywhere([borrowed, *(d for q in later for d in q.doubts)])
+            return NormalVol(vol) if self._listing.is_normal else vol, later[0].label
         if not own:
             raise _NoOptionsError(
                 f"The market has no vols for the future {label} of {name}; add them."
             )
         if source:
-            doubts.append(
-                Doubt(
-                    "borrowed", f"{name} vols", f"The future {label} has no options, and {source}."
-                )
-            )
+            cause = f"The future {label} has no options, and {source}."
+            doubts += _everywhere([Doubt("borrowed", f"{name} vols", cause)])
         # A future is its own forward, so there is no other thing that a moneyness could be of.
         found = (caveat.cause for caveat in doubts_of(own, "vol", ALWAYS))
-        doubts += [d for d in found if isinstance(d, Doubt) and d.subject != f"{name} moneyness"]
-        doubts += far_strikes(own, price, name)
+        kept = (d for d in found if isinstance(d, Doubt) and d.subject != f"{name} moneyness")
+        doubts += _everywhere([*kept, *far_strikes(own, price, name)])
         return vol_of(own, expiry or 1.0, price), own[0].label or "all"
 
     def _between_tenors(self, time: float) -> list[Quote]:
@@ -190,6 +235,8 @@ class _Options:
         price, tenors = self._levels[time], np.array(list(self._all))
         nearest = self._all[float(tenors[np.abs(tenors - time).argmin()])]
         vols = [at_the_money(group, price) for group in self._all.values()]
+        if any(quote.measure == "premium" for quote in nearest):
+            return []
         if not all(vols) or time <= 0:
             return next((group for group in self._all.values() if any(q.flaw for q in group)), [])
         within = min(max(time, tenors[0]), tenors[-1])

@@ -13,12 +13,10 @@ from asian_mpdata.conventions.units import Unit, price_in
 from asian_mpdata.desk.markets import checks, contracts
 from asian_mpdata.desk.markets.names import Names, Rows
 from asian_mpdata.desk.markets.quote_dates import of_the_day
-from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quote
+from asian_mpdata.desk.markets.quotes import ALWAYS, PRICES, Caveat, Listing, Quote
 from asian_mpdata.desk.markets.rows import read_quotes
 from asian_mpdata.desk.markets.strays import strays
 from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
-
-PRICES = ("spot", "forward", "future")
 
 
 def has_prices(found: Collection[Rows]) -> bool:
@@ -38,11 +36,22 @@ def listing_of(name: str, names: Names, catalogue: Catalogue, today: dt.date) ->
             _note_alias(listing, column, aliased, catalogue)
     for column, each in quotes.items():
         listing.quotes[column] = [q for q in each if not q.is_spare] or each
+        if len(listing.quotes[column]) < len(each):
+            listing.remarks.append("the exchange's options are not used, as it has vols of its own")
     _add_product(listing, catalogue, today)
     _in_one_unit(listing, catalogue.stated(name))
+    listing.is_normal = _is_normal(listing)
     listing.caveats += strays(listing, own, names)
     listing.caveats += checks.of(listing, today)
     return listing
+
+
+def _is_normal(listing: Listing) -> bool:
+    """Premiums are read as normal vols only where no lognormal price could have them."""
+    vols = listing.quotes["vol"]
+    strikes = [q.at for q in vols if q.measure == "premium" and q.at]
+    has_negatives = bool(strikes) and min([*strikes, *listing.prices()]) < 0
+    return has_negatives or any(quote.measure == "normal" for quote in vols)
 
 
 def _read(found: list[Rows], name: str, today: dt.date) -> dict[str, list[Quote]]:
@@ -147,18 +156,25 @@ def _in_one_unit(listing: Listing, stated: Product) -> None:
         listing.remarks.append(f"prices turned from cents into {listing.unit}")
     strikes = [q.at for q in quotes["vol"] if q.axis == "strike" and not q.unit.is_money]
     as_files = bool(strikes) and listing.factor != 1 and statistics.median(strikes) > level / 10
-    quotes["vol"] = [
-        replace(q, at=q.at * (100 if q.unit.is_money else listing.factor))
-        if q.axis == "strike" and (listing.unit.cents if q.unit.is_money else as_files)
-        else q
-        for q in quotes["vol"]
-    ]
+
+    def in_market_unit(quote: Quote) -> Quote:
+        """A premium or a normal vol that names no unit is in that of its strike."""
+        factor, unit = listing.factor if as_files or quote.axis != "strike" else 1.0, quote.unit
+        if quote.measure and quote.value:
+            own = quote.measure_unit if quote.measure_unit.is_money else unit
+            scale = 100.0 ** (bool(listing.unit.cents) - bool(own.cents))
+            quote = replace(quote, value=quote.value * (scale if own.is_money else factor))
+        factor = (100 if listing.unit.cents else 1) if unit.is_money else factor
+        is_kept = quote.axis != "strike" or factor == 1
+        return quote if is_kept else replace(quote, at=quote.at * factor)
+
+    quotes["vol"] = list(map(in_market_unit, quotes["vol"]))
 
 
 def _tell_cents_from_dollars(listing: Listing, level: float, place: str) -> None:
     product, name = listing.product, listing.name
     low, high = product.usual_prices or (level, level)
-    if low <= level <= high:
+    if low <= level <= high or level <= 0:
         return
     if low <= level * (100 if product.unit.cents else 0.01) <= high:
         listing.unit = listing.unit._replace(cents=not product.unit.cents)

@@ -1,33 +1,26 @@
 """The markets of a run. Each is put together once, so that its trades share one fit."""
 
-import datetime as dt
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.products import Catalogue, name_key
 from asian_mpdata.desk.markets.assembly import assemble
+from asian_mpdata.desk.markets.averages import Day
 from asian_mpdata.desk.markets.files import MarketFiles
 from asian_mpdata.desk.markets.listing import has_prices, listing_of
 from asian_mpdata.desk.markets.names import Names
-from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quoted
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, OwnQuotes, Quoted
 from asian_mpdata.desk.markets.rates import Rates
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.errors import InputError
-from asian_mpdata.futures import AnyMarket
-from asian_mpdata.market import Curve, Market
+from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.market import Curve, Market, NormalVol
 
-
-class OwnQuotes(NamedTuple):
-    """Those that a trade gives itself."""
-
-    spot: float | None = None
-    forward: float | None = None
-    rate: float | Curve | None = None
-    vol: float | Curve | None = None
-    dividend_yield: float | Curve | None = None
+#: What a swap is given, so that its prices may be negative.
+NO_VOL = NormalVol(0)
+_NONE = OwnQuotes()
 
 
 class Markets:
@@ -35,14 +28,14 @@ class Markets:
         self,
         files: MarketFiles | None,
         catalogue: Catalogue,
-        today: dt.date,
+        day: Day,
         wanted: Collection[str] | None = None,
         currencies: Sequence[str] = (),
     ) -> None:
         """`wanted` and `currencies` are those of the book, if there is one."""
-        self.files, self.catalogue, self._today = files, catalogue, today
+        self.files, self.catalogue, self._day = files, catalogue, day
         self.names = Names(files.tables if files else [], catalogue, wanted)
-        self.rates = Rates(files.tables if files else [], today)
+        self.rates = Rates(files.tables if files else [], day.today)
         self._currencies = {each.upper() for each in currencies if each}
         self._listings: dict[str, Listing] = {}
         self._assembled = lru_cache(maxsize=256)(self._assemble)
@@ -54,11 +47,13 @@ class Markets:
     def listing(self, name: str) -> Listing:
         if (key := name_key(name)) not in self._listings:
             spelt = self.names.spelt.get(key, name)
-            self._listings[key] = listing_of(spelt, self.names, self.catalogue, self._today)
+            self._listings[key] = listing_of(spelt, self.names, self.catalogue, self._day.today)
         return self._listings[key]
 
-    def quoted(self, name: str, currency: str = "", own: OwnQuotes = OwnQuotes()) -> Quoted:  # noqa: B008
-        found = self._assembled(self.listing(name).name, currency.upper(), own)
+    def quoted(
+        self, name: str, currency: str = "", own: OwnQuotes = _NONE, nearby: int = 1
+    ) -> Quoted:
+        found = self._assembled(self.listing(name).name, currency.upper(), own, nearby)
         if isinstance(found, str):
             raise InputError(found)
         return found
@@ -77,7 +72,7 @@ class Markets:
             caveats.append(Caveat("rate", ALWAYS, Doubt("currency", "rates", cause)))
         return rates.of(currency, caveats)
 
-    def _assemble(self, name: str, currency: str, own: OwnQuotes) -> Quoted | str:
+    def _assemble(self, name: str, currency: str, own: OwnQuotes, nearby: int) -> Quoted | str:
         """Or else why there is none, which is worth keeping too."""
         listing, caveats = self.listing(name), list[Caveat]()
         currency = settle_currency(listing, currency, caveats)
@@ -87,13 +82,19 @@ class Markets:
                 if own.rate is None
                 else own.rate
             )
-            quoted = assemble(listing, self.rates, rate, own.forward, own.spot, own.dividend_yield)
+            quoted = assemble(listing, self.rates, rate, own, self._day)
             quoted.caveats += caveats
             quoted.caveats += [
                 Caveat("spot", ALWAYS, d) for d in (self.files or MarketFiles()).doubts
             ]
             quoted.remarks += listing.remarks
             quoted.currency = currency or listing.unit.currency
+            if nearby > 1:
+                if not isinstance(quoted.market, FuturesMarket) or listing.is_swap_curve:
+                    raise InputError(
+                        f"nearby={nearby} needs futures of {name}; add them, or clear it."
+                    )
+                quoted.market = replace(quoted.market, nearby=nearby)
             return quoted if own.vol is None else _with_vol(quoted, own.vol)
         except InputError as error:
             return str(error)
@@ -102,7 +103,13 @@ class Markets:
         """The names that have vols, but for those which only repeat another's."""
         found = {}
         for name in self.names.spelt.values():
-            for rows in self.names.own(name):
+            own = self.names.own(name)
+            # An exchange lists options under a symbol of their own.
+            is_option = any("future" in rows.table.vols for rows in own)
+            if is_option and not self.listing(name).prices():
+                continue
+            others = [r for r in self.names.aliased(name) if "future" in r.table.vols]
+            for rows in [*own, *others * has_prices(own)]:
                 if "vol" in rows.table.columns and self.listing(name).quotes["vol"]:
                     found[rows.table, rows.numbers[0]] = name
         return list(dict.fromkeys(found.values()))
@@ -146,9 +153,9 @@ def settle_currency(listing: Listing, currency: str, caveats: list[Caveat]) -> s
     return priced_in if listing.states_currency else currency
 
 
-def _with_vol(quoted: Quoted, vol: float | Curve) -> Quoted:
+def _with_vol(quoted: Quoted, vol: float | Curve | NormalVol) -> Quoted:
     quoted.caveats = [caveat for caveat in quoted.caveats if caveat.column != "vol"]
-    quoted.expiries = ["the trade's own"] * max(len(quoted.contracts), 1)
+    quoted.expiries = ["" if vol == NO_VOL else "the trade's own"] * max(len(quoted.contracts), 1)
     if isinstance(market := quoted.market, Market):
         quoted.market = replace(market, vol=vol)
     elif isinstance(vol, Curve):

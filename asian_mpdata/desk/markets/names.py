@@ -89,7 +89,10 @@ class Names:
 
     def _find_aliased(self, name: str) -> list[Rows]:
         product = self._catalogue.find(name)
-        found = self._by_product.get(product.code, []) if product else []
+        found = [*self._by_product.get(product.code, [])] if product else []
+        # The same letters may be another exchange's futures.
+        for symbol in product.option_symbols if product else ():
+            found += [r for r in self.own(symbol) if r.table.sheet.text(r.numbers[0], "strike")]
         kept = list(self.own(name))
         for rows in found:
             # One table's rows may go by a name and by their codes' root alike.

@@ -7,16 +7,19 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asian_mpdata.conventions.codes import Code
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Unit
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.errors import InputError
-from asian_mpdata.futures import AnyMarket
+from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
+from asian_mpdata.market import Curve, NormalVol
+from asian_mpdata.reach import EVERYWHERE, Reach
 
 ALWAYS, UNKNOWN_TIME = (-math.inf, math.inf), (-1.0, math.inf)
+PRICES = ("spot", "forward", "future")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,15 @@ class Quote:
     at: float = 0.0
     #: Of a vol by delta: spot or forward, and whether it is premium adjusted, if the file says.
     delta_type: tuple[str, bool] | None = None
+    #: Of a vol: "normal" or "premium" if that is what its value is, and then the value's unit.
+    measure: str = ""
+    measure_unit: Unit = field(default_factory=Unit)
+    #: Why a premium is passed over, if it is.
+    left_out: str = ""
+    #: Whether it is of the average-price options on its period.
+    is_of_average: bool = False
+    #: Whether it is from a chain of options listed on shares or an index.
+    is_listed: bool = False
     #: Of a chain: call or put.
     side: str = ""
     rolls: bool | None = None
@@ -66,6 +78,8 @@ class Caveat(NamedTuple):
     cause: Doubt | str
     #: The future that it is about, if all that is wrong is that it has no options.
     unquoted: str = ""
+    #: The strikes that it could matter to.
+    reach: Reach = EVERYWHERE
 
 
 @dataclass
@@ -84,8 +98,38 @@ class Listing:
     states_cents: bool = False
     #: Whether its "futures" are the months of a swap curve.
     is_swap_curve: bool = False
+    #: Whether its vols are normal ones, so that its prices may be zero or negative.
+    is_normal: bool = False
     caveats: list[Caveat] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+
+    def prices(self, *columns: str) -> list[float]:
+        found = (quote for column in columns or PRICES for quote in self.quotes[column])
+        return [q.value for q in found if q.value is not None and (q.time or 0) >= 0]
+
+
+class OwnQuotes(NamedTuple):
+    """Those that a trade gives itself."""
+
+    spot: float | None = None
+    forward: float | None = None
+    rate: float | Curve | None = None
+    vol: float | Curve | NormalVol | None = None
+    dividend_yield: float | Curve | None = None
+
+
+def moved(price: float, quoted_spot: float, spot: float | None, listing: Listing) -> float:
+    """A price of the curve, once a trade's own spot has taken the place of the market's."""
+    if spot is None:
+        return price
+    return price + (spot - quoted_spot) if listing.is_normal else price * (spot / quoted_spot)
+
+
+class Level(NamedTuple):
+    """Today's price. If it may be negative, `size` stands for it in judging what is far."""
+
+    spot: float
+    size: float | None = None
 
 
 @dataclass
@@ -101,6 +145,19 @@ class Quoted:
     remarks: list[str] = field(default_factory=list)
     #: That of its values.
     currency: str = ""
+
+    @cached_property
+    def level(self) -> Level:
+        if not has_normal_vols(market := self.market):
+            return Level(market.spot)
+        vol: Any = market.futures[0].vol if isinstance(market, FuturesMarket) else market.vol
+        vol = getattr(vol, "smiles", [vol])[0]
+        sizes = [
+            *getattr(vol, "vols", ()),
+            getattr(vol, "vol", 0),
+            *map(abs, self.listing.prices()),
+        ]
+        return Level(market.spot, max(abs(market.spot), *sizes))
 
     @cached_property
     def identity(self) -> str:

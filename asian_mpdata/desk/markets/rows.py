@@ -18,6 +18,8 @@ from asian_mpdata.smiles import MAX_QUOTES
 from asian_mpdata.tables.cells import is_no_value, readings
 from asian_mpdata.tables.rows import Row
 
+_SIDES = {"call": "1 c", "put": "0 p"}
+
 
 def read_quotes(
     table: MarketTable,
@@ -31,7 +33,7 @@ def read_quotes(
     columns = [column for column in table.columns if (column in RATES) == of_rates]
     dates = QuoteDates(table)
     numbers = dates.latest(numbers)
-    vols = table.filled(table.titles_across or ["vol", "vol_bid"], numbers)
+    vols = table.filled(table.titles_across or [*table.vols[:1], "vol_bid"], numbers)
     if "vol" in columns and (count := sum(1 for _ in vols)) > MAX_QUOTES:
         flaw = (
             f"{table.source} has {count:,} vols of {name}, over the limit of {MAX_QUOTES:,}; give "
@@ -66,6 +68,8 @@ class _Reader:
         row = self._sheet.unchecked_row(number, self._conventions)
         kind = meaning(row.cells.get("kind"), ROW_KINDS)
         side = kind if kind in ("call", "put") else ""
+        if row.text("kind") == "oof":  # An option on a future, whose side has a column of its own.
+            side = meaning(row.cells.get("put_or_call"), _SIDES) or ""
         is_option = bool(side) or ("kind" in row.cells and row.text("strike").strip("0.") != "")
         if row.has("day") or (
             (is_option and "vol" not in columns) or (kind == "other" and not is_option)
@@ -88,18 +92,38 @@ class _Reader:
             self._sheet.row(number, self._conventions)
         except InputError as error:
             base = replace(base, flaw=f"{table.source}: {error}")
+        # In a table of both, a future's price is no premium, nor is that of an option on a spread.
+        is_mixed = "future" in table.vols
         for column in columns:
-            if column == "vol" or not is_option:
-                yield from ((column, quote) for quote in self._of_column(base, row, column))
+            if column == "vol" and is_mixed:
+                titles = [t for t in table.vols if t != "future" or side]
+                yield from ((column, quote) for quote in self._of_column(base, row, column, titles))
+            elif column == "vol":
+                yield from ((column, q) for q in self._of_column(base, row, column, table.vols))
+            elif not is_option:
+                yield from (
+                    (column, quote) for quote in self._of_column(base, row, column, [column])
+                )
 
-    def _of_column(self, base: Quote, row: Row, column: str) -> Iterator[Quote]:
-        table, is_chain = self._table, column == "vol" and "kind" in row.cells
+    def _of_column(self, base: Quote, row: Row, column: str, titles: list[str]) -> Iterator[Quote]:
+        table, is_sided = self._table, bool({"call", "put"} & set(titles))
+        is_chain = column == "vol" and ("kind" in row.cells or is_sided)
         if column == "vol":
-            is_spare = is_chain and "future" in table.columns
-            base = replace(base, label=str(base.day or base.label), is_spare=is_spare)
+            base = replace(
+                base,
+                label=str(base.day or base.label),
+                is_spare=is_chain and ("future" in table.columns or "future" in table.vols),
+                is_listed=bool(table.publisher.symbols),
+                is_of_average=row.has("period") and not (row.has("expiry") or row.has("contract")),
+            )
+        if titles[1:] and not is_sided:
+            filled = (
+                t for t in titles if not is_no_value(row.cells[self._values.sources(row, t)[0]])
+            )
+            titles = [next(filled, titles[0])]
         is_wide = column in ("vol", "par_yield") and bool(table.across)
         is_extra = column in ("dividend_yield", "spot", "points") and len(table.columns) > 1
-        for title in table.titles_across if is_wide else [column]:
+        for title in table.titles_across if is_wide else titles:
             names = self._values.sources(row, title)
             if (is_chain or column == "par_yield") and all(
                 is_no_value(row.cells[n]) for n in names

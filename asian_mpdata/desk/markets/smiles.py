@@ -8,6 +8,7 @@ from asian_mpdata.deltas import DeltaRule
 from asian_mpdata.desk.markets.delta_types import rule_of
 from asian_mpdata.desk.markets.quotes import Quote
 from asian_mpdata.errors import InputError
+from asian_mpdata.market import NormalVol
 from asian_mpdata.smiles import Smile
 
 # Strikes that all lie further than this factor to one side of the forward are probably none.
@@ -36,7 +37,9 @@ def at_the_money(quotes: list[Quote], forward: float) -> float | None:
     """The vol of the quote nearest the money, if none is flawed."""
 
     def distance(quote: Quote) -> float:
-        centre = {"strike": forward, "moneyness": 1.0, "delta": 0.5}.get(quote.axis, 0)
+        centre = {"moneyness": 1.0, "delta": 0.5}.get(quote.axis, 0)
+        if quote.axis == "strike":
+            return abs(quote.at - forward) / (abs(forward) or 1)
         return abs(abs(quote.at) / centre - 1) if centre else math.inf if quote.axis else 0
 
     quotes = _out_of_the_money(quotes, forward)
@@ -45,15 +48,25 @@ def at_the_money(quotes: list[Quote], forward: float) -> float | None:
 
 def vol_of(
     quotes: list[Quote], expiry: float, forward: float, foreign_discount: float | None = None
-) -> float | Smile:
+) -> float | NormalVol | Smile:
     """A number if the quotes have no axis. Raises `InputError` with the place of the fault."""
     quotes = _out_of_the_money(quotes, forward)
     if flaws := [quote.flaw for quote in quotes if quote.flaw]:
         raise InputError(flaws[0])
     try:
+        if quotes[0].measure == "normal":
+            strikes = [quote.at if quote.axis else forward for quote in quotes]
+            smile = Smile(expiry, strikes, [quote.value or 0.0 for quote in quotes], normal=True)
+            return smile if any(quote.axis for quote in quotes) else NormalVol(smile.vols[0])
         return _vol_of(quotes, expiry, forward, rule_of(quotes, foreign_discount))
     except InputError as error:
         raise InputError(f"{quotes[0].place}: {error}") from None
+
+
+def as_smile(vol: float | NormalVol | Smile, expiry: float, forward: float) -> Smile:
+    if isinstance(vol, NormalVol):
+        return Smile(expiry, [forward], [vol.vol], normal=True)
+    return vol if isinstance(vol, Smile) else Smile(expiry, [forward], [vol])
 
 
 def _out_of_the_money(quotes: list[Quote], forward: float) -> list[Quote]:

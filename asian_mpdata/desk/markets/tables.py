@@ -17,7 +17,9 @@ from asian_mpdata.desk.schema.market import (
     BOOK_KEYS,
     MARKET,
     PLAIN_PRICES,
+    PREMIUMS,
     QUOTED,
+    VOLS,
     is_expiry,
     wing_of,
 )
@@ -33,9 +35,9 @@ RATES = ("rate", "discount", "par_yield")
 _CONTRACTS = ("contract", "year", "period")
 #: The other columns that each kind of quote has a use for, beside those that all have.
 _USES = {
-    "future": (*_CONTRACTS, "day", "roll_on_expiry", "kind"),
+    "future": (*_CONTRACTS, "day", "roll_on_expiry", "kind", "put_or_call"),
     "forward": _CONTRACTS,
-    "vol": (*_CONTRACTS, "kind", *AXES, "delta_type"),
+    "vol": (*_CONTRACTS, "kind", "put_or_call", *AXES, "delta_type"),
 }
 _USED_BY_ALL = ("underlying", "expiry", "currency", "price_unit", "quote_date")
 _ROWS_FOR_CONVENTIONS = 2000
@@ -67,17 +69,28 @@ class MarketTable:
         self.footer: list[int] = []
         self.doubts: list[Doubt] = []
         self._tell_names_from_codes()
-        self.columns = [name for name in QUOTED if self.gives(name)]
+        #: The columns that give its vols, in the order in which a row's cells are tried.
+        self.vols = self._vols()
+        self.columns = [n for n in QUOTED if self.gives(n) or (n == "vol" and self.vols)]
         self._find_wide()
         #: The kind of quote that its plain prices, such as Bid and Ask, are.
         self.plain = self._plain_prices()
         self._find_expiry()
+        self._find_premiums()
         self._leave_unused()
         self.unread = Unread(sheet, f"{self.source}: ")
 
     def gives(self, name: str) -> bool:
         places = self.sheet.places
         return name in places or (f"{name}_bid" in places and f"{name}_ask" in places)
+
+    def _vols(self) -> list[str]:
+        """A desk's own vols outrank any premiums beside them."""
+        given = [name for name in VOLS if self.gives(name)]
+        vols = [name for name in given if name not in PREMIUMS]
+        if vols or "strike" not in self.sheet.places:
+            return vols
+        return given[:1] if "premium" in given else given
 
     @cached_property
     def titles_across(self) -> list[str]:
@@ -216,19 +229,30 @@ class MarketTable:
         if "discount" in self.columns or (is_ahead and self.columns != ["spot"]):
             sheet.read_as("expiry", places["quote_date"])
 
+    def _find_premiums(self) -> None:
+        """On a row with a kind and a strike, a settlement or a plain price is a premium."""
+        sheet, places = self.sheet, self.sheet.places
+        if "strike" not in places or "kind" not in places:
+            return
+        price = "future" if "future" in self.columns else ""
+        if price:
+            kinds = {text_of(cell)[:1] for cell in sheet.distinct(places["kind"])}
+            if not kinds - {"c", "p", "o"} and all(sheet.text(n, "strike") for n in sheet.body):
+                self.columns.remove("future")
+                self.plain = self.plain if self.publisher.title or not self.vols else ""
+        elif not self.vols and any(name in places for name in ("mid", "last", "bid")):
+            price = self.plain = "premium"
+        if price and (self.publisher.title or not self.vols or "future" in self.columns):
+            self.vols = [price, *self.vols] if self.publisher.title else [*self.vols, price]
+            self.columns += [] if "vol" in self.columns else ["vol"]
+
     def _leave_unused(self) -> None:
         sheet, places = self.sheet, self.sheet.places
-        if "strike" in places and "kind" in places and "future" in self.columns:
-            kinds = {text_of(cell)[:1] for cell in sheet.distinct(places["kind"])}
-            has_futures = kinds - {"c", "p"} or any(not sheet.text(n, "strike") for n in sheet.body)
-            if not has_futures:  # Its prices are premiums.
-                self.columns.remove("future")
-                self.plain = ""
         used = {*_USED_BY_ALL, *(PLAIN_PRICES if self.plain else ())}
-        for column in self.columns:
+        for column in (*self.columns, *self.vols):
             used |= {column, f"{column}_bid", f"{column}_ask", *_USES.get(column, ())}
-        used |= {"strike"} if "kind" in places and "future" in self.columns else set()
-        used -= {"delta"} if "strike" in places and "kind" in places else set()
+        is_chain = "kind" in places or set(self.vols) & set(PREMIUMS)
+        used -= {"delta"} if "strike" in places and is_chain else set()
         used -= {"underlying"} if set(self.columns) <= set(RATES) else set()
         for name in [name for name in places if name in MARKET.columns and name not in used]:
             sheet.leave(name)
@@ -240,7 +264,9 @@ class MarketTable:
             raise InputError(
                 f"it has both {axes[0]} and {axes[1]}; ignore one with --column THEIRS=."
             )
-        if "vol" in places and not axes and "expiry" in places:
+        if self.vols == ["premium"] and "kind" not in places:
+            MARKET.require(["kind"], sheet.header, places)
+        if self.vols and not axes and "expiry" in places:
             self._check_for_unnamed_axis()
         is_dated = self.is_by_expiry or any(name in places for name in _CONTRACTS)
         needs_dates = axes or {"future", "forward", "points", "discount"} & set(self.columns)
@@ -298,7 +324,8 @@ class MarketTable:
         wings = {(wing_of(self.sheet.header[at]) or ("strike",))[0] for at in self.across}
         axes = set(AXES) & self.sheet.places.keys() or wings
         how = "risk reversal and butterfly" if "reversal" in axes else " and ".join(sorted(axes))
-        names = {"vol": joined("vols", how and f"by {how}"), "points": "forward points"}
+        what = {"vol": "vols", "normal_vol": "normal vols"}.get([*self.vols, "vol"][0], "premiums")
+        names = {"vol": joined(what, how and f"by {how}"), "points": "forward points"}
         names |= {"discount": "discount factors", "par_yield": "par yields"}
         kinds = ", ".join(names.get(column, f"{column}s") for column in self.columns)
         yield f"{self.path}: {joined(kinds, self.publisher.title, first, by='; ')}"

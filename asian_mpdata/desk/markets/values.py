@@ -12,7 +12,7 @@ from asian_mpdata.desk.markets.quotes import Quote
 from asian_mpdata.desk.markets.scales import Scale
 from asian_mpdata.desk.markets.tables import MarketTable
 from asian_mpdata.desk.schema.doubts import Doubt
-from asian_mpdata.desk.schema.market import AXES, wing_of
+from asian_mpdata.desk.schema.market import AXES, PLAIN_PRICES, PREMIUMS, wing_of
 from asian_mpdata.desk.schema.measures import measured, unit_of
 from asian_mpdata.desk.schema.words import YES_OR_NO
 from asian_mpdata.errors import InputError
@@ -52,7 +52,14 @@ class Values:
 
     def read(self, quote: Quote, row: Row, column: str, names: list[str]) -> Quote:
         doubts, unit = list(quote.doubts), Unit()
-        if column in _FRACTIONS:
+        title = names[0].removesuffix("_bid")
+        if column == "vol" and title in (*PREMIUMS, *PLAIN_PRICES, "future"):
+            return self._premium(quote, row, names)
+        if column == "vol" and title == "normal_vol":
+            vols = [self._price(row, name, column) for name in names]
+            values = [vol for vol, _ in vols]
+            quote = replace(quote, measure="normal", measure_unit=vols[0][1])
+        elif column in _FRACTIONS:
             scale = self._scale(column)
             is_difference = _is_difference(names[0]) or _is_difference(row.cells.get("delta"))
             values = [scale.read(row, name, is_difference) for name in names]
@@ -84,9 +91,27 @@ class Values:
         if column != "vol":
             return quote
         quote = self._placed(quote, row, names[0])
+        if quote.measure and quote.axis not in ("", "strike"):
+            raise row.refusal(names[0], "goes by strike, or alone at the money; give strikes")
         if quote.axis in BY_DELTA and not is_no_value(row.cells.get("delta_type")):
             return replace(quote, delta_type=row.read("delta_type", parse_delta_type))
         return quote
+
+    def _premium(self, quote: Quote, row: Row, names: list[str]) -> Quote:
+        side = names[0].removesuffix("_bid")
+        if not (side := side if side in ("call", "put") else quote.side):
+            raise row.refusal("kind", "is neither call nor put; write one of those")
+        quote = self._placed(replace(quote, side=side, measure="premium"), row, names[0])
+        # An exchange settles a worthless option at a nominal cabinet price.
+        is_absent = [is_no_value(row.cells[n]) or row.text(n) == "cab" for n in names]
+        prices = [
+            (0.0, Unit()) if absent else self._price(row, name, "vol")
+            for name, absent in zip(names, is_absent, strict=True)
+        ]
+        (bid, unit), (ask, _) = prices[0], prices[-1]
+        cause = "has a bid above its ask" if bid > ask > 0 else "" if ask > 0 else "has no ask"
+        cause = cause if bid > 0 else "has no bid" if names[1:] else "has no price"
+        return replace(quote, value=(bid + ask) / 2, measure_unit=unit, left_out=cause)
 
     def _scale(self, column: str) -> Scale:
         if column == "par_yield":
@@ -117,9 +142,8 @@ class Values:
             # USD beside a price in cents names the currency, and not the scale.
             unit = unit.over(money._replace(cents=money.cents or None))
         price, unit = measured(row, name, unit)
-        if price <= 0 and column != "points":
-            remedy = "if it is in points, head it points" if column == "forward" else "correct it"
-            raise row.refusal(name, f"is not positive, as the model needs; {remedy}")
+        if price <= 0 and column == "discount":
+            raise row.refusal(name, "is not positive, as the model needs; correct it")
         return price, unit
 
     def _placed(self, quote: Quote, row: Row, title: str) -> Quote:

@@ -31,6 +31,7 @@ def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str
         "valuation date": today,
         "kind": trade.kind,
         "strike": ", ".join(str(payoff.strike) for payoff in trade.payoffs),
+        **dict([trade.payoffs[0].bound] if trade.payoffs[0].bound else []),
         "mean": option.mean,
         "exercise": type(option.exercise).__name__.lower(),
         "calendar": trade.legs[0].timing.calendar,
@@ -89,6 +90,9 @@ def _market(market: AnyMarket, trade: Trade) -> dict[str, object]:
     found: dict[str, object] = {"rate": _curve(market.rate)}
     if isinstance(market, FuturesMarket):
         found["futures"] = trade.quoted.remarks[0]
+        found |= {"nearby": market.nearby} if market.nearby > 1 else {}
+        if market.has_dynamics:
+            found |= {"damping": market.damping, "decorrelation": market.decorrelation}
         vols = {future.vol for future in market.futures}
         vol = (
             f"{vols.pop():.8g}"

@@ -21,6 +21,7 @@ from asian_mpdata.tables.headers import Column, Layout
 
 # From here up, a bare number is as likely a percentage as a fraction.
 DOUBTFUL_FRACTION = {"vol": 2.0, "rate": 0.5, "dividend_yield": 0.5}
+NORMAL_VOL = "normalvolatility normalimpliedvol normaliv bacheliervol absolutevol"
 STRIKES = ("strike", "fixed_price", "put_strike", "call_strike", "lower_put_strike")
 
 
@@ -90,6 +91,7 @@ BOOK = Layout(
             "domesticrate domesticinterestrate discountrate zerorate",
         ),
         "vol": Column("volatility impliedvol impliedvolatility sigma σ iv"),
+        "normal_vol": Column(loose=NORMAL_VOL),
         "id": Column(
             "tradeid",
             "deal dealid dealno dealnumber trade tradeno tradenumber traderef ref reference",
@@ -197,6 +199,15 @@ BOOK = Layout(
             doubtful="differential",
             common_word=True,
         ),
+        "cap": Column(
+            loose="payoutcap payoffcap maxpayout maximumpayout maxpayoff", common_word=True
+        ),
+        "digital": Column(
+            loose="digitalpayout digitalamount digitalpayoff binarypayout",
+            doubtful="payout",
+            common_word=True,
+        ),
+        "nearby": Column(loose="nearbyfuture nearbycontract nearbymonth", common_word=True),
         "status": Column(loose="tradestatus dealstatus state", common_word=True),
         "trade_date": Column(
             loose="dealdate transactiondate executiondate tradedon",
@@ -204,10 +215,21 @@ BOOK = Layout(
             common_word=True,
         ),
     },
-    telling=("kind", "strike", "expiry", "spot", "rate", "vol", "period", *STRIKES[1:]),
+    telling=(
+        "kind",
+        "strike",
+        "expiry",
+        "spot",
+        "rate",
+        "vol",
+        "normal_vol",
+        "period",
+        *STRIKES[1:],
+    ),
     numbers=(
         *(*STRIKES, "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
         *("quantity", "lots", "lot_size", "forward", "premium", "gearing", "spread"),
+        *("normal_vol", "cap", "digital"),
     ),
     dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date"),
     labels=BOOK_LABELS,
@@ -238,6 +260,6 @@ def needed_columns(
         "underlying": has_market and not has_price,
         "spot": not has_market and not has_price,
         "rate": not has_market,
-        "vol": not (has_market or premiums or only_swaps),
+        "vol": not (has_market or premiums or only_swaps or "normal_vol" in present),
     }
     return [name for name, is_needed in needs.items() if is_needed]

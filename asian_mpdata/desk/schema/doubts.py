@@ -11,7 +11,7 @@ from asian_mpdata._words import counted, joined, listed
 KINDS = (
     "column sheet text blank status trade_date duplicate position collar period fixings paid "
     "payment calendar history strike own_quote percent unit currency alias stale expiry missing "
-    "last jump far_strikes delta_type borrowed fit solver"
+    "last jump far_strikes delta_type quote premium borrowed fit solver"
 ).split()
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 
 from asian_mpdata.conventions.codes import parse_code
+from asian_mpdata.desk.schema.book import NORMAL_VOL
 from asian_mpdata.desk.schema.labels import MARKET_LABELS
 from asian_mpdata.desk.schema.measures import is_unit, stem_of, unit_in
 from asian_mpdata.tables.cells import Cell, is_date
@@ -12,6 +13,9 @@ from asian_mpdata.tables.headers import Column, Layout, key_of
 AXES = ("strike", "moneyness", "delta")
 #: The columns that hold quotes. Each may come as a bid and an ask instead.
 QUOTED = ("spot", "dividend_yield", "forward", "points", "future", "vol", "rate", "discount")
+#: The columns from which a vol comes, and those of them that hold premiums.
+PREMIUMS = ("premium", "call", "put")
+VOLS = ("vol", "normal_vol", *PREMIUMS)
 #: Prices that do not say what they are of.
 PLAIN_PRICES = ("mid", "last", "bid", "ask")
 #: What a row of a settlement file or a chain is.
@@ -32,6 +36,10 @@ _SIDED = {
     "points": "points pts fwdpoints fwdpts forwardpoints swappoints",
     "future": "future futures",
     "vol": "vol volatility iv impliedvol atmvol atm",
+    "normal_vol": "normalvol",
+    "premium": "premium",
+    "call": "call calls",
+    "put": "put puts",
     "rate": "rate",
 }
 _ANY_DAY = dt.date(2000, 1, 1)
@@ -96,6 +104,16 @@ _COLUMNS = {
     "vol": Column(
         "volatility impliedvol impliedvolatility iv sigma", "midvol volmid midiv impvol ivol"
     ),
+    "normal_vol": Column(loose=NORMAL_VOL),
+    "premium": Column(loose="premiums optionpremium optionprice", common_word=True),
+    **{
+        side: Column(
+            loose=" ".join(side + end for end in "s price premium settle settlement mid".split()),
+            common_word=True,
+        )
+        for side in ("call", "put")
+    },
+    "put_or_call": Column(),
     "rate": Column("interestrate zerorate riskfreerate discountrate", "zero midrate ratemid"),
     "discount": Column(loose="discountfactor discountfactors df", common_word=True),
     **{key: column for pair in _SIDED.items() for key, column in _sides(*pair).items()},
@@ -128,8 +146,13 @@ _COLUMNS = {
         common_word=True,
     ),
 }
-_PRICES = (*QUOTED, *PLAIN_PRICES, *(name for name in _COLUMNS if name.endswith(("_bid", "_ask"))))
-_UNTELLING = ("year", "day", "kind", "price_unit", "delta_type")
+_PRICES = (
+    *QUOTED,
+    *VOLS[1:],
+    *PLAIN_PRICES,
+    *(name for name in _COLUMNS if name.endswith(("_bid", "_ask"))),
+)
+_UNTELLING = ("year", "day", "kind", "price_unit", "delta_type", "put_or_call")
 MARKET = Layout(
     _COLUMNS,
     numbers=("expiry", *_PRICES, *AXES),

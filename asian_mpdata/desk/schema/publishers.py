@@ -20,6 +20,8 @@ class Publisher:
     day_first: bool | None = None
     #: Whose tickers it uses, if not the exchanges'.
     vendor: str = ""
+    #: Of a chain of listed options: the keys of the columns with their symbols.
+    symbols: str = ""
 
     @property
     def fixed(self) -> dict[str, str]:
@@ -44,9 +46,9 @@ PUBLISHERS = (
         "bizdt sym sectyp mmy settleprice",
         {
             **{"bizdt": "quote_date", "sym": "underlying", "sectyp": "kind", "mmy": "contract"},
-            **{"strkpx": "strike", "lasttrddt": "expiry"},
+            **{"strkpx": "strike", "lasttrddt": "expiry", "putcall": "put_or_call"},
         },
-        f"id matdt putcall {_CME_LABELS}",
+        f"id matdt {_CME_LABELS}",
         day_first=False,
     ),
     Publisher(
@@ -65,6 +67,19 @@ PUBLISHERS = (
             vendor="barchart",
         )
         for price in ("last", "latest")
+    ),
+    Publisher(
+        "Yahoo's chain",
+        "contractsymbol lasttradedate strike bid ask",
+        {"bid": "premium_bid", "ask": "premium_ask"},
+        "contractsymbol lasttradedate lastprice impliedvolatility inthemoney contractsize",
+        symbols="contractsymbol",
+    ),
+    Publisher(
+        "Cboe's chain",
+        "expirationdate calls lastsale bid ask strike puts",
+        labels="expirationdate calls puts lastsale net vol iv delta gamma",
+        symbols="calls puts",
     ),
     Publisher("the US Treasury's par yields", "date 3mo 6mo 1yr 2yr", day_first=False),
 )

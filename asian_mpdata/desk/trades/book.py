@@ -79,6 +79,8 @@ class Book:
             for grid in grids:
                 try:
                     sheet = Sheet(grid, layout, settings.renames)
+                    if {"cap", "put_strike", "call_strike"} - {*sheet.places} == {"call_strike"}:
+                        sheet.read_as("call_strike", sheet.places["cap"])  # Beside a floor.
                     kinds = {sheet.text(number, "kind") for number in sheet.body} - {""}
                     needed = needed_columns(sheet.places, kinds, has_market, premiums)
                     layout.require(needed, sheet.header, sheet.places)

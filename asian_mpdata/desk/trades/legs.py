@@ -5,6 +5,7 @@ The `price` command has flags for some terms that a book has no column for. They
 
 import datetime as dt
 import math
+import re
 import statistics
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
@@ -22,11 +23,14 @@ from asian_mpdata.conventions.calendars import (
 from asian_mpdata.conventions.periods import DAYS_A_YEAR, month_end, years_to
 from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
 from asian_mpdata.desk.history.series import History, Prices
+from asian_mpdata.desk.markets.quotes import Level
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades import slips
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.rows import Row
+
+_ORDINALS = {"first": "1", "front": "1", "second": "2", "third": "3"}
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,11 @@ class Timing:
     past: list[Fixed]
     calendar: str
 
+    def bounded(self, term: str, amount: float) -> "Timing":
+        """With a cap, or a digital amount."""
+        terms: dict[str, Any] = {term: amount}
+        return replace(self, option=replace(self.option, **terms))
+
 
 class Leg(NamedTuple):
     """One option. `weight` is how many of it one unit of the trade holds."""
@@ -75,7 +84,7 @@ def read_timing(
     row: Row,
     floats: bool,
     context: Context,
-    spot: float,
+    spot: Level,
     level: Callable[[float], float],
     notes: list[Doubt],
 ) -> Timing:
@@ -92,12 +101,21 @@ def items(row: Row, name: str) -> list[Row]:
     return [replace(row, cells={name: item}) for item in listed]
 
 
+def nearby_of(row: Row) -> int:
+    if row.text("nearby") in ("", "-"):
+        return 1
+    text = _ORDINALS.get(row.text("nearby"), row.text("nearby"))
+    if not (match := re.fullmatch(r"([1-9]\d?)(?:[.,]0+|st|nd|rd|th)?", text)):
+        raise row.refusal("nearby", "is unknown; write 1 for the first future, or 2 for the next")
+    return int(match[1])
+
+
 class _Reader:
     def __init__(
         self,
         row: Row,
         context: Context,
-        spot: float,
+        spot: Level,
         level: Callable[[float], float],
         notes: list[Doubt],
     ) -> None:
@@ -204,7 +222,7 @@ class _Reader:
         if self.row.has("average_so_far"):
             return Continuous(start, end, average_so_far=self._mean_so_far(None))
         # The daily fixings stand in for the path so far; the spot, if there has been none yet.
-        past = [fixed.price for fixed in self._past("daily", start, end)] or [self.spot]
+        past = [fixed.price for fixed in self._past("daily", start, end)] or [self.spot.spot]
         if mean == "geometric" and min(past) <= 0:
             raise self.row.refusal("mean", f"needs positive prices, and one was {min(past)}")
         average = statistics.geometric_mean if mean == "geometric" else statistics.fmean
@@ -237,14 +255,16 @@ class _Reader:
         return dates
 
     def _underlying(self) -> str:
-        return str(self.row.cells["underlying"]).strip() if self.row.has("underlying") else ""
+        """The name of its fixings. A later nearby future has a history of its own, as WTI2."""
+        name, nearby = self.row.shown("underlying"), nearby_of(self.row)
+        return f"{name}{nearby}" if nearby > 1 else name
 
     def _prices(self) -> Prices | None:
-        return self.context.history.prices(self._underlying())
+        return self.context.history.prices(self._underlying(), nearby_of(self.row) > 1)
 
     def _mean_so_far(self, count: int | None) -> float:
         mean = self.row.amount("average_so_far")
-        if mean == 0:
+        if mean == 0 and self.spot.size is None:
             raise self.row.refusal(
                 "average_so_far", "is how a spreadsheet shows no mean; give the mean, or clear it"
             )

@@ -4,23 +4,25 @@ from dataclasses import replace
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import years_to
-from asian_mpdata.desk.markets.markets import Markets, OwnQuotes, settle_currency
-from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, Quoted
+from asian_mpdata.desk.markets.markets import NO_VOL, Markets, settle_currency
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, OwnQuotes, Quoted
 from asian_mpdata.desk.markets.scales import HIGH_RATE
 from asian_mpdata.desk.schema.book import DOUBTFUL_FRACTION
 from asian_mpdata.desk.schema.doubts import Doubt
-from asian_mpdata.desk.trades.legs import Context, items
+from asian_mpdata.desk.trades.legs import Context, items, nearby_of
 from asian_mpdata.desk.trades.prices import Prices, priced
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import FuturesMarket
-from asian_mpdata.market import Curve, Market
+from asian_mpdata.market import Curve, Market, NormalVol
 from asian_mpdata.tables.cells import Percent, is_error, is_no_value, readings
 from asian_mpdata.tables.rows import Row
 
 _NAMES_SHOWN = 20
 
 
-def market_of(row: Row, context: Context, markets: Markets, notes: list[Doubt]) -> Quoted:
+def market_of(
+    row: Row, context: Context, markets: Markets, notes: list[Doubt], is_swap: bool
+) -> Quoted:
     name, currency = row.shown("underlying"), row.text("currency").upper()
     has_price = row.has("spot") or row.has("forward")
     is_quoted = markets.has(name, by_any_name=not has_price)
@@ -29,15 +31,17 @@ def market_of(row: Row, context: Context, markets: Markets, notes: list[Doubt]) 
     if is_quoted:
         if row.has("forwards"):
             raise row.refusal("forwards", "clashes with --market; give only one")
-        quoted = markets.quoted(name, currency, own)
+        quoted = markets.quoted(name, currency, _checked(own, listing, is_swap), nearby_of(row))
         _note_outranking(own, quoted, markets, notes)
         return quoted
+    if nearby_of(row) > 1 and not row.has("forward"):
+        raise row.refusal("nearby", "needs a --market of futures; give one, or the row's forward")
     if markets.files and not has_price:
         names = listed(markets.names.spelt.values(), _NAMES_SHOWN) or "none"
         raise row.refusal(
             "underlying", f"is not in the market, which has {names}; use one of those, or add it"
         )
-    caveats, rate = list[Caveat](), own.rate
+    caveats, rate, vol = list[Caveat](), own.rate, _checked(own, listing, is_swap).vol
     currency = settle_currency(listing, currency, caveats)
     if own.vol is None:
         caveats.append(Caveat("vol", ALWAYS, row.refusal("vol", "is empty; fill it in").cause))
@@ -46,16 +50,32 @@ def market_of(row: Row, context: Context, markets: Markets, notes: list[Doubt]) 
     elif markets.rates:
         notes.append(Doubt("own_quote", "rate", "The trade's own rate outranks the market's."))
     forwards = _curve(row, "forwards", context) if row.has("forwards") else None
-    if own.forward and forwards:
+    if own.forward is not None and forwards:
         raise row.refusal("forwards", "clashes with --forward; give only one")
+    price = own.spot if own.forward is None else own.forward
     market = Market(
-        own.forward or own.spot or row.amount("spot"),
+        row.amount("spot") if price is None else price,
         rate,
-        own.vol or 0.0,
+        vol or 0.0,
         own.dividend_yield or 0.0,
-        forwards=Curve([1], [own.forward]) if own.forward else forwards,
+        forwards=forwards if own.forward is None else Curve([1], [own.forward]),
     )
     return Quoted(market, listing, caveats, expiries=["the trade's own"], currency=currency)
+
+
+def _checked(own: OwnQuotes, listing: Listing, is_swap: bool) -> OwnQuotes:
+    """A swap needs no vol, so it may have negative prices without a normal one."""
+    if isinstance(own.vol, NormalVol) or (own.vol is None and listing.is_normal):
+        return own
+    given = {name: p for name in ("spot", "forward") if (p := getattr(own, name)) is not None}
+    prices = given.values() or listing.prices("spot", "future")
+    if is_swap and min(prices, default=0) < 0:
+        return own._replace(vol=NO_VOL)
+    for name in (name for name, price in given.items() if price <= 0):
+        raise InputError(
+            f"{name}={given[name]} is not positive; give a number above zero, or a normal_vol."
+        )
+    return own
 
 
 def _own_listing(row: Row, markets: Markets) -> Listing:
@@ -75,27 +95,30 @@ def _own_listing(row: Row, markets: Markets) -> Listing:
 def _own_quotes(row: Row, context: Context, prices: Prices, notes: list[Doubt]) -> OwnQuotes:
     spot = prices.of("spot") if row.has("spot") else None
     cell, forward = row.cells.get("forward"), None
-    if spot and row.has("forward") and is_no_value(cell) and not is_error(cell):
+    if spot is not None and row.has("forward") and is_no_value(cell) and not is_error(cell):
         cause = f"The forward is {row.shown('forward')!r}, so the spot stands in for it."
         notes += [Doubt("own_quote", "forward", cause)] if row.text("forward") != "-" else []
     elif row.has("forward"):
         forward = prices.of("forward")
     rate, vol, carry = (_quote(row, n, context, notes) for n in ("rate", "vol", "dividend_yield"))
-    for name, price in (("spot", spot), ("forward", forward)):
-        if price is not None and price <= 0:
-            raise InputError(f"{name}={price} is not positive; give a number above zero.")
-    if forward and spot and carry is not None:
+    if forward is not None and spot is not None and carry is not None:
         cause = (
             f"The 'Forward' of {forward:g} is not read, as the spot and the yield give one; clear "
             "those to use it."
         )
         notes.append(Doubt("own_quote", "forward", cause))
         forward = None
-    elif forward and (spot or carry is not None):
+    elif forward is not None and (spot is not None or carry is not None):
         cause = "The forward stands for all fixings to come, so the spot or yield is not used."
         notes.append(Doubt("own_quote", "spot", cause))
         spot = carry = None
-    return OwnQuotes(spot, forward, rate, vol, carry)
+    if row.text("normal_vol") in ("", "-"):
+        return OwnQuotes(spot, forward, rate, vol, carry)
+    if vol is not None:
+        raise row.refusal("normal_vol", "clashes with the vol; give only one")
+    if (normal := prices.difference("normal_vol")) < 0:
+        raise row.refusal("normal_vol", "is negative; give price units per √year")
+    return OwnQuotes(spot, forward, rate, NormalVol(normal), carry)
 
 
 def _note_outranking(own: OwnQuotes, quoted: Quoted, markets: Markets, notes: list[Doubt]) -> None:
@@ -104,7 +127,10 @@ def _note_outranking(own: OwnQuotes, quoted: Quoted, markets: Markets, notes: li
         given.remove("dividend_yield")
         cause = "The dividend_yield is not used, as futures need none."
         notes.append(Doubt("own_quote", "dividend_yield", cause))
-    has = {"rate": bool(markets.rates), "vol": bool(quoted.listing.quotes["vol"])}
+    has = {
+        "rate": bool(markets.rates),
+        "vol": bool(markets.listing(quoted.listing.name).quotes["vol"]),
+    }
     if given := [name for name in given if has.get(name, True)]:
         verb = "outrank" if given[1:] else "outranks"
         cause = f"The trade's own {' and '.join(given)} {verb} the market's."

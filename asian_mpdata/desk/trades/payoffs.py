@@ -26,6 +26,8 @@ class Payoff(NamedTuple):
     kind: str
     strike: float | str
     size: float = 1
+    #: The option's cap or digital amount, by the name of the term.
+    bound: tuple[str, float] | None = None
 
 
 def read_instrument(row: Row, notes: list[Doubt]) -> Instrument:
@@ -53,7 +55,9 @@ def read_payoffs(row: Row, kind: str, prices: Prices, notes: list[Doubt]) -> lis
         name = next((name for name in ("strike", _OWN_STRIKE[kind]) if name in given), "strike")
         is_floating = kind != "swap" and row.text(name) in ("floating", "float")
         notes += _unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
-        return [Payoff(kind, "floating" if is_floating else prices.of(name))]
+        strike = "floating" if is_floating else prices.of(name)
+        return [Payoff(kind, strike, 1, _bound(row, kind, strike, prices, notes))]
+    _bound(row, kind, 0.0, prices, notes)
     used = {"put_strike": ("put", 1), "call_strike": ("call", -1)}
     if kind == "three-way" or "lower_put_strike" in given:
         used["lower_put_strike"] = "put", -1
@@ -89,18 +93,39 @@ def on_plain_average(
     if gearing == 0:
         raise row.refusal("gearing", "leaves nothing to average; give 1 for none, or clear it")
     name, found = "spread" if spread else "gearing", []
-    for kind, strike, size in payoffs:
+    for kind, strike, size, bound in payoffs:
         if isinstance(strike, str):
             raise row.refusal(name, "is not for a floating strike; clear it, or fix the strike")
         level = (strike - spread) / gearing + 0.0
         if kind == "swap":
             found.append(Payoff(kind, level, size * gearing))
-        elif level < 0:
-            remedy = "check its sign and units, or book a swap if exercise is certain"
-            raise row.refusal(name, f"puts the strike at an average of {level:g}; {remedy}")
         else:
-            found.append(Payoff(kind if gearing > 0 else _OTHER[kind], level, size * abs(gearing)))
+            side, each = kind if gearing > 0 else _OTHER[kind], abs(gearing)
+            found.append(Payoff(side, level, size * each, bound and (bound[0], bound[1] / each)))
     return found
+
+
+def _bound(
+    row: Row, kind: str, strike: float | str, prices: Prices, notes: list[Doubt]
+) -> tuple[str, float] | None:
+    names = [n for n in ("cap", "digital") if row.text(n) not in ("no", "n", "false", "none")]
+    given = [(n, prices.difference(n)) for n in names if _has_amount(row, n, notes)]
+    for name in (name for name, amount in given if amount == 0):
+        notes.append(Doubt("blank", name, f"Its {name} of 0 is taken as none; clear it."))
+    if not (given := [(name, amount) for name, amount in given if amount]):
+        return None
+    name, amount = given[-1]
+    if given[1:]:
+        raise row.refusal(name, "clashes with the cap; give only one")
+    if kind not in _OTHER:
+        raise row.refusal(name, f"is not for a {kind}; clear it, or give each option a row")
+    if name == "cap" and isinstance(strike, float) and 0 < strike < amount < 2 * strike:
+        cause = (
+            f"The cap of {amount:g} is taken as the most that it pays; if it is a price, give its "
+            "distance from the strike."
+        )
+        notes.append(Doubt("strike", "cap", cause))
+    return name, amount
 
 
 def _has_amount(row: Row, name: str, notes: list[Doubt]) -> bool:

@@ -1,7 +1,7 @@
 """A row's prices in the unit of its market."""
 
 from asian_mpdata.conventions.units import Unit, price_in
-from asian_mpdata.desk.markets.quotes import Listing
+from asian_mpdata.desk.markets.quotes import Level, Listing
 from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
 from asian_mpdata.desk.schema.measures import measured, unit_of
 from asian_mpdata.tables.rows import Row
@@ -14,8 +14,9 @@ def priced(row: Row, name: str) -> tuple[float, Unit]:
 class Prices:
     """`unit` is the market's, with what the row has added to that so far."""
 
-    def __init__(self, row: Row, listing: Listing, spot: float | None, notes: list[Doubt]) -> None:
-        self._row, self._listing, self._spot, self._notes = row, listing, spot, notes
+    def __init__(self, row: Row, listing: Listing, level: Level | None, notes: list[Doubt]) -> None:
+        self._row, self._listing, self._notes = row, listing, notes
+        self._spot = level and (level.size or abs(level.spot))
         self.unit = listing.unit
         self._is_stated = listing.states_cents
 
@@ -54,7 +55,7 @@ class Prices:
         return self.of(name) if amount else 0.0
 
     def _is_in_hundredths(self, price: float) -> bool:
-        return self._spot is not None and 10 < abs(price) / self._spot < 1000
+        return bool(self._spot and 10 < abs(price) / self._spot < 1000)
 
     def level(self, price: float) -> float:
         """Of a price with no unit. It may be in cents, if the market's files are."""

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from asian_mpdata import _checks as check
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.markets.quotes import Quoted
@@ -15,7 +14,9 @@ from asian_mpdata.desk.trades.positions import Hints, read_position
 from asian_mpdata.desk.trades.prices import Prices
 from asian_mpdata.desk.trades.schedules import schedule_of
 from asian_mpdata.errors import InputError
+from asian_mpdata.reach import EVERYWHERE, Reach
 from asian_mpdata.tables.rows import Row, RowError, row_error
+from asian_mpdata.terms import read_terms
 
 
 class Trade(NamedTuple):
@@ -49,30 +50,34 @@ def read_trade(row: Row, context: Context, markets: Markets, hints: Hints = Hint
 def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
     notes: list[Doubt] = []
     instrument = read_instrument(row, notes)
-    quoted = market_of(row, context, markets, notes)
-    spot, product, is_swap = quoted.market.spot, quoted.listing.product, instrument.kind == "swap"
-    prices = Prices(row, quoted.listing, spot, notes)
+    quoted = market_of(row, context, markets, notes, is_swap := instrument.kind == "swap")
+    product, prices = quoted.listing.product, Prices(row, quoted.listing, quoted.level, notes)
     booked = read_payoffs(row, instrument.kind, prices, notes)
     payoffs = on_plain_average(row, booked, prices, notes)
     for payoff in payoffs:
-        notes += slips.of_strike(payoff.strike, spot)
-        if not is_swap and isinstance(payoff.strike, float):
-            check.non_negative("strike", payoff.strike)
+        notes += slips.of_strike(payoff.strike, quoted.level)
     floats = payoffs[0].strike == "floating"
     schedule = schedule_of(row, context, quoted, prices, floats, instrument.is_balmo)
     notes += schedule.notes
     hints = hints._replace(side=instrument.side)
     position = read_position(row, hints, schedule.strip, product, prices.unit.measure, notes)
     legs = [
-        Leg(timing, kind, strike, size * weight * prices.to_currency)
+        Leg(
+            timing.bounded(*bound) if bound else timing,
+            kind,
+            strike,
+            size * weight * prices.to_currency,
+        )
         for timing, weight in zip(schedule.timings, position.weights, strict=True)
-        for kind, strike, size in payoffs
+        for kind, strike, size, bound in payoffs
     ]
     if is_swap:
         _check_swap(row, legs[0].timing.option)
     premium, lacks_vol = _premium(row, instrument.kind, legs, notes), False
     for caveat in schedule.caveats:
         stops = isinstance(caveat.cause, str)
+        if caveat.reach != EVERYWHERE and not _is_reached(legs, quoted, caveat.reach):
+            continue
         if caveat.column == "vol" and (is_swap or (stops and premium is not None)):
             lacks_vol = not is_swap
         elif isinstance(caveat.cause, str):
@@ -91,6 +96,12 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
         schedule.fixings,
         premium,
         lacks_vol,
+    )
+
+
+def _is_reached(legs: list[Leg], quoted: Quoted, reach: Reach) -> bool:
+    return any(
+        reach.covers(read_terms(leg.timing.option, quoted.market).levels(leg.level)) for leg in legs
     )
 
 

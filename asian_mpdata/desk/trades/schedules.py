@@ -4,6 +4,10 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption, Discrete
 from asian_mpdata.desk.markets.quotes import Caveat, Quoted
 from asian_mpdata.desk.schema.doubts import Doubt
@@ -11,15 +15,17 @@ from asian_mpdata.desk.trades import slips
 from asian_mpdata.desk.trades.legs import Context, Timing, read_timing
 from asian_mpdata.desk.trades.prices import Prices
 from asian_mpdata.desk.trades.strips import Strip, divide
+from asian_mpdata.futures import FuturesMarket
 from asian_mpdata.tables.rows import Row
 from asian_mpdata.terms import read_terms
 
 # Any other cell may change the schedule.
 _NO_TIMING = frozenset(
     "id kind instrument strike fixed_price put_strike call_strike lower_put_strike quantity lots "
-    "lot_size unit side gearing spread premium status trade_date".split()
+    "lot_size unit side gearing spread cap digital premium status trade_date".split()
 )
 _MOST_KEPT = 2000
+_SHORTLY = 1e-6  # years
 
 
 class Schedule(NamedTuple):
@@ -60,7 +66,7 @@ def _read(
     row: Row, context: Context, quoted: Quoted, prices: Prices, floats: bool, is_balmo: bool
 ) -> Schedule:
     notes = [*slips.of_dates(row, context.today), *slips.of_fixings_column(row, quoted)]
-    product, spot = quoted.listing.product, quoted.market.spot
+    product, spot = quoted.listing.product, quoted.level
     if not row.has("calendar") and product.calendar:
         row = row.with_cells(calendar=product.calendar)
     strip = divide(row, context.today, product, is_balmo, notes)
@@ -77,6 +83,8 @@ def caveats_for(quoted: Quoted, option: AsianOption) -> Iterator[Caveat]:
         return
     terms = read_terms(option, quoted.market)
     observed, spans = terms.observations()
+    if isinstance(market := quoted.market, FuturesMarket) and market.nearby > 1:
+        observed, spans = _as_first(market, observed), [(*_as_first(market, s),) for s in spans]
     times = sorted(observed.tolist())
     for caveat in quoted.caveats:
         after, until = caveat.span
@@ -85,5 +93,17 @@ def caveats_for(quoted: Quoted, option: AsianOption) -> Iterator[Caveat]:
         else:
             applies = bisect_right(times, after + SAME_INSTANT) < bisect_right(times, until)
             applies |= any(start < until and end > after + 2 * SAME_INSTANT for start, end in spans)
+        if caveat.column == "future" and getattr(caveat.cause, "kind", "") == "missing":
+            # Any contract that is missing before it makes a later one the nearby.
+            applies |= getattr(market, "nearby", 1) > 1 and after < max(times, default=-1)
         if applies:
             yield caveat
+
+
+def _as_first(market: FuturesMarket, times: ArrayLike) -> Floats:
+    """For each fixing, a time at which the future that it takes is the first."""
+    ends = np.array([future.expiry for future in market.futures])
+    first = np.searchsorted(
+        ends, np.add(times, SAME_INSTANT * (1 if market.roll_on_expiry else -1))
+    )
+    return ends[np.minimum(first + market.nearby - 1, ends.size - 1)] - _SHORTLY

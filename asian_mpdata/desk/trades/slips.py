@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from asian_mpdata._words import listed
 from asian_mpdata.desk.history.fixings import Fixed
-from asian_mpdata.desk.markets.quotes import Quoted
+from asian_mpdata.desk.markets.quotes import Level, Quoted
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.tables.cells import Month
 from asian_mpdata.tables.headers import key_of
@@ -19,15 +19,18 @@ _LONGEST_WAIT_FOR_PAYMENT = 0.5  # years
 _TIMES = ("expiry", "payment", "averaging_start", "averaging_end")
 
 
-def _is_far(price: float, spot: float, ratio: float) -> bool:
-    return not spot / ratio <= price <= spot * ratio
+def _is_far(price: float, spot: Level, ratio: float) -> bool:
+    if spot.size is not None:
+        return abs(price - spot.spot) > 2 * ratio * spot.size > 0
+    return not spot.spot / ratio <= price <= spot.spot * ratio
 
 
-def _beside(price: float, spot: float) -> str:
-    return f"{price / spot:.3g} times the spot of {spot:g}"
+def _beside(price: float, spot: Level) -> str:
+    how = "far from" if spot.size is not None else f"{price / spot.spot:.3g} times"
+    return f"{how} the spot of {spot.spot:g}"
 
 
-def of_strike(strike: float | str, spot: float) -> Iterator[Doubt]:
+def of_strike(strike: float | str, spot: Level) -> Iterator[Doubt]:
     # A strike of 0 is a way to ask for the average itself.
     if isinstance(strike, float) and strike and _is_far(strike, spot, _STRIKE_RATIO):
         yield Doubt(
@@ -35,7 +38,7 @@ def of_strike(strike: float | str, spot: float) -> Iterator[Doubt]:
         )
 
 
-def of_mean_so_far(mean: float, count: int | None, spot: float) -> Iterator[Doubt]:
+def of_mean_so_far(mean: float, count: int | None, spot: Level) -> Iterator[Doubt]:
     if _is_far(mean, spot, _MEAN_RATIO):
         past = f", and {count} fixing{'s are' if count > 1 else ' is'} past" if count else ""
         advice = "check its sign" if mean < 0 else "check its units, and that it is no sum"
@@ -46,18 +49,18 @@ def of_mean_so_far(mean: float, count: int | None, spot: float) -> Iterator[Doub
         )
 
 
-def of_fixings(name: str, past: Sequence[Fixed], spot: float) -> Iterator[Doubt]:
+def of_fixings(name: str, past: Sequence[Fixed], spot: Level) -> Iterator[Doubt]:
     if far := [fixed for fixed in past if _is_far(fixed.price, spot, _FIXING_RATIO)]:
         others = f", as are those on {listed([f.date for f in far[1:]])}" if far[1:] else ""
         yield Doubt(
             "history",
             f"{name} level".strip(),
-            f"The fixing of {far[0].price:g} on {far[0].date} is far from the spot of {spot:g}"
+            f"The fixing of {far[0].price:g} on {far[0].date} is far from the spot of {spot.spot:g}"
             f"{others}; it is used as it stands, so check the history.",
         )
 
 
-def of_listed_past(past: Sequence[float], spot: float) -> Iterator[Doubt]:
+def of_listed_past(past: Sequence[float], spot: Level) -> Iterator[Doubt]:
     if far := [price for price in past if _is_far(price, spot, _FIXING_RATIO)]:
         yield Doubt(
             "history",
