@@ -26,6 +26,7 @@ from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.futures import FuturesMarket
 from asian_mpdata.models.base import JUST_BEFORE
 from asian_mpdata.models.laws import DEVIATIONS, Piece
+from asian_mpdata.models.shapes import Shape
 from asian_mpdata.models.strip import ShapedStrip
 from asian_mpdata.smiles import Smile
 
@@ -66,6 +67,7 @@ class DynamicStrip(ShapedStrip):
     def _lay(self, first: int) -> None:
         self._first = first = max(first, int(self.contracts_at(_SOONEST)))
         self.breaks = self._ends[first:-1]
+        self._pieces: dict[int, tuple[Shape, Piece]] = {}
         later = np.arange(first + 1, len(self._futures))
         links = np.exp(-self.market.decorrelation * np.diff(self._expiries[first:]))
         before, after = self._own(later - 1, self.breaks), self._own(later, self.breaks)
@@ -114,10 +116,17 @@ class DynamicStrip(ShapedStrip):
         return curves.knots(self.market, start, end, [*rolls.tolist(), *noisy.tolist(), *bends])
 
     def piece(self, index: int) -> Piece:
+        # A copy with a moved origin shares the dictionary, but has shapes of its own.
+        shape, known = self.shape(index + self._first), self._pieces.get(index)
+        if known is None or known[0] is not shape:
+            known = self._pieces[index] = shape, self._piece(index, shape)
+        return known[1]
+
+    def _piece(self, index: int, shape: Shape) -> Piece:
         unit, noise = self._vol**2, self._noises[index]
         start, end = unit * self._clock[index : index + 2]
         # The shape counts the variance of its own future, and the clock that of all before it too.
-        shape, lag = self.shape(index + self._first), start + unit * (noise - self._entered[index])
+        lag = start + unit * (noise - self._entered[index])
         spreads = np.sqrt(
             unit * np.array([self._entered[index] - noise, self._left[index]]).clip(0)
         )

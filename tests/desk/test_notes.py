@@ -61,7 +61,7 @@ def test_the_headers_of_trade_systems_are_read_and_reported(book, trade):
 
 @pytest.mark.parametrize(
     "header",
-    "Knock-out Barrier|Client Cap|FX Rate|Style|Start date|divident_yield|maen|KOLEVEL_BARRIER".split(
+    "Knock-out Barrier|Our Cap|FX Rate|Style|Start date|divident_yield|maen|KOLEVEL_BARRIER".split(
         "|"
     ),
 )
