@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 # A quote within this many standard deviations of its forward shapes every price.
-_NEAR = 2.5
+_NEAR = 2.25
 # A quote further out counts for strikes from this many on, on its own side.
 _OUTWARD = 1.0
 
@@ -20,7 +20,7 @@ class Reach(NamedTuple):
 
     @staticmethod
     def of(strike: float, forward: float, deviation: float, normal: bool = False) -> "Reach":
-        """`deviation` is vol × √expiry, of the options near that strike."""
+        """`deviation` is vol × √expiry, at the money."""
         gap = strike - forward if normal else math.log(max(strike / forward, 1e-300))
         if abs(gap) <= _NEAR * deviation:
             return EVERYWHERE

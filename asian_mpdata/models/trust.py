@@ -89,7 +89,7 @@ def _flaws(fitted: FittedSmile, model: Model) -> list[_Flaw]:
 
     def flaw(strike: float, quoted: float, vol: float, miss: float, is_left_out: bool) -> _Flaw:
         name = f"expiry {smile.expiry:.4g} and strike {strike:.6g}"
-        near = float(np.interp((strike + forward) / 2, smile.strikes, smile.vols))
+        near = float(np.interp(forward, smile.strikes, smile.vols))
         reach = Reach.of(strike, forward, near * smile.expiry**0.5, smile.normal)
         quotes = f"{name} (quoted {quoted:.4g}, fitted {vol:.4g})"
         return _Flaw(abs(miss) / fitted.unit, quotes, reach, is_left_out)

@@ -1,9 +1,10 @@
 """Cboe's and Yahoo's chains, which keep an option's terms in its symbol: SPXW270416C06800000."""
 
+import datetime as dt
 import re
 
 from asian_mpdata.desk.schema.publishers import Publisher
-from asian_mpdata.tables.cells import text_of
+from asian_mpdata.tables.cells import Cell, text_of
 from asian_mpdata.tables.grid import Cells, Grid, cell_at
 from asian_mpdata.tables.headers import key_of
 
@@ -27,8 +28,8 @@ def spell_out(grid: Grid, publisher: Publisher) -> None:
             header[at] = f"{'Put' if at > places[1] else 'Call'} {header[at]}"
     # Bids are of the moment when the chain was saved, which only its latest trade shows.
     traded = keys.index("lasttradedate") if "lasttradedate" in keys else None
-    days = [] if traded is None else [text_of(cell_at(row, traded))[:10] for row in rows.values()]
-    latest = max((day for day in days if re.fullmatch(r"\d{4}-\d\d-\d\d", day)), default="")
+    days = [] if traded is None else [_day(cell_at(row, traded)) for row in rows.values()]
+    latest = max(days, default="")
     added = ["underlying", "expiry", *(() if places[1:] else ("kind", "quote_date"))]
     added = [name for name in added if name not in keys]
     grid.put(top, [*header, *added])
@@ -43,3 +44,12 @@ def spell_out(grid: Grid, publisher: Publisher) -> None:
             terms |= {"expiry": "20" + "-".join(own), "kind": match[5]}
         padded: Cells = [*row, *[""] * (len(header) - len(row))]
         grid.put(number, [*padded, *(terms.get(name, "") for name in added)])
+
+
+def _day(cell: Cell) -> str:
+    """In UTC, where a day in New York has its own date. Empty if the cell is no time."""
+    try:
+        moment = dt.datetime.fromisoformat(str(cell).strip())
+    except ValueError:
+        return ""
+    return str((moment.astimezone(dt.UTC) if moment.tzinfo else moment).date())

@@ -66,7 +66,9 @@ def _read(found: list[Rows], name: str, today: dt.date) -> dict[str, list[Quote]
 
 
 def _note_alias(listing: Listing, column: str, aliased: list[Rows], catalogue: Catalogue) -> None:
-    others = listed(dict.fromkeys(r.name for r in aliased if column in r.table.columns))
+    giving = [rows for rows in aliased if column in rows.table.columns]
+    by_strike = [rows for rows in giving if rows.has_strike == (column == "vol")]
+    others = listed(dict.fromkeys(rows.name for rows in by_strike or giving))
     listing.remarks.append(f"its {column}s are those of {others}")
     if catalogue.is_settled(listing.name) and not built_in(listing.name):
         cause = (

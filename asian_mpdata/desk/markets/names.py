@@ -30,6 +30,10 @@ class Rows:
     product: Product | None = None
     is_one_contract: bool = False
 
+    @property
+    def has_strike(self) -> bool:
+        return bool(self.table.sheet.text(self.numbers[0], "strike").strip("0."))
+
 
 class Names:
     def __init__(
@@ -92,7 +96,7 @@ class Names:
         found = [*self._by_product.get(product.code, [])] if product else []
         # The same letters may be another exchange's futures.
         for symbol in product.option_symbols if product else ():
-            found += [r for r in self.own(symbol) if r.table.sheet.text(r.numbers[0], "strike")]
+            found += [rows for rows in self.own(symbol) if rows.has_strike]
         kept = list(self.own(name))
         for rows in found:
             # One table's rows may go by a name and by their codes' root alike.
