@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         Discrete,
         European,
     )
+    from asian_mpdata.desk.desk import Desk
     from asian_mpdata.desk.valuing.pairs import price_book
     from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
     from asian_mpdata.futures import Future, FuturesMarket
@@ -39,6 +40,7 @@ __all__ = [
     "BoundaryWarning",
     "Continuous",
     "Curve",
+    "Desk",
     "Discrete",
     "Distribution",
     "European",
@@ -84,6 +86,7 @@ _NAMES_IN = {
     "pricing.ladders": "implied_strike ladder",
     "pricing.refinement": "price",
     "pricing.risk.sensitivities": "greeks",
+    "desk.desk": "Desk",
     "desk.valuing.pairs": "price_book",
 }
 _LOADED_ON_USE = {name: module for module, names in _NAMES_IN.items() for name in names.split()}

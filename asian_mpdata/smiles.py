@@ -210,6 +210,11 @@ class Smile:
         """Every vol moved alike, at fixed strikes."""
         return check.unchecked(self, vols=tuple(vol + shift for vol in self.vols))
 
+    def with_strikes(self, amount: float, factor: float) -> "Smile":
+        """Its strikes moved by the amount if it is normal, and otherwise by the factor."""
+        strikes = (k + amount if self.normal else k * factor for k in self.strikes)
+        return check.unchecked(self, strikes=tuple(strikes))
+
     def without(self, places: Collection[int]) -> "Smile":
         """Less the quotes at these places among its sorted strikes."""
         kept = [at for at in range(len(self.vols)) if at not in places]

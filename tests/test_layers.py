@@ -34,7 +34,7 @@ for _name in ("desk.history", "desk.markets", "desk.trades"):
 # Quotes of average-price options are turned into a smile by pricing them.
 LAYERS["desk.markets"] = [*LAYERS["desk.markets"], "pricing"]
 _BELOW += ["models", "reference", "pricing", "pricing.risk", "desk.execution"]
-for _name in ("desk.valuing", "desk.reports", "desk"):
+for _name in ("desk.valuing", "desk.scenarios", "desk.reports", "desk"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
 LAYERS["cli"] = [*_BELOW, "transport", "paper"]
 NO_FINANCE = {"errors", "_checks", "_files", "_jit", "_sources", "_stopping", "_types", "_words"}

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from asian_mpdata.cli import book, fit, paper, price, product
+from asian_mpdata.cli import book, day, fit, paper, price, product
 from asian_mpdata.cli.options import NOT_PRICED, UNUSABLE_INPUT
 from asian_mpdata.cli.signals import stopping_on_signals
 from asian_mpdata.errors import AccuracyError, InputError
@@ -71,6 +71,11 @@ for _command in (
     book.book,
     book.risk,
     book.check,
+    day.cash,
+    day.scenarios,
+    day.pnl,
+    day.report,
+    day.example,
     fit.fit,
     product.product,
 ):

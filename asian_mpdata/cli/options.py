@@ -55,6 +55,12 @@ market = click.option(
     "of a table that names none. Repeatable.",
 )
 settings = click.option("--settings", type=FILE, help="A desk's standing choices, in TOML.")
+sticky = click.option(
+    "--sticky",
+    type=click.Choice(["delta", "strike"]),
+    default="delta",
+    help="Whether a smile moves with its price, or each vol stays at its strike.",
+)
 strict = click.option("--strict", is_flag=True, help="A note makes the exit status 1.")
 out = click.option("--out", type=FILE, help="A .csv, .tsv or .xlsx file.  [default: CSV on stdout]")
 plot = click.option("--plot", type=FILE, help="Draw it in this .png, .pdf or .svg file.")

@@ -1,81 +1,123 @@
 """Reading all the files of a run, and saying how each was read."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from asian_mpdata import _checks as check
 from asian_mpdata.conventions import calendars
 from asian_mpdata.desk.history.series import History
 from asian_mpdata.desk.markets.averages import Day
-from asian_mpdata.desk.markets.files import files_in, read_market_files
+from asian_mpdata.desk.markets.files import MarketFiles, files_in, read_market_files
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book
 from asian_mpdata.desk.trades.legs import Context
 from asian_mpdata.desk.valuing.book import Run
-from asian_mpdata.tables.formats import split_argument
+from asian_mpdata.tables.formats import Named, Source, split_argument
+from asian_mpdata.tables.frames import Frame, is_frame
 from asian_mpdata.tables.rows import Row
+
+_POLICIES = ("refuse", "skip", "previous")
 
 
 class Inputs:
-    """The arguments are the flags that all commands on trades share."""
+    """The arguments are those that all commands on trades share, as `Desk` describes them."""
 
     def __init__(
         self,
-        tell: Callable[..., None],
-        date: str | None,
-        column: Sequence[str],
-        market: Sequence[str],
-        settings: Path | None,
-        history: Sequence[str] = (),
+        tell: Callable[[str], object],
+        date: object,
+        column: Sequence[str] | Mapping[str, str],
+        market: object,
+        settings: object,
+        history: object = (),
         missing: str = "refuse",
     ) -> None:
-        self.today, self.settings = _valuation_date(date), Settings.load(settings, column)
-        self._tell, self._settings_file = tell, settings
-        self._market, self._history, self._missing = market, history, missing
-
-    @property
-    def _histories(self) -> list[Path]:
-        return [split_argument(each)[1] for each in self._history]
+        if missing not in _POLICIES:
+            raise check.refusal("missing", missing, f"is unknown; give {' or '.join(_POLICIES)}")
+        if isinstance(column, Mapping):
+            column = [f"{theirs}={ours}" for theirs, ours in column.items()]
+        if not isinstance(settings, str | os.PathLike | Mapping | None):
+            raise check.refusal("settings", settings, "is no file; give a path, or a dictionary")
+        stated = Path(settings) if isinstance(settings, str | os.PathLike) else settings
+        self.today = _valuation_date(date)
+        self.settings = Settings.load(stated, [column] if isinstance(column, str) else column or ())
+        self._tell, self._stated, self._missing = tell, stated, missing
+        self._market, self._history = _sources(market, "market"), _sources(history, "history")
+        self._others = [source for _, source in self._history]
 
     @property
     def paths(self) -> list[Path]:
-        markets = (path for _, path in files_in(self._market))
-        return [*markets, *self._histories, *filter(None, [self._settings_file])]
+        sources = (*(source for _, source in files_in(self._market)), *self._others, self._stated)
+        return [source for source in sources if isinstance(source, Path)]
+
+    def market_files(self, today: dt.date) -> MarketFiles | None:
+        """With this day's quotes, but times that run from another."""
+        if not self._market:
+            return None
+        return read_market_files(self._market, today, self.settings, self._others, self.today)
 
     def shared(
-        self, names: Sequence[str] | None, currencies: Sequence[str] = (), book: Path | None = None
+        self, names: Sequence[str] | None, currencies: Sequence[str] = ()
     ) -> tuple[Context, Markets]:
         """For trades on these underlyings, or on any."""
-        settings, others = self.settings, [*self._histories, *filter(None, [book])]
-        history = History()
+        settings, history = self.settings, History()
         if self._history:
             from asian_mpdata.desk.history.files import read_history
 
             history = read_history(self._history, settings.renames)
         history.underlyings = names or ()
-        files = (
-            read_market_files(self._market, self.today, settings, others) if self._market else None
-        )
-        markets = Markets(
-            files, settings.products, Day(self.today, history, self._missing), names, currencies
-        )
+        files, day = self.market_files(self.today), Day(self.today, history, self._missing)
+        markets = Markets(files, settings.products, day, names, currencies)
         if files:
-            self._tell(*files.summary, *markets.summary(names or markets.with_vols()))
-        self._tell(*history.summary())
+            self._say(*files.summary, *markets.summary(names or markets.with_vols()))
+        self._say(*history.summary())
         for flag in settings.renames.unused:
-            self._tell(f"--column {flag} changes nothing: no file has that header for that column.")
-        return Context(self.today, history, self._missing), markets
+            self._say(f"--column {flag} changes nothing: no file has that header for that column.")
+        return Context(*day), markets
 
-    def run(self, file: Path, premiums: bool = False) -> Run:
-        book = Book.open(file, self.settings, bool(self._market), premiums)
-        self._tell(f"Valuation date: {self.today}", *book.summary)
-        self._tell(*calendar_lines(book.distinct("calendar"), bool(self._market)))
-        context, markets = self.shared(book.distinct("underlying"), book.distinct("currency"), file)
+    def run(self, given: object, premiums: bool = False) -> Run:
+        self._others.append(source := source_of(given, "book"))
+        book = Book.open(source, self.settings, bool(self._market), premiums)
+        self._say(f"Valuation date: {self.today}", *book.summary)
+        self._say(*calendar_lines(book.distinct("calendar"), bool(self._market)))
+        context, markets = self.shared(book.distinct("underlying"), book.distinct("currency"))
         if files := markets.files:
-            book.forget_sheets([title for title in book.others if files.has_sheet(file, title)])
+            book.forget_sheets([title for title in book.others if files.has_sheet(source, title)])
         return Run(book, context, markets, self.settings)
+
+    def _say(self, *lines: str) -> None:
+        for line in lines:
+            self._tell(line)
+
+
+def source_of(given: Any, what: str) -> Source:
+    if is_frame(given):
+        return Frame.of(given, f"the {what} frame")
+    if not isinstance(given, str | os.PathLike):
+        raise check.refusal(what, given, "is no table; give a path or a pandas DataFrame")
+    return Path(given)
+
+
+def _sources(given: Any, what: str) -> list[Named]:
+    """Of one, a list, or a dictionary by underlying."""
+    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    found: list[Named] = []
+    for at, item in enumerate(items, 1):
+        if isinstance(item, Mapping):
+            for name, each in item.items():
+                found += [(str(name), source) for _, source in _sources(each, f"{name} {what}")]
+        elif isinstance(item, str):
+            found.append(split_argument(item))
+        elif is_frame(item) and items[1:]:
+            found.append((None, Frame.of(item, f"{what} frame {at}")))
+        else:
+            found.append((None, source_of(item, what)))
+    return found
 
 
 def calendar_lines(codes: Sequence[str], has_market: bool = False) -> list[str]:
@@ -87,10 +129,10 @@ def calendar_lines(codes: Sequence[str], has_market: bool = False) -> list[str]:
     return lines
 
 
-def _valuation_date(text: str | None) -> dt.date:
-    if text is None:
+def _valuation_date(given: object) -> dt.date:
+    if given is None:
         return dt.date.today()
-    row = Row({"date": text})
+    row = Row({"date": str(given)})
     if not 1900 <= row.date("date").year <= 2200:
         raise row.refusal("date", "is out of range; give a year from 1900 to 2200")
     return row.date("date")

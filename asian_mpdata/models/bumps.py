@@ -1,12 +1,13 @@
-"""Markets with their quotes moved, for Greeks and implied vols."""
+"""Markets with their quotes moved, for Greeks, implied vols and scenarios."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 from asian_mpdata._checks import unchecked
 from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
-from asian_mpdata.market import Curve, NormalVol, points
+from asian_mpdata.market import Curve, NormalVol, checked_price, forward, points
 from asian_mpdata.smiles import Smile, Surface
 
 
@@ -55,3 +56,52 @@ def lowest_vol(market: AnyMarket) -> float:
     quotes = quotes[0].smiles if isinstance(quotes[0], Surface) else quotes
     quotes = [q.vol if isinstance(q, NormalVol) else q for q in quotes]
     return min(min(q.vols if isinstance(q, Smile) else points(q).values) for q in quotes)
+
+
+def with_strikes_moved(market: AnyMarket, move: float, only: tuple[int, ...]) -> AnyMarket:
+    """Those of the futures at these places, or all of a spot's: by a logarithm, or by an amount."""
+
+    def moved(smile: Smile) -> Smile:
+        return smile.with_strikes(move, math.exp(move))
+
+    if isinstance(market, FuturesMarket):
+        futures = (
+            unchecked(f, vol=moved(f.vol)) if at in only and isinstance(f.vol, Smile) else f
+            for at, f in enumerate(market.futures)
+        )
+        return unchecked(market, futures=tuple(futures))
+    if not isinstance(market.vol, Surface):
+        return market
+    return unchecked(market, vol=unchecked(market.vol, smiles=tuple(map(moved, market.vol.smiles))))
+
+
+def with_prices_moved(
+    market: AnyMarket, factor: float, amount: float, only: Collection[int] | None = None
+) -> AnyMarket:
+    """Each becomes factor × itself + amount, and takes its smile with it.
+
+    Raises `InputError` if a lognormal price is then not positive.
+    """
+
+    def moved(vol: Any, old: float, new: float) -> Any:
+        checked_price("a price", new, vol)
+        return vol.with_strikes(new - old, new / (old or 1)) if isinstance(vol, Smile) else vol
+
+    if isinstance(market, FuturesMarket):
+        futures = (
+            unchecked(f, price=(new := factor * f.price + amount), vol=moved(f.vol, f.price, new))
+            if only is None or at in only
+            else f
+            for at, f in enumerate(market.futures)
+        )
+        return unchecked(market, futures=tuple(futures))
+    curve = market.forwards
+    curve = curve and Curve(curve.times, [factor * each + amount for each in curve.values])
+    after = replace(market, spot=factor * market.spot + amount, forwards=curve)
+    if not isinstance(market.vol, Surface):
+        return after
+    smiles = (
+        moved(smile, float(forward(market, smile.expiry)), float(forward(after, smile.expiry)))
+        for smile in market.vol.smiles
+    )
+    return unchecked(after, vol=unchecked(market.vol, smiles=tuple(smiles)))

@@ -10,6 +10,7 @@ from typing import Protocol
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.decoding import decode
 from asian_mpdata.tables.delimited import read_delimited
+from asian_mpdata.tables.frames import Frame
 from asian_mpdata.tables.grid import Grid, Score
 from asian_mpdata.tables.other_workbooks import OldWorkbook, PlainWorkbook
 
@@ -21,6 +22,11 @@ LEAST_SCORE = 2
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
+Source = Path | Frame
+#: A source, and the name that it was given, if any.
+Named = tuple[str | None, Source]
+
+
 class _Workbook(Protocol):
     visible: list[str]
     hidden: list[str]
@@ -29,7 +35,7 @@ class _Workbook(Protocol):
 
 
 @contextmanager
-def naming(path: Path | str) -> Iterator[None]:
+def naming(path: Source | str) -> Iterator[None]:
     """Put the file's name before whatever goes wrong in reading it."""
     try:
         yield
@@ -38,6 +44,8 @@ def naming(path: Path | str) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the name.") from None
     except MemoryError:
+        if isinstance(path, Frame):
+            raise
         is_workbook = Path(path).suffix.lower() in WORKBOOK_SUFFIXES
         times = _MEMORY_FOR_WORKBOOK if is_workbook else _MEMORY_FOR_TEXT
         raise InputError(
@@ -55,7 +63,13 @@ def split_argument(argument: str) -> tuple[str | None, Path]:
     return argument[:at].strip() or None, Path(argument[at + 1 :])
 
 
-def read_grid(path: Path, score: Score, mend_quotes: bool = False) -> Grid:
+def is_same(first: Source, second: Source) -> bool:
+    if isinstance(first, Frame) or isinstance(second, Frame):
+        return first is second
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def read_grid(path: Source, score: Score, mend_quotes: bool = False) -> Grid:
     """The text's grid, or that of the visible sheet which scores best."""
     grids = read_grids(path, score, mend_quotes)
     fits = {grid.title: score(grid.top()) for grid in grids if not grid.is_hidden}
@@ -68,8 +82,10 @@ def read_grid(path: Path, score: Score, mend_quotes: bool = False) -> Grid:
     return chosen
 
 
-def read_grids(path: Path, score: Score, mend_quotes: bool = False) -> list[Grid]:
+def read_grids(path: Source, score: Score, mend_quotes: bool = False) -> list[Grid]:
     """The text's grid, or that of each sheet. At least one is not hidden."""
+    if isinstance(path, Frame):
+        return [path.grid()]
     if path.stat().st_size > MAX_BYTES:
         raise _too_large()
     with path.open("rb") as file:

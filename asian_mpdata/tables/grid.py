@@ -40,6 +40,8 @@ class Grid:
     from_1904: bool = False
     #: Whether a cell that holds an error, such as #N/A, looks empty.
     hides_errors: bool = False
+    #: Whether a number in text has a decimal point, unless other cells show a comma.
+    assumes_point: bool = False
     _rows: dict[int, Cells | str] = field(default_factory=dict)
 
     def put(self, number: int, cells: Cells) -> None:
@@ -65,6 +67,11 @@ class Grid:
     def top(self) -> list[Cells]:
         """The rows among which the header must be."""
         return [self[number] for number in islice(self, HEADER_ROWS)]
+
+    @property
+    def mark_hint(self) -> str | None:
+        """The delimiter that tells its decimal mark, or would."""
+        return "," if self.assumes_point else self.delimiter
 
     def described(self) -> list[str]:
         return [f"sheet {self.title!r}", *self.remarks] if self.title else self.remarks

@@ -122,7 +122,7 @@ class Sheet:
             return chain(titles, {cell_at(row, at) for row in rows for at in places})
 
         dates = cells(self._places_of(self.layout.dates))
-        found = Conventions.infer(cells(numbers), dates, self.grid.delimiter)
+        found = Conventions.infer(cells(numbers), dates, self.grid.mark_hint)
         return replace(found, from_1904=self.grid.from_1904)
 
     def _cell(self, cells: Cells, place: int) -> Cell:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
-from pathlib import Path
 
 from asian_mpdata._words import listed
 from asian_mpdata.desk.history import columns
@@ -14,7 +13,8 @@ from asian_mpdata.desk.history.columns import Price, Source
 from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, is_date, is_no_value, readings, text_of
-from asian_mpdata.tables.formats import naming, read_grid, split_argument
+from asian_mpdata.tables.formats import Named, naming, read_grid
+from asian_mpdata.tables.formats import Source as Table
 from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid, cell_at
 from asian_mpdata.tables.headers import Renames, key_of
 from asian_mpdata.tables.rows import Row
@@ -25,9 +25,9 @@ _SAMPLE = 200
 _CELLS_FOR_THE_MARK = 200_000
 
 
-def read_history(arguments: Sequence[str], renames: Renames) -> History:
+def read_history(sources: Sequence[Named], renames: Renames) -> History:
     history = History()
-    for name, path in map(split_argument, arguments):
+    for name, path in sources:
         with naming(path):
             grid = read_grid(path, partial(_score, renames=renames), mend_quotes=True)
             file = _File(path, grid, renames)
@@ -66,7 +66,7 @@ def _as_named(found: list[Series], name: str | None) -> list[Series]:
 
 
 class _File:
-    def __init__(self, path: Path, grid: Grid, renames: Renames) -> None:
+    def __init__(self, path: Table, grid: Grid, renames: Renames) -> None:
         self._path, self._grid = path, grid
         header, self._body = _header_and_body(grid, renames)
         self._columns = max(map(len, header), default=0) or _usual_width(grid, self._body)
@@ -101,7 +101,7 @@ class _File:
 
     def _infer(self, sources: list[Source]) -> Conventions:
         numbers = islice(self._cells(sources), _CELLS_FOR_THE_MARK)
-        return Conventions.infer(numbers, self._cells([self._dates]), self._grid.delimiter)
+        return Conventions.infer(numbers, self._cells([self._dates]), self._grid.mark_hint)
 
     def _rows_by_name(self) -> dict[str, list[int]]:
         rows: dict[str, list[int]] = {}

@@ -20,9 +20,11 @@ from asian_mpdata.tables.cells import readings, text_of
 from asian_mpdata.tables.formats import (
     LEAST_SCORE,
     WORKBOOK_SUFFIXES,
+    Named,
+    Source,
+    is_same,
     naming,
     read_grids,
-    split_argument,
 )
 from asian_mpdata.tables.grid import HEADER_ROWS, Cells, Grid
 from asian_mpdata.tables.sheets import Sheet, header_score
@@ -39,41 +41,49 @@ class MarketFiles:
     #: On what was not read at all, which could touch any trade.
     doubts: list[Doubt] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
+    #: The day of its quotes, if that is not the valuation date.
+    as_of: dt.date | None = None
 
-    def has_sheet(self, path: Path, title: str) -> bool:
-        return any(t.path.samefile(path) and t.sheet.grid.title == title for t in self.tables)
+    def has_sheet(self, path: Source, title: str) -> bool:
+        return any(is_same(t.path, path) and t.sheet.grid.title == title for t in self.tables)
 
 
-def files_in(arguments: Sequence[str]) -> list[tuple[str | None, Path]]:
+def files_in(sources: Sequence[Named]) -> list[Named]:
     """Folders give their tables, but not the lock files that a spreadsheet program leaves."""
-    found = []
-    for name, path in map(split_argument, map(str, arguments)):
-        inside = sorted(path.iterdir()) if path.is_dir() else []
+    found: list[Named] = []
+    for name, path in sources:
+        if not isinstance(path, Path) or not path.is_dir():
+            found.append((name, path))
+            continue
         tables = [
             p
-            for p in inside
+            for p in sorted(path.iterdir())
             if p.suffix.lower() in _SUFFIXES and not p.name.startswith((".", "~$"))
         ]
-        if path.is_dir() and not tables:
+        if not tables:
             raise InputError(
                 f"--market {path} holds no CSV, TSV or xlsx file; give a folder that does."
             )
-        found += [(name, each) for each in tables or [path]]
+        found += [(name, each) for each in tables]
     return list(dict.fromkeys(found))
 
 
 def read_market_files(
-    arguments: Sequence[str], today: dt.date, settings: Settings, others: Collection[Path] = ()
+    sources: Sequence[Named],
+    today: dt.date,
+    settings: Settings,
+    others: Collection[Source] = (),
+    as_of: dt.date | None = None,
 ) -> MarketFiles:
     """`others` are the book and the histories, which may lie among the market's files."""
-    files, named = MarketFiles(), [split_argument(str(each))[1] for each in arguments]
-    for name, path in files_in(arguments):
+    files, named = MarketFiles(as_of=as_of), [path for _, path in sources]
+    for name, path in files_in(sources):
         if settings.ignores_sheet(path.name):
             files.summary.append(f"{path}: ignored, by the settings.")
             continue
         with naming(path):
-            is_other = any(other.exists() and path.samefile(other) for other in others)
-            if is_other and path not in named and path.suffix.lower() not in WORKBOOK_SUFFIXES:
+            is_other = any(is_same(path, other) for other in others)
+            if is_other and path not in named and not path.name.lower().endswith(WORKBOOK_SUFFIXES):
                 continue
             before = len(files.tables)
             for grid in read_grids(path, header_score(MARKET, settings.renames), mend_quotes=True):
@@ -92,7 +102,7 @@ def read_market_files(
 def _add(
     files: MarketFiles,
     grid: Grid,
-    path: Path,
+    path: Source,
     name: str | None,
     today: dt.date,
     settings: Settings,
@@ -107,7 +117,7 @@ def _add(
     if sheet and is_book(sheet):
         files.summary.append(f"{source}: a book, so not used as a market.")
         return
-    table = sheet and MarketTable(sheet, path, name, publisher, today)
+    table = sheet and MarketTable(sheet, path, name, publisher, today, files.as_of or today)
     if not table or not table.columns:
         why = "is hidden" if grid.is_hidden else "has no market table that we know"
         files.summary.append(f"{source}: it {why}, so it is not used.")

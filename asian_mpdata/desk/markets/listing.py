@@ -23,10 +23,12 @@ def has_prices(found: Collection[Rows]) -> bool:
     return any(column in PRICES for rows in found for column in rows.table.columns)
 
 
-def listing_of(name: str, names: Names, catalogue: Catalogue, today: dt.date) -> Listing:
+def listing_of(
+    name: str, names: Names, catalogue: Catalogue, today: dt.date, as_of: dt.date
+) -> Listing:
     listing, own, aliased = Listing(name), names.own(name), names.aliased(name)
-    quotes = _read(own, name, today)
-    borrowed = _read(aliased, name, today) if aliased else {}
+    quotes = _read(own, name, as_of)
+    borrowed = _read(aliased, name, as_of) if aliased else {}
     columns = [] if any(quotes.get(column) for column in PRICES) else [*borrowed]
     has_vols = any(not quote.is_spare for quote in quotes.get("vol", []))
     columns += ["vol"] if not has_vols and (quotes.get("future") or columns) else []

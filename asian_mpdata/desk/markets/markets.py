@@ -1,6 +1,7 @@
 """The markets of a run. Each is put together once, so that its trades share one fit."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
@@ -35,10 +36,21 @@ class Markets:
         """`wanted` and `currencies` are those of the book, if there is one."""
         self.files, self.catalogue, self._day = files, catalogue, day
         self.names = Names(files.tables if files else [], catalogue, wanted)
-        self.rates = Rates(files.tables if files else [], day.today)
+        self._as_of = files.as_of if files and files.as_of else day.today
+        self.rates = Rates(files.tables if files else [], day.today, self._as_of)
         self._currencies = {each.upper() for each in currencies if each}
         self._listings: dict[str, Listing] = {}
+        self._listing_of: Callable[[str], Listing] = lambda name: listing_of(
+            name, self.names, catalogue, day.today, self._as_of
+        )
         self._assembled = lru_cache(maxsize=256)(self._assemble)
+
+    def edited(self, listing: Callable[[str], Listing], rates: Rates) -> "Markets":
+        """With other quotes for its underlyings, and other rates."""
+        other = copy(self)
+        other.rates, other._listings, other._listing_of = rates, {}, listing
+        other._assembled = lru_cache(maxsize=256)(other._assemble)
+        return other
 
     def has(self, name: str, by_any_name: bool = True) -> bool:
         is_aliased = by_any_name and has_prices(self.names.aliased(name))
@@ -46,8 +58,7 @@ class Markets:
 
     def listing(self, name: str) -> Listing:
         if (key := name_key(name)) not in self._listings:
-            spelt = self.names.spelt.get(key, name)
-            self._listings[key] = listing_of(spelt, self.names, self.catalogue, self._day.today)
+            self._listings[key] = self._listing_of(self.names.spelt.get(key, name))
         return self._listings[key]
 
     def quoted(

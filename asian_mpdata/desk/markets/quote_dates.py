@@ -52,7 +52,7 @@ class QuoteDates:
             return numbers
         dates = list(map(self._date, numbers))
         days = sorted({date for date in dates if isinstance(date, dt.date)})
-        kept = [day for day in days if day <= self._table.today][-_DAYS_KEPT:] or days[:1]
+        kept = [day for day in days if day <= self._table.as_of][-_DAYS_KEPT:] or days[:1]
         pairs = zip(numbers, dates, strict=True)
         return [n for n, date in pairs if not isinstance(date, dt.date) or date in kept]
 
@@ -62,8 +62,8 @@ def _day(cell: Cell, table: MarketTable) -> dt.date | None:
     try:
         return table.conventions.date(cell)
     except ValueError:
-        if table.today in (Conventions(day_first=first).date(cell) for first in (True, False)):
-            return table.today
+        if table.as_of in (Conventions(day_first=first).date(cell) for first in (True, False)):
+            return table.as_of
         raise
 
 
@@ -75,9 +75,9 @@ def dates_in_text(table: MarketTable, numbers: list[int]) -> Iterator[Doubt]:
             for day_first in (True, False):
                 with suppress(ValueError):
                     days.add(Conventions(day_first=day_first).date(found))
-        if days - {None} and table.today not in days:
+        if days - {None} and table.as_of not in days:
             cause = (
-                f"{table.source}: Row {number} ({line[:80]}) has another date than {table.today}"
+                f"{table.source}: Row {number} ({line[:80]}) has another date than {table.as_of}"
             )
             yield Doubt("stale", table.path.name, f"{cause}; check --date and the file.")
 

@@ -23,7 +23,7 @@ from asian_mpdata.tables.cells import text_of
 class Rates:
     """Currencies are in capitals. Rates that name none are under ""."""
 
-    def __init__(self, tables: list[MarketTable], today: dt.date) -> None:
+    def __init__(self, tables: list[MarketTable], today: dt.date, as_of: dt.date) -> None:
         self._quotes: dict[str, list[Quote]] = defaultdict(list)
         for table in (table for table in tables if set(table.columns) & set(RATES)):
             rows = defaultdict(list)
@@ -44,7 +44,7 @@ class Rates:
         self._quotes = {
             currency: [
                 _checked(q, currency)
-                for q in of_the_day(quotes, "rate", currency or "rates", today)
+                for q in of_the_day(quotes, "rate", currency or "rates", as_of)
             ]
             for currency, quotes in self._quotes.items()
         }

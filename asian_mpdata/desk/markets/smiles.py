@@ -23,6 +23,9 @@ class SmileByDelta(Smile):
     forward: float = 1.0
     rule: DeltaRule = _PLAIN
 
+    def with_strikes(self, amount: float, factor: float) -> Smile:
+        return unchecked(super().with_strikes(amount, factor), forward=self.forward * factor)
+
     def shifted(self, shift: float) -> Smile:
         def moved(strike: float, vol: float) -> float:
             delta = self.rule.delta(math.log(strike / self.forward), vol * self.expiry**0.5)

@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
 
 from asian_mpdata._words import joined
 from asian_mpdata.conventions.codes import Code, parse_code
@@ -27,6 +26,7 @@ from asian_mpdata.desk.schema.publishers import Publisher
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, is_date, readings, text_of
+from asian_mpdata.tables.formats import Source
 from asian_mpdata.tables.grid import cell_at
 from asian_mpdata.tables.headers import column_flag, key_of
 from asian_mpdata.tables.sheets import Sheet
@@ -57,8 +57,16 @@ class MarketTable:
     """`columns` are the kinds of quote in it, and are empty if it is no market table."""
 
     def __init__(
-        self, sheet: Sheet, path: Path, name: str | None, publisher: Publisher, today: dt.date
+        self,
+        sheet: Sheet,
+        path: Source,
+        name: str | None,
+        publisher: Publisher,
+        today: dt.date,
+        as_of: dt.date,
     ) -> None:
+        """Times run from `today`. `as_of` is the day whose quotes are wanted."""
+        self.as_of = as_of
         self.sheet, self.path, self.publisher, self.today = sheet, path, publisher, today
         self.source = joined(path, sheet.grid.title and f"sheet {sheet.grid.title!r}", by=", ")
         self.given_name = name
@@ -225,7 +233,7 @@ class MarketTable:
                 days.append(min(each.date(cell) or self.today for each in either))
             except ValueError:
                 continue
-        is_ahead = 2 * sum(day > self.today for day in days) >= len(days) > 0
+        is_ahead = 2 * sum(day > self.as_of for day in days) >= len(days) > 0
         if "discount" in self.columns or (is_ahead and self.columns != ["spot"]):
             sheet.read_as("expiry", places["quote_date"])
 

@@ -91,7 +91,7 @@ class Report:
             )
             yield [
                 *map(given.get, range(len(self._titles))),
-                *map(self._results(marked).get, self._added),
+                *map(self.results(marked).get, self._added),
             ]
 
     def _header(self) -> Cells:
@@ -106,7 +106,8 @@ class Report:
                 taken.add(text_of(title))
         return titles
 
-    def _results(self, marked: Marked) -> dict[str, Cell]:
+    def results(self, marked: Marked) -> dict[str, Cell]:
+        """By column. This counts the trade in the totals."""
         results: dict[str, Cell] = {"problem": marked.problem, "note": marked.note}
         results |= {
             "valuation_date": self._run.context.today,

@@ -52,6 +52,10 @@ def risks(marks: Iterable[Marked]) -> tuple[list[Risk], int]:
     return rows, left_out
 
 
+def leaving_out(count: int) -> str:
+    return f"The risk leaves out {count} of the trades, for a problem or an unknown size."
+
+
 def plot(rows: list[Risk]) -> "Figure":
     """Two bar charts for each underlying, up to its last bucket with any risk."""
     from matplotlib.figure import Figure

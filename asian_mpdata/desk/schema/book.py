@@ -208,6 +208,11 @@ BOOK = Layout(
             common_word=True,
         ),
         "nearby": Column(loose="nearbyfuture nearbycontract nearbymonth", common_word=True),
+        "decimals": Column(
+            loose="decimalplaces roundingdecimals averagedecimals",
+            doubtful="rounding precision",
+            common_word=True,
+        ),
         "status": Column(loose="tradestatus dealstatus state", common_word=True),
         "trade_date": Column(
             loose="dealdate transactiondate executiondate tradedon",

@@ -36,9 +36,13 @@ class Settings:
     _accepted: dict[str, bool] = field(default_factory=dict)
 
     @staticmethod
-    def load(path: Path | None, column_flags: Sequence[str] = ()) -> "Settings":
+    def load(path: Path | Mapping[str, Any] | None, column_flags: Sequence[str] = ()) -> "Settings":
         settings = Settings(Renames.parse(column_flags, _COLUMNS))
-        if path is not None:
+        if isinstance(path, Mapping):
+            with naming("settings"):
+                settings.stated = dict(path)
+                settings._take(path)
+        elif path is not None:
             with naming(path):
                 try:
                     settings.stated = tomllib.loads(decode(path.read_bytes())[0])

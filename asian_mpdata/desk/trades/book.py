@@ -4,7 +4,6 @@ import re
 from bisect import bisect_left
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 from asian_mpdata._words import listed
@@ -18,9 +17,10 @@ from asian_mpdata.desk.trades.legs import Context
 from asian_mpdata.desk.trades.positions import Hints
 from asian_mpdata.desk.trades.reading import Trade, read_trade
 from asian_mpdata.desk.trades.standing import why_not_counted
+from asian_mpdata.desk.trades.strips import PaidLongAgo
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import is_date, readings, text_of
-from asian_mpdata.tables.formats import naming, read_grids
+from asian_mpdata.tables.formats import Source, naming, read_grids
 from asian_mpdata.tables.grid import cell_at
 from asian_mpdata.tables.headers import words_of
 from asian_mpdata.tables.rows import Row, row_error
@@ -57,7 +57,7 @@ class Entry(NamedTuple):
 
 @dataclass
 class Book:
-    path: Path
+    path: Source
     sheets: list[Sheet] = field(default_factory=list)
     #: By title: why a sheet is not read.
     others: dict[str, str] = field(default_factory=dict)
@@ -67,7 +67,7 @@ class Book:
     _seen: dict[int, Entry] = field(default_factory=dict)
 
     @staticmethod
-    def open(path: Path, settings: Settings, has_market: bool, premiums: bool = False) -> "Book":
+    def open(path: Source, settings: Settings, has_market: bool, premiums: bool = False) -> "Book":
         book, layout, refusals = (
             Book(path),
             layout_for(premiums),
@@ -139,6 +139,9 @@ class Book:
         of_sheet = f" of {entry.sheet.grid.title!r}" if self.sheets[1:] else ""
         return f"{entry.number}{of_sheet}"
 
+    def id_of(self, entry: Entry) -> str:
+        return entry.text("id") or f"row {self.label(entry)}"
+
     def distinct(self, name: str) -> list[str]:
         """The different things that a column holds, as first spelt. An empty cell is one."""
         found: dict[str, str] = {}
@@ -166,14 +169,19 @@ class Book:
             return replace(row, conventions=replace(row.conventions, decimal=None))
         return row
 
-    def read(self, entry: Entry, context: Context, markets: Markets) -> Trade | Doubt:
-        """The trade, or why it does not count."""
+    def read(
+        self, entry: Entry, context: Context, markets: Markets, row: Row | None = None
+    ) -> Trade | Doubt:
+        """The trade, or why it does not count. `row` is the entry's, if that has been edited."""
         sheet, number = entry
-        row, unread, notes = self.row(entry), self._unread[sheet], list[Doubt]()
+        row, unread, notes = row or self.row(entry), self._unread[sheet], list[Doubt]()
         if left_out := why_not_counted(row, context.today, notes):
             return left_out
         hints = Hints("", unread.has_size(number), unread.has_side(number))
-        trade = read_trade(row, context, markets, hints)
+        try:
+            trade = read_trade(row, context, markets, hints)
+        except PaidLongAgo:
+            return Doubt("paid", "all", f"It was all paid before {context.paid_since}.")
         trade.notes[:0] = [*unread.doubts(number), *notes]
         trade.notes.extend([*self._on_text[sheet], *self._on_row(entry, row)])
         for title, why in self.others.items():

@@ -20,16 +20,18 @@ from asian_mpdata.conventions.calendars import (
     incomplete_years,
     planned_dates,
 )
-from asian_mpdata.conventions.periods import DAYS_A_YEAR, month_end, years_to
+from asian_mpdata.conventions.periods import DAYS_A_YEAR, day_of, month_end, years_to
 from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
 from asian_mpdata.desk.history.series import History, Prices
 from asian_mpdata.desk.markets.quotes import Level
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades import slips
+from asian_mpdata.desk.trades.rounding import rounded
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.rows import Row
 
+_UNKNOWN = AsianOption("call", 0, 0, averaging=Discrete([], past=[0]))
 _ORDINALS = {"first": "1", "front": "1", "second": "2", "third": "3"}
 
 
@@ -40,6 +42,8 @@ class Context:
     today: dt.date
     history: History = field(default_factory=History)
     missing: str = "refuse"
+    #: If given, what was paid from this day on is read too.
+    paid_since: dt.date | None = None
     #: What rows with the same dates in the same market have in common.
     schedules: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -55,6 +59,12 @@ class Timing:
     expiry: float
     past: list[Fixed]
     calendar: str
+    #: In years, and negative once it is paid.
+    payment: float = 0.0
+    #: The last price, which a floating strike has become once it has expired.
+    final: float | None = None
+    #: Of a paid option: why its average is not known, if it is not.
+    fault: str = ""
 
     def bounded(self, term: str, amount: float) -> "Timing":
         """With a cap, or a digital amount."""
@@ -90,9 +100,24 @@ def read_timing(
 ) -> Timing:
     """`level` turns a price of the history into the market's unit."""
     reader = _Reader(row, context, spot, level, notes)
-    option = reader.option("floating" if floats else 0.0)
-    expiry = years_to(row.date_or_years("expiry"), context.today)
-    return Timing(option, expiry, reader.past, row.text("calendar").upper() or "weekends only")
+    expiry, payment = (years_to(day, context.today) for day in expiry_and_payment(row))
+    if context.paid_since is None and expiry < 0 and (payment < 0 or floats):
+        # Past expiry, a fixed strike's payoff is known and still has a value until it is paid.
+        raise row.refusal("expiry", f"is before {context.today}, so the trade has expired")
+    calendar = row.text("calendar").upper() or "weekends only"
+    try:
+        final = reader.price_at(expiry) if floats and expiry < 0 else None
+        option = reader.option("floating" if floats and final is None else 0.0, expiry, payment)
+    except InputError as error:
+        if payment >= 0 or expiry >= 0:
+            raise
+        return Timing(_UNKNOWN, expiry, [], calendar, payment, 0.0 if floats else None, str(error))
+    return Timing(option, expiry, reader.past, calendar, payment, final)
+
+
+def expiry_and_payment(row: Row) -> tuple[dt.date | float, dt.date | float]:
+    expiry = row.date_or_years("expiry")
+    return expiry, row.date_or_years("payment") if row.has("payment") else expiry
 
 
 def items(row: Row, name: str) -> list[Row]:
@@ -123,15 +148,10 @@ class _Reader:
         self.spot, self.level, self.notes = spot, level, notes
         self.past: list[Fixed] = []
 
-    def option(self, strike: float | str) -> AsianOption:
-        row = self.row
-        expiry, mean = self._years(row, "expiry"), row.word("mean", MEANS, "arithmetic")
-        payment = self._years(row, "payment") if row.has("payment") else expiry
-        # Past expiry, a fixed strike's payoff is known and still has a value until it is paid.
-        if expiry < 0 and (payment < 0 or strike == "floating"):
-            raise row.refusal("expiry", f"is before {self.today}, so the trade has expired")
+    def option(self, strike: float | str, expiry: float, payment: float) -> AsianOption:
+        mean = self.row.word("mean", MEANS, "arithmetic")
         self.notes += slips.of_payment(expiry, payment)
-        averaging = self._averaging(expiry, mean)
+        averaging = rounded(self._averaging(expiry, mean), mean, self.row)
         return AsianOption(
             "call",
             strike,
@@ -139,8 +159,14 @@ class _Reader:
             averaging=averaging,
             mean=mean,
             exercise=self._exercise(averaging) if expiry >= 0 else European(),
-            payment=payment,
+            payment=max(payment, 0) if expiry < 0 else payment,
         )
+
+    def price_at(self, time: float) -> float:
+        name, day, prices = self._underlying(), day_of(time, self.today), self._prices()
+        if prices is None or (price := price_on(prices, name, day)) is None:
+            raise InputError(f"There is no price of {name} on {day}; add it to the --history file.")
+        return self.level(price)
 
     def _years(self, row: Row, name: str) -> float:
         return years_to(row.date_or_years(name), self.today)

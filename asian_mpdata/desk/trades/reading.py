@@ -7,7 +7,7 @@ from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.markets.quotes import Quoted
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades import slips
-from asian_mpdata.desk.trades.legs import Context, Leg
+from asian_mpdata.desk.trades.legs import Context, Leg, Timing
 from asian_mpdata.desk.trades.own_quotes import market_of
 from asian_mpdata.desk.trades.payoffs import Payoff, on_plain_average, read_instrument, read_payoffs
 from asian_mpdata.desk.trades.positions import Hints, read_position
@@ -62,14 +62,9 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
     hints = hints._replace(side=instrument.side)
     position = read_position(row, hints, schedule.strip, product, prices.unit.measure, notes)
     legs = [
-        Leg(
-            timing.bounded(*bound) if bound else timing,
-            kind,
-            strike,
-            size * weight * prices.to_currency,
-        )
+        _leg(timing, payoff, weight * prices.to_currency)
         for timing, weight in zip(schedule.timings, position.weights, strict=True)
-        for kind, strike, size, bound in payoffs
+        for payoff in payoffs
     ]
     if is_swap:
         _check_swap(row, legs[0].timing.option)
@@ -97,6 +92,13 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
         premium,
         lacks_vol,
     )
+
+
+def _leg(timing: Timing, payoff: Payoff, weight: float) -> Leg:
+    kind, strike, size, bound = payoff
+    if timing.final is not None:  # The price less the average is a put on the average.
+        kind, strike = "put" if kind == "call" else "call", timing.final
+    return Leg(timing.bounded(*bound) if bound else timing, kind, strike, size * weight)
 
 
 def _is_reached(legs: list[Leg], quoted: Quoted, reach: Reach) -> bool:

@@ -69,7 +69,7 @@ def _read(
     product, spot = quoted.listing.product, quoted.level
     if not row.has("calendar") and product.calendar:
         row = row.with_cells(calendar=product.calendar)
-    strip = divide(row, context.today, product, is_balmo, notes)
+    strip = divide(row, context, product, is_balmo, notes)
     timings = [read_timing(p.row, floats, context, spot, prices.level, notes) for p in strip.pieces]
     caveats = dict.fromkeys(c for timing in timings for c in caveats_for(quoted, timing.option))
     counted = [each for timing in timings if isinstance(each := timing.option.averaging, Discrete)]

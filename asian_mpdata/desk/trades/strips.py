@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from asian_mpdata.conventions import periods
 from asian_mpdata.conventions.calendars import business_days
-from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in, years_to
+from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.desk.schema.doubts import Doubt, Setting, product_table
 from asian_mpdata.desk.schema.unread import ignorable
 from asian_mpdata.desk.schema.words import SETTLES, parse_instrument
+from asian_mpdata.desk.trades.legs import Context, expiry_and_payment
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
 from asian_mpdata.tables.rows import Row
@@ -31,9 +32,40 @@ class Strip(NamedTuple):
 
     pieces: list[Piece]
     months: int = 1
+    is_monthly: bool = False
 
 
-def divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: list[Doubt]) -> Strip:
+class PaidLongAgo(Exception):
+    """All of a trade was paid before the days that are of interest."""
+
+
+def divide(
+    row: Row, context: Context, product: Product, is_balmo: bool, notes: list[Doubt]
+) -> Strip:
+    strip = _divide(row, context.today, product, is_balmo, notes)
+    if context.paid_since is None:
+        pieces = _unpaid(strip.pieces, context.today, notes) if strip.is_monthly else strip.pieces
+    elif not (
+        pieces := [p for p in strip.pieces if _paid_on(p, context.today) >= context.paid_since]
+    ):
+        raise PaidLongAgo
+    if strip.is_monthly:
+        # A mean so far is that of the latest month to have begun.
+        begun = [p for p in pieces if p.row.date("averaging_start") < context.today][-1:] or pieces
+        pieces = [
+            p if p is begun[0] else p._replace(row=p.row.with_cells(average_so_far=None))
+            for p in pieces
+        ]
+    return strip._replace(pieces=pieces)
+
+
+def _paid_on(piece: Piece, today: dt.date) -> dt.date:
+    return day_of(expiry_and_payment(piece.row)[1], today)
+
+
+def _divide(
+    row: Row, today: dt.date, product: Product, is_balmo: bool, notes: list[Doubt]
+) -> Strip:
     span = _period(row, product, is_balmo, notes)
     if (
         span is None
@@ -68,7 +100,7 @@ def divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: li
     if not 0 < len(spans) <= _MOST_MONTHS:
         raise row.refusal("settles", f"needs from 1 to {_MOST_MONTHS} months; check the dates")
     pieces = [Piece(_with_payment(_over(row, *each), today, notes), each) for each in spans]
-    return Strip(_unpaid(pieces, today, notes), len(pieces))
+    return Strip(pieces, len(pieces), True)
 
 
 def _period(row: Row, product: Product, is_balmo: bool, notes: list[Doubt]) -> Span | None:
@@ -161,10 +193,7 @@ def _with_payment(row: Row, today: dt.date, notes: list[Doubt]) -> Row:
 
 
 def _unpaid(months: list[Piece], today: dt.date, notes: list[Doubt]) -> list[Piece]:
-    def is_paid(row: Row) -> bool:
-        return years_to(row.date_or_years("payment" if row.has("payment") else "expiry"), today) < 0
-
-    left = [month for month in months if not is_paid(month.row)]
+    left = [month for month in months if _paid_on(month, today) >= today]
     if not left:
         raise InputError(
             f"All {len(months)} months were paid before {today}, so the trade has expired."
@@ -175,11 +204,4 @@ def _unpaid(months: list[Piece], today: dt.date, notes: list[Doubt]) -> list[Pie
             f"paid and left out; the value is that of {left[0].row.date('expiry'):%b %Y} onwards."
         )
         notes.append(Doubt("paid", "", cause))
-    # A mean so far is that of the latest month to have begun.
-    begun = [month for month in left if month.row.date("averaging_start") < today][-1:] or left[:1]
-    return [
-        month
-        if month is begun[0]
-        else month._replace(row=month.row.with_cells(average_so_far=None))
-        for month in left
-    ]
+    return left

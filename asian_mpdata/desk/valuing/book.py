@@ -1,8 +1,10 @@
 """A book from its rows to its marks, some thousands at a time, so that memory stays level."""
 
-from collections.abc import Callable, Generator, Hashable
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field
+import datetime as dt
+import sys
+from collections.abc import Callable, Collection, Generator, Hashable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -20,7 +22,7 @@ from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.groups import Group, Grouping, Wanted, solve_group
 from asian_mpdata.desk.valuing.solving import Mark, Models, Task, enter, mark, summed, task_of
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.rows import RowError, row_error
+from asian_mpdata.tables.rows import Row, RowError, row_error
 
 # The rows that are held at once, and so can share solves.
 _ROWS_AT_ONCE = 5000
@@ -40,6 +42,12 @@ class Marked(NamedTuple):
         return bool(self.problem or self.trade)
 
 
+#: A row as it was read: a trade, why it does not count, or its problem.
+Reading = tuple[Entry, Trade | Doubt | Exception]
+#: Gives the workers, once the count of their tasks can be told.
+Hire = Callable[[int], AbstractContextManager[Workers]]
+
+
 @dataclass
 class Run:
     """A book on its market. The tallies are whole once the last row has been drawn."""
@@ -53,8 +61,19 @@ class Run:
     accepted: Tally = field(default_factory=Tally)
     not_counted: int = 0
 
-    def read(self, entry: Entry) -> Trade | Doubt:
-        return self.book.read(entry, self.context, self.markets)
+    def anew(self, paid_since: dt.date | None = None) -> "Run":
+        """With nothing tallied yet."""
+        context = replace(self.context, paid_since=paid_since, schedules={})
+        return Run(self.book, context, self.markets, self.settings)
+
+    def read(self, entry: Entry, row: Row | None = None) -> Trade | Doubt | Exception:
+        try:
+            return self.book.read(entry, self.context, self.markets, row)
+        except InputError as error:
+            return error.with_traceback(None)
+
+    def readings(self) -> Iterator[Reading]:
+        return ((entry, self.read(entry)) for entry in self.book)
 
     def currency_of(self, marked: Marked) -> str:
         """A row with a problem is missing from the total that it would have been in."""
@@ -74,58 +93,31 @@ class Run:
     def check(self) -> None:
         """Tally all that can be said without pricing."""
         models = Models(Wanted())
-        for entry in self.book:
+        for entry, trade in self.readings():
             try:
-                if isinstance(trade := self.read(entry), Trade):
+                if isinstance(trade, Trade):
                     models.of(trade)
-                self._marked(entry, trade, None)
+                self.tally(entry, trade, None)
             except InputError as error:
-                self._failed(entry, error)
+                self.tally(entry, error, None)
 
     def marks(
-        self, wanted: Wanted, hire: Callable[[int], AbstractContextManager[Workers]]
+        self, wanted: Wanted, hire: Hire, readings: Collection[Reading] | None = None
     ) -> Generator[Marked, None, None]:
-        """`hire` gives the workers, once the count of their tasks can be told."""
-        entries, models, workers = iter(self.book), Models(wanted), None
-        job, count = partial(_work, wanted=wanted), len(self.book)
-        with ExitStack() as stack:
-            progress = stack.enter_context(tqdm(None, "Pricing", count, unit="trade", disable=None))
-            while chunk := list(islice(entries, _ROWS_AT_ONCE)):
-                grouping, alone = Grouping(), list[Task]()
-                rows = [self._entered(entry, models, wanted, grouping, alone) for entry in chunk]
-                tasks, results = [*grouping.groups, *alone], []
-                workers = workers or stack.enter_context(hire(len(tasks) * count // len(chunk)))
-                before = progress.n
-                for result in run_in_order(job, tasks, len(tasks), workers):
-                    results.append(result)
-                    progress.update(before + len(chunk) * len(results) // len(tasks) - progress.n)
-                for entry, (trade, places) in zip(chunk, rows, strict=True):
-                    if isinstance(places, int):
-                        outcome = results[len(grouping.groups) + places]
-                    elif isinstance(trade, Trade):
-                        outcome = summed([_member(results[g], at) for g, at in places], trade.legs)
-                    else:
-                        outcome = trade if isinstance(trade, Exception) else None
-                    if isinstance(outcome, Exception):
-                        yield self._failed(entry, outcome)
-                    else:
-                        yield self._marked(entry, trade, outcome)
+        """Of the whole book, or of rows that have been read already."""
+        count = len(self.book if readings is None else readings)
+        rows = self.readings() if readings is None else readings
+        with closing(outcomes(rows, count, wanted, hire)) as found:
+            yield from (self.tally(*each) for each in found)
 
-    def _entered(
-        self, entry: Entry, models: Models, wanted: Wanted, grouping: Grouping, alone: list[Task]
-    ) -> tuple[Any, list[tuple[int, int]] | int]:
-        """What the row is; and its legs' places among the groups, or its own in `alone`."""
-        try:
-            if not isinstance(trade := self.read(entry), Trade):
-                return trade, []
-            if trade.premium is None:
-                return trade, enter(
-                    trade.legs, models.of(trade), trade.quoted.identity, wanted.tol, grouping
-                )
-            alone.append(task_of(trade, models))
-        except InputError as error:
-            return error.with_traceback(None), []
-        return trade, len(alone) - 1
+    def tally(
+        self, entry: Entry, trade: Trade | Doubt | Exception, mark: Mark | Exception | None
+    ) -> Marked:
+        if isinstance(trade, Exception):
+            return self._failed(entry, trade)
+        if isinstance(mark, Exception):
+            return self._failed(entry, mark)
+        return self._marked(entry, trade, mark)
 
     def _failed(self, entry: Entry, error: Exception) -> Marked:
         if not isinstance(error, RowError):
@@ -152,6 +144,71 @@ class Run:
             self.not_counted += 1
             return Marked(entry, note=note)
         return Marked(entry, "", note, trade, mark)
+
+
+def outcomes(
+    readings: Iterable[Reading], count: int, wanted: Wanted, hire: Hire
+) -> Generator[tuple[Entry, Trade | Doubt | Exception, Mark | Exception | None], None, None]:
+    """Each row with its mark, or with why it has none."""
+    models, job = Models(wanted), partial(_work, wanted=wanted)
+    with Batches(hire, count) as batches:
+        for chunk in batches.chunks(readings):
+            grouping, alone = Grouping(), list[Task]()
+            places = [_entered(trade, models, wanted, grouping, alone) for _, trade in chunk]
+            results = batches.run(job, [*grouping.groups, *alone], len(chunk))
+            for (entry, trade), place in zip(chunk, places, strict=True):
+                if isinstance(place, int):
+                    yield entry, trade, results[len(grouping.groups) + place]
+                elif isinstance(place, list) and isinstance(trade, Trade):
+                    legs = [_member(results[group], at) for group, at in place]
+                    yield entry, trade, summed(legs, trade.legs)
+                else:
+                    yield entry, trade, place if isinstance(place, Exception) else None
+
+
+class Batches(ExitStack):
+    """The workers and the progress bar of one pass over `count` trades."""
+
+    def __init__(self, hire: Hire, count: int, title: str = "Pricing") -> None:
+        super().__init__()
+        self._hire, self._count, self._workers = hire, count, list[Workers]()
+        # A notebook is no terminal, but shows a bar well enough for a long run.
+        shown = {"disable": False, "delay": 2} if "ipykernel" in sys.modules else {"disable": None}
+        self._progress = self.enter_context(tqdm(None, title, count, unit="trade", **shown))
+
+    def chunks(self, readings: Iterable[Reading]) -> Iterator[list[Reading]]:
+        left = iter(readings)
+        return iter(lambda: list(islice(left, _ROWS_AT_ONCE)), [])
+
+    def run(self, job: Callable[[Any], Any], tasks: list[Any], trades: int) -> list[Any]:
+        """The result of each task, or its exception. They are those of so many trades."""
+        if not self._workers:
+            self._workers.append(self.enter_context(self._hire(len(tasks) * self._count // trades)))
+        progress, results = self._progress, []
+        before = progress.n
+        for result in run_in_order(job, tasks, len(tasks), self._workers[0]):
+            results.append(result)
+            progress.update(before + trades * len(results) // len(tasks) - progress.n)
+        return results
+
+
+def _entered(
+    trade: Trade | Doubt | Exception,
+    models: Models,
+    wanted: Wanted,
+    grouping: Grouping,
+    alone: list[Task],
+) -> list[tuple[int, int]] | int | Exception | None:
+    """Its legs' places among the groups, or its own in `alone`."""
+    if not isinstance(trade, Trade):
+        return None
+    try:
+        if trade.premium is None:
+            return enter(trade.legs, models.of(trade), trade.quoted.identity, wanted.tol, grouping)
+        alone.append(task_of(trade, models))
+    except InputError as error:
+        return error.with_traceback(None)
+    return len(alone) - 1
 
 
 def _work(task: Group | Task, wanted: Wanted) -> Any:

@@ -27,6 +27,8 @@ class Wanted:
     engine: str = "fused"
     #: Whether valuations list their grids, which a book has no column for.
     grids: bool = True
+    #: Whether the buckets of delta hold each quoted vol at its strike.
+    sticky_strike: bool = False
 
 
 class Member(NamedTuple):
@@ -110,7 +112,8 @@ def _solve(wanted: Wanted, problem: "Problem", tol: float | None) -> list[Solved
     from asian_mpdata.pricing.solver import DEFAULT_SCHEME
 
     if wanted.buckets:
-        return [Solved(value, None, buckets) for value, buckets in price_with_buckets(problem, tol)]
+        found = price_with_buckets(problem, tol, wanted.sticky_strike)
+        return [Solved(value, None, buckets) for value, buckets in found]
     scheme = replace(DEFAULT_SCHEME, engine=wanted.engine)
     if not wanted.greeks:
         return list(map(Solved, valuations(problem, tol, scheme, wanted.grids)))

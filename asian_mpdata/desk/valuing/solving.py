@@ -1,7 +1,7 @@
 """From a trade to its mark: its model, its legs in their groups, and their sum."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
@@ -74,7 +74,7 @@ class Models:
 def enter(
     legs: Sequence[Leg],
     market: "AnyMarket | Model",
-    key: str,
+    key: Hashable,
     tol: float | None,
     grouping: Grouping,
 ) -> list[tuple[int, int]]:

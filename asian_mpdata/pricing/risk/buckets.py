@@ -1,7 +1,7 @@
 """Risk by bucket: delta for each future, and vega for each quoted expiry."""
 
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,14 +16,18 @@ from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.risk.bumping import RATE_STEP, Bumps, is_exercised, vol_steps
 from asian_mpdata.pricing.risk.readings import Readings
 from asian_mpdata.pricing.risk.sensitivities import greeks_of_exercise, prepare
-from asian_mpdata.smiles import Surface
+from asian_mpdata.smiles import Smile, Surface
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Valuation
+
+_STRIKE_STEP = 0.05
 
 Buckets = dict[tuple[str, int], float]
 
 
-def price_with_buckets(problem: Problem, tol: float | None) -> list[tuple[Valuation, Buckets]]:
+def price_with_buckets(
+    problem: Problem, tol: float | None, sticky_strike: bool = False
+) -> list[tuple[Valuation, Buckets]]:
     """By strike. Buckets are by risk, and by the place of a future or an expiry in the market."""
     if isinstance(problem.model, LognormalStrip):  # It has no way to move one vol alone.
         problem = problem.with_(problem.terms, problem.model.shaped)
@@ -42,12 +46,32 @@ def price_with_buckets(problem: Problem, tol: float | None) -> list[tuple[Valuat
         deltas = [last.slope(partial(model.with_price_moved, at), problem.terms) for at in prices]
     pairs = zip(prices, deltas, strict=True)
     found = {("delta", at): bumps.limit(delta) / model.prices[at] for at, delta in pairs}
+    for at, step in _strike_steps(model, prices).items() if sticky_strike else ():
+        # A price that leaves its smile behind is one that takes it along, and then slides it back.
+        size = model.prices[at] if model.is_proportional else 1.0
+        found["delta", at] = (
+            found["delta", at] - bumps.limit(bumps.along_strikes(step, (at,))) / size
+        )
     found |= {("vega", at): bumps.limit(bumps.vega_by_step((at,))) for at in expiries}
     columns = {key: problem.by_strike(amounts) for key, amounts in found.items()}
     return [
         (valuation, {key: column[at] for key, column in columns.items()})
         for at, valuation in enumerate(valuations)
     ]
+
+
+def _strike_steps(model: Model, prices: list[int]) -> dict[int, float]:
+    """For each of these prices that has a smile: a small share of its narrowest one's width."""
+    market: Any = model.market
+    if isinstance(market, FuturesMarket):
+        quotes = {at: [market.futures[at].vol] for at in prices}
+    else:
+        quotes = {0: [*getattr(market.vol, "smiles", ())]}
+    widths = {
+        at: [min(s.vols) * s.expiry**0.5 for s in each if isinstance(s, Smile) and not s.is_flat]
+        for at, each in quotes.items()
+    }
+    return {at: _STRIKE_STEP * min(each) for at, each in widths.items() if each}
 
 
 def _quoted_times(model: Model) -> list[float]:

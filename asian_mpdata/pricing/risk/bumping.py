@@ -17,7 +17,12 @@ from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.averages import log_average_variance
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.bumps import lowest_vol, with_rate_shifted, with_vols_shifted
+from asian_mpdata.models.bumps import (
+    lowest_vol,
+    with_rate_shifted,
+    with_strikes_moved,
+    with_vols_shifted,
+)
 from asian_mpdata.models.choice import shifted_model
 from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.pricing.problem import Problem
@@ -131,6 +136,10 @@ class Bumps:
         """Of all quotes, or of those at these places, by the step that all trades share."""
         step, other = vol_steps(self._model.market)
         return self._by_quotes(with_vols_shifted, step, only, second=round(other / step))
+
+    def along_strikes(self, step: float, only: tuple[int, ...]) -> Floats:
+        """As smiles slide, with their prices held."""
+        return self._by_quotes(with_strikes_moved, step, only, second=-1)
 
     def rho(self) -> Floats:
         if isinstance(self._model, Piecewise):

@@ -1,0 +1,52 @@
+"""A book's payments as a table."""
+
+from collections.abc import Iterable
+
+from asian_mpdata.desk.reports.outcome import Outcome, in_currency, leaving_out
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.words import EXERCISES, meaning
+from asian_mpdata.desk.trades.reading import Trade
+from asian_mpdata.desk.valuing.book import Hire, Run, outcomes
+from asian_mpdata.desk.valuing.groups import Wanted
+from asian_mpdata.desk.valuing.payments import payments
+from asian_mpdata.desk.valuing.solving import Mark
+from asian_mpdata.tables.grid import Cells
+
+STATES = ("paid", "fixed", "expected")
+_EARLY = Doubt(
+    "payment", "early", "It may be exercised early, but its payment is shown as due after expiry."
+)
+
+
+def cash(run: Run, wanted: Wanted, hire: Hire) -> Outcome:
+    """`run` reads what is paid already."""
+    rows: list[Cells] = [["id", "payment", "currency", "average", "amount", "state"]]
+    totals: dict[str, dict[str, float]] = {}
+    left_out: dict[str, int] = {}
+    for entry, trade, mark in outcomes(run.readings(), len(run.book), wanted, hire):
+        found = []
+        if isinstance(trade, Trade) and isinstance(mark, Mark):
+            found = list(payments(trade, mark, run.context.today))
+            trade.notes.extend(_doubts(entry.text("exercise"), (each.fault for each in found)))
+        if not (marked := run.tally(entry, trade, mark)).counts:
+            continue
+        total = totals.setdefault(currency := run.currency_of(marked), dict.fromkeys(STATES, 0.0))
+        is_whole = found and all(each.amount is not None for each in found)
+        left_out[currency] = left_out.get(currency, 0) + (not is_whole)
+        for each in found:
+            total[each.state] += each.amount or 0.0
+            name = run.book.id_of(entry)
+            rows.append([name, each.day, currency, each.average, each.amount, each.state])
+    lines = [
+        f"Cash{in_currency(currency)}: "
+        + ", ".join(f"{state} {amount:,.2f}" for state, amount in total.items())
+        + f"{leaving_out(left_out[currency])}{', wholly or in part' if left_out[currency] else ''}."
+        for currency, total in sorted(totals.items())
+    ]
+    return Outcome(run, rows, ("average", "amount"), lambda: lines, sum(left_out.values()))
+
+
+def _doubts(exercise: str, faults: Iterable[str]) -> list[Doubt]:
+    is_early = meaning(exercise, EXERCISES) in ("american", "bermudan")
+    causes = [f"An amount that was paid is not known. {fault}" for fault in faults if fault]
+    return [_EARLY] * is_early + [Doubt("history", "paid", cause) for cause in causes[:1]]

@@ -1,0 +1,1 @@
+"""What a book would gain or lose if its markets moved."""

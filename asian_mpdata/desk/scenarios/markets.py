@@ -1,0 +1,125 @@
+"""One market under each scenario. Those that differ only in a move of all prices share a market."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from asian_mpdata._words import listed
+from asian_mpdata.conventions.codes import parse_code
+from asian_mpdata.conventions.products import name_key
+from asian_mpdata.desk.markets.contracts import month_of
+from asian_mpdata.desk.markets.quotes import Quoted
+from asian_mpdata.desk.scenarios.moves import Move, Scenario
+from asian_mpdata.errors import InputError
+from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
+from asian_mpdata.models.bumps import (
+    lowest_vol,
+    with_prices_moved,
+    with_vols_shifted,
+)
+from asian_mpdata.smiles import USUAL_VOL, VOL_LIMIT
+from asian_mpdata.tables.cells import Percent, text_of
+
+# The grid leaves a vol at least this share of the lowest quote.
+_LEAST_LEFT = 0.25
+_BELOW_ZERO = "it takes a lognormal price to zero or below; give a smaller move, or normal vols."
+
+
+@dataclass
+class Shape:
+    """A market, and the moves of all its prices that give these scenarios. None is today."""
+
+    market: AnyMarket
+    moves: list[float] = field(default_factory=list)
+    scenarios: list[int | None] = field(default_factory=list)
+
+
+def shapes_of(
+    quoted: Quoted, scenarios: Sequence[Scenario], today: dt.date, remarks: set[str]
+) -> list[Shape]:
+    """Today's comes first. A scenario that does not touch this underlying is in none."""
+    key, is_normal = name_key(quoted.listing.name), has_normal_vols(quoted.market)
+    shapes: dict[tuple[object, ...], Shape] = {(): Shape(quoted.market, [0.0], [None])}
+    for at, scenario in enumerate(scenarios):
+        moves = [m for m in scenario.moves if name_key(m.underlying) == key and (m.price or m.vol)]
+        if not moves:
+            continue
+        priced, whole = [move for move in moves if move.price], 0.0
+        if all(isinstance(m.price, Percent) != is_normal and not m.contract for m in priced):
+            for move in priced:
+                if move.price <= -1 and not is_normal:
+                    raise InputError(f"{move.place}: {_BELOW_ZERO}")
+                whole += move.price * (1 if is_normal else 1 + whole)
+            moves = [move._replace(price=0.0) for move in moves if move.vol]
+        rest = tuple((repr(m.price), type(m.price), m.vol, m.contract) for m in moves)
+        if rest not in shapes:
+            shapes[rest] = Shape(_moved(quoted, moves, today, remarks))
+        shapes[rest].moves.append(whole)
+        shapes[rest].scenarios.append(at)
+    return list(shapes.values())
+
+
+def _moved(quoted: Quoted, moves: list[Move], today: dt.date, remarks: set[str]) -> AnyMarket:
+    market = quoted.market
+    for move in moves:
+        try:
+            only = _places(quoted, move.contract, today) if move.contract else None
+            if move.vol:
+                market = _with_vols(market, move, only, remarks)
+        except InputError as error:
+            raise InputError(f"{move.place or move.underlying}: {error}") from None
+        try:
+            is_share = isinstance(move.price, Percent)
+            factor, amount = (1 + move.price, 0.0) if is_share else (1.0, float(move.price))
+            market = with_prices_moved(market, factor, amount, only) if move.price else market
+        except InputError:
+            raise InputError(f"{move.place}: {_BELOW_ZERO}") from None
+    return market
+
+
+def _places(quoted: Quoted, contract: str, today: dt.date) -> list[int]:
+    listing, month = quoted.listing, parse_code(contract, today).month
+    months = {q.label: month_of(listing.product, q) for q in listing.quotes["future"]}
+    places = [
+        at for at, label in enumerate(quoted.contracts) if text_of(label) == text_of(contract)
+    ]
+    places = places or [
+        at for at, label in enumerate(quoted.contracts) if month and months.get(label) == month
+    ]
+    if not places:
+        remedy = f"write one of {listed(quoted.contracts, 6)}" if quoted.contracts else "clear it"
+        raise InputError(f"{contract!r} is no live contract of {listing.name}; {remedy}.")
+    return places
+
+
+def _with_vols(
+    market: AnyMarket, move: Move, only: list[int] | None, remarks: set[str]
+) -> AnyMarket:
+    # A vol of zero stands in for quotes that are absent, or that a swap has no need of.
+    if isinstance(market, FuturesMarket):
+        lows = {
+            at: low
+            for at, future in enumerate(market.futures)
+            if (only is None or at in only)
+            and (low := lowest_vol(replace(market, futures=[future], nearby=1)))
+        }
+    else:
+        lows = {0: low} if (low := lowest_vol(market)) else {}
+    if not lows:
+        is_raised = move.vol > 0 and not has_normal_vols(market)
+        return with_vols_shifted(market, float(move.vol)) if is_raised else market
+    shift, least = float(move.vol), min(lows.values())
+    if has_normal_vols(market) and isinstance(move.vol, Percent):
+        if move.place:
+            raise InputError(f"{move.underlying} has normal vols; give the move in price units.")
+        shift *= least / USUAL_VOL
+        remarks.add(f"A point of normal vol in {move.underlying} is taken as {least / 40:.3g}.")
+    elif not has_normal_vols(market) and (abs(shift) >= 1 and not isinstance(move.vol, Percent)):
+        raise InputError(f"the vol's move {shift:g} could mean {shift:g} points; write a % sign.")
+    if not move.place and shift < (floor := (_LEAST_LEFT - 1) * least):
+        shift = floor
+        remarks.add(f"The vols of {move.underlying} are low, so they fall by only {-floor:.3g}.")
+    if not 0 < least + shift < (float("inf") if has_normal_vols(market) else VOL_LIMIT):
+        raise InputError(f"it takes a vol of {least:.4g} out of range; give a smaller move.")
+    places = tuple(lows) if isinstance(market, FuturesMarket) else None
+    return replace(with_vols_shifted(market, shift, places))

@@ -1,0 +1,211 @@
+"""From one day's value to another's, in steps that each revalue the whole book."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from asian_mpdata.conventions.periods import years_to
+from asian_mpdata.desk.markets.averages import Day
+from asian_mpdata.desk.markets.files import MarketFiles
+from asian_mpdata.desk.markets.markets import Markets
+from asian_mpdata.desk.markets.mixing import with_plain_vols, with_vols_of
+from asian_mpdata.desk.markets.quotes import Listing
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.trades.book import Entry
+from asian_mpdata.desk.trades.reading import Trade
+from asian_mpdata.desk.valuing.book import Hire, Marked, Reading, Run, outcomes
+from asian_mpdata.desk.valuing.groups import Wanted
+from asian_mpdata.desk.valuing.payments import payments
+from asian_mpdata.desk.valuing.solving import Mark
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell, readings, text_of
+from asian_mpdata.tables.rows import Row
+
+#: By step: a row's own cells that are market data, and so no change to the trade.
+STEPS = {
+    "time": ("average_so_far",),
+    "prices": ("spot", "forward", "dividend_yield"),
+    "vols": ("vol", "normal_vol"),
+    "rates": ("rate",),
+}
+_QUOTES = {name for names in STEPS.values() for name in names}
+
+
+class Change(NamedTuple):
+    """Of one trade. The amounts are None if it is left out."""
+
+    id: str
+    currency: str
+    previous_value: float | None = None
+    time: float | None = None
+    prices: float | None = None
+    vols: float | None = None
+    rates: float | None = None
+    trading: float | None = None
+    cash: float | None = None
+    position_value: float | None = None
+
+
+class _Worth(NamedTuple):
+    """A position's value, and what it has received since the previous day."""
+
+    value: float = 0.0
+    cash: float = 0.0
+
+
+def changes(
+    today: Run, previous: Run, aged: MarketFiles | None, wanted: Wanted, hire: Hire
+) -> Iterator[Change]:
+    """Both runs read what was paid since the previous day. `aged` are its files, read as today."""
+    valuer = _Valuer(wanted, hire)
+    now, before = (valuer.marks(list(run.readings())) for run in (today, previous))
+    pairs = list(_pairs(today, previous))
+    held = [(new, old) for new, old in pairs if old and isinstance(before[old][0], Trade)]
+    rows = {old: previous.book.row(old) for _, old in held}
+    steps = {}
+    for (step, names), markets in zip(STEPS.items(), _markets(today, previous, aged), strict=True):
+        run = Run(previous.book, replace(today.context, schedules={}), markets, today.settings)
+        for new, old in held:
+            with suppress(InputError):
+                rows[old] = _with_cells(rows[old], today.book.row(new), names) if new else rows[old]
+        steps[step] = valuer.marks([(old, run.read(old, row)) for old, row in rows.items()])
+    for new, earlier in pairs:
+        ends = [
+            _tallied(run, entry, marks[entry], is_previous=run is previous) if entry else None
+            for run, marks, entry in ((previous, before, earlier), (today, now, new))
+        ]
+        if not any(end and end.counts for end in ends):
+            continue
+        last = [end for end in ends if end and end.counts][-1]
+        run = today if last is ends[1] else previous
+        change = Change(run.book.id_of(last.entry), run.currency_of(last))
+        between = {step: marks[earlier] for step, marks in steps.items() if earlier in marks}
+        try:
+            yield _explained(change, ends, between, today)
+        except InputError as error:
+            if not any(end and end.problem for end in ends):
+                run.tally(last.entry, error, None)
+            yield change
+
+
+def _tallied(run: Run, entry: Entry, outcome: "_Outcome", is_previous: bool) -> Marked:
+    """It is no doubt that a trade was paid long ago, or was not yet done on the previous day."""
+    if isinstance(why := outcome[0], Doubt) and (why.kind == "paid" or is_previous):
+        run.not_counted += 1
+        return Marked(entry)
+    return run.tally(entry, *outcome)
+
+
+def _explained(
+    change: Change, ends: list[Marked | None], between: dict[str, "_Outcome"], today: Run
+) -> Change:
+    if any(end and end.problem for end in ends):
+        raise InputError("It has a problem.")
+    first, last = (_worth(end.trade, end.mark, today, "") if end else _Worth() for end in ends)
+    worths = [first, *(_worth(*between[s], today, s) if between else first for s in STEPS)]
+    if not (ends[1] and ends[1].trade):  # A trade that has left the book keeps what it was paid.
+        last = _Worth(0.0, worths[-1].cash)
+    totals = [worth.value + worth.cash for worth in (*worths, last)]
+    steps = [later - earlier + 0.0 for earlier, later in pairwise(totals)]
+    return Change._make([*change[:2], first.value, *steps, last.cash, last.value])
+
+
+def _worth(trade: object, mark: object, today: Run, step: str) -> _Worth:
+    for failure in (each for each in (trade, mark) if isinstance(each, Exception)):
+        raise InputError(f"In the step for {step}: {getattr(failure, 'cause', failure)}")
+    if not isinstance(trade, Trade) or not isinstance(mark, Mark):
+        return _Worth()
+    if trade.units is None:
+        raise InputError("Its size is not known; see its note.")
+    found = list(payments(trade, mark, today.context.today))
+    for fault in (payment.fault for payment in found if payment.fault):
+        raise InputError(fault)
+    cash = sum(payment.amount or 0.0 for payment in found if payment.state == "paid")
+    return _Worth(sum(payment.value for payment in found) + 0.0, cash + 0.0)
+
+
+_Outcome = tuple[Trade | Doubt | Exception, Mark | Exception | None]
+
+
+class _Valuer:
+    """The same options on the same market are valued once, so a step that changes nothing is 0."""
+
+    def __init__(self, wanted: Wanted, hire: Hire) -> None:
+        self._wanted, self._hire = wanted, hire
+        self._known: dict[Hashable, Mark | Exception | None] = {}
+
+    def marks(self, rows: list[Reading]) -> dict[Entry, _Outcome]:
+        keys = {
+            entry: (trade.quoted.identity, *((leg.timing.option, *leg[1:]) for leg in trade.legs))
+            for entry, trade in rows
+            if isinstance(trade, Trade)
+        }
+        new = [each for each in rows if each[0] in keys and keys[each[0]] not in self._known]
+        with closing(outcomes(new, len(new), self._wanted, self._hire)) as found:
+            self._known |= {keys[entry]: mark for entry, _, mark in found}
+        return {entry: (trade, self._known.get(keys.get(entry))) for entry, trade in rows}
+
+
+def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Markets]:
+    """One for each of `STEPS`."""
+    context, book, new = today.context, previous.book, today.markets
+    day = Day(context.today, context.history, context.missing)
+    names, currencies = book.distinct("underlying"), book.distinct("currency")
+    old = Markets(aged, previous.settings.products, day, names, currencies)
+    elapsed = years_to(context.today, previous.context.today)
+
+    def before(name: str) -> Listing:
+        return with_plain_vols(old.listing(name), previous.markets, elapsed)
+
+    def now(name: str) -> Listing:
+        """An underlying may have left the market with its last trade."""
+        return with_plain_vols(new.listing(name), new, 0) if new.has(name) else before(name)
+
+    return [
+        old.edited(before, old.rates),
+        old.edited(lambda name: with_vols_of(now(name), before(name)), old.rates),
+        old.edited(now, old.rates),
+        old.edited(lambda name: new.listing(name) if new.has(name) else before(name), new.rates),
+    ]
+
+
+def _with_cells(row: Row, other: Row, names: tuple[str, ...]) -> Row:
+    """With the other's cells under these names. Its file may write numbers in another way."""
+    cells, titles = {}, dict(row.titles)
+    for name in (name for name in names if name in row.cells or name in other.cells):
+        cells[name], titles[name] = other.cells.get(name), other.titles.get(name, "")
+        with suppress(ValueError):
+            cells[name] = other.conventions.number(cells[name])
+    return replace(row.with_cells(**cells), titles=titles) if cells else row
+
+
+def _plain(cell: Cell) -> Hashable:
+    """Equal for one number or date, whether it is from text, a workbook or a frame."""
+    return max(readings(cell).values(), default=text_of(cell).removesuffix(" 00:00:00"))
+
+
+def _pairs(today: Run, previous: Run) -> Iterator[tuple[Entry | None, Entry | None]]:
+    """Today's rows, each with the same trade's of the previous day; then the rows that are gone."""
+
+    def identity(entry: Entry) -> Hashable:
+        return tuple(text_of(entry.text(name)) for name in ("id", "underlying", "currency"))
+
+    def terms(entry: Entry) -> Hashable:
+        names = sorted(entry.sheet.places.keys() - _QUOTES)
+        cells = ((name, entry.sheet.cell(entry.number, name)) for name in names)
+        return tuple((n, _plain(cell)) for n, cell in cells if text_of(cell))
+
+    matched: dict[Entry, Entry] = {}
+    for key, needs_id in (terms, False), (identity, True):
+        waiting, taken = defaultdict(list), set(matched.values())
+        for old in reversed([old for old in previous.book if old not in taken]):
+            waiting[key(old)].append(old)
+        for new in today.book:
+            if new not in matched and (new.text("id") or not needs_id) and waiting[own := key(new)]:
+                matched[new] = waiting[own].pop()
+    yield from ((new, matched.get(new)) for new in today.book)
+    taken = set(matched.values())
+    yield from ((None, old) for old in previous.book if old not in taken)
