@@ -62,7 +62,7 @@ def trades(count):
     ]
 
 
-def write_market(folder, listed):
+def write_market(folder, listed, rate=RATE):
     quotes = (
         (c.options, *quote)
         for c in listed
@@ -71,12 +71,20 @@ def write_market(folder, listed):
     tables = {
         "futures": ["underlying,expiry,future", *(f"WTI,{c.expiry},{c.price}" for c in listed)],
         "vols": ["underlying,expiry,strike,vol", *("WTI,{},{},{}".format(*q) for q in quotes)],
-        "rates": ["expiry,rate", f"1Y,{RATE}"],
+        "rates": ["expiry,rate", f"1Y,{rate}"],
     }
     folder.mkdir()
     for name, lines in tables.items():
         (folder / f"{name}.csv").write_text("\n".join(lines))
     return folder
+
+
+def write_history(path):
+    days = business_days(TODAY - dt.timedelta(400), TODAY - dt.timedelta(1), "NYMEX")
+    logs = 0.02 * np.random.default_rng(0).standard_normal(len(days)).cumsum()
+    prices = 70 * np.exp(logs - logs[-1])
+    path.write_text("date,WTI\n" + "\n".join(map("{},{:.2f}".format, days, prices)))
+    return path
 
 
 def write_book(path, book):

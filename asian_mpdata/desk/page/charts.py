@@ -38,7 +38,7 @@ def _axes(x: str = "", y: str = "", **more: Any) -> dict[str, Any]:
 
 def buckets(rows: Sequence[Risk], risk: str) -> Iterator[Chart]:
     """Deltas are turned into the hedge, and vegas into amounts for one point of vol."""
-    scale, unit = (-1, "units to buy") if risk == "delta" else (0.01, "for a move of 0.01 in vol")
+    scale, unit = (-1, "units to buy") if risk == "delta" else (0.01, "per 0.01 of vol")
     for name, group in groupby((row for row in rows if row.risk == risk), lambda r: r.underlying):
         own = list(group)
         if used := [at for at, row in enumerate(own) if row.amount]:
@@ -76,7 +76,7 @@ def waterfalls(rows: Sequence[Change]) -> Iterator[Chart]:
         own = [row for row in rows if row.currency == currency]
         bars = {
             "type": "waterfall",
-            "x": [*steps, "profit"],
+            "x": [*steps, "all"],
             "y": [*(sum(getattr(row, step) or 0 for row in own) for step in steps), 0],
             "measure": [*["relative"] * len(steps), "total"],
             "hovertemplate": "%{x}: %{delta:,.2f}<extra></extra>",
@@ -84,7 +84,8 @@ def waterfalls(rows: Sequence[Change]) -> Iterator[Chart]:
             "decreasing": {"marker": {"color": _LOSS}},
             "totals": {"marker": {"color": _NEUTRAL}},
         }
-        yield Chart(f"Profit{in_currency(currency)}, with any cash received", [bars], _axes())
+        title = f"Gain{in_currency(currency)}. Payments count in it, but premiums do not"
+        yield Chart(title, [bars], _axes())
 
 
 def payments(table: Iterable[Sequence[Any]]) -> Iterator[Chart]:
