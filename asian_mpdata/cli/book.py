@@ -9,7 +9,7 @@ import click
 
 from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.cli import options
-from asian_mpdata.cli.desk import check_outputs, conclude, draw, open_desk, write
+from asian_mpdata.cli.desk import conclude, draw, open_desk, write
 from asian_mpdata.cli.options import FILE, NOT_PRICED, tell
 from asian_mpdata.errors import InputError
 
@@ -36,8 +36,7 @@ def book(
         raise InputError(
             "--explain clashes with --out, as it prints in place of the output; give one."
         )
-    jobs = open_desk(file, **flags).tables
-    check_outputs(jobs.inputs.paths, out)
+    jobs = open_desk(file, out=out, **flags).tables
     if explain is not None:
         _explain(jobs.run, explain, replace(jobs.wanted, greeks=greeks), strict)
     outcome = jobs.marks(greeks, typed=out is not None and out.suffix.lower() == ".xlsx")
@@ -60,8 +59,7 @@ def risk(
     """Give a book's delta by future, and its vega by expiry."""
     from asian_mpdata.desk.reports import risk as buckets
 
-    jobs = open_desk(file, **flags).tables
-    check_outputs(jobs.inputs.paths, out, plot)
+    jobs = open_desk(file, out=out, plot=plot, **flags).tables
     write(outcome := jobs.risk(sticky), out, "risk")
     if plot is not None:
         draw(buckets.plot([buckets.Risk._make(row) for row in outcome.table][1:]), plot)

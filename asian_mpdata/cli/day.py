@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from asian_mpdata.cli import options
-from asian_mpdata.cli.desk import check_outputs, conclude, draw, open_desk, write
+from asian_mpdata.cli.desk import conclude, draw, open_desk, write
 from asian_mpdata.cli.options import FILE, tell
 from asian_mpdata.errors import InputError
 
@@ -49,8 +49,7 @@ def _previous(file: Path, flags: dict[str, Any]) -> "Jobs | None":
 @options.out
 def cash(file: Path, out: Path | None, strict: bool, **flags: Any) -> None:
     """List each payment: paid, fixed or expected."""
-    jobs = open_desk(file, **flags).tables
-    check_outputs(jobs.inputs.paths, out)
+    jobs = open_desk(file, out=out, **flags).tables
     write(outcome := jobs.cash(), out, "cash")
     conclude(outcome, strict)
 
@@ -79,8 +78,7 @@ def scenarios(
 
     if moves and replay:
         raise InputError("--moves clashes with --replay; give one.")
-    jobs = open_desk(file, **flags).tables
-    check_outputs([*jobs.inputs.paths, *filter(None, [moves])], out, plot)
+    jobs = open_desk(file, out=out, plot=plot, others=[moves] if moves else [], **flags).tables
     write(outcome := jobs.replay(replay) if replay else jobs.scenarios(moves), out, "scenarios")
     if plot is not None:
         kind = "replay" if replay else "moves" if moves else "grid"
@@ -95,8 +93,7 @@ def pnl(file: Path, out: Path | None, strict: bool, **flags: Any) -> None:
     """Explain each trade's change in value since an earlier day."""
     if (previous := _previous(file, flags)) is None:
         raise InputError("--previous-date is missing; give the day to compare with.")
-    jobs = open_desk(file, **flags).tables
-    check_outputs([*jobs.inputs.paths, *previous.inputs.paths], out)
+    jobs = open_desk(file, out=out, others=previous.inputs.paths, **flags).tables
     write(outcome := jobs.pnl(previous), out, "pnl")
     conclude(outcome, strict)
 

@@ -13,22 +13,27 @@ if TYPE_CHECKING:
     from asian_mpdata.desk.reports.outcome import Outcome
 
 
-def open_desk(file: Path, tol: float | None = None, **flags: Any) -> "Desk":
+def open_desk(
+    file: Path,
+    tol: float | None = None,
+    out: Path | None = None,
+    plot: Path | None = None,
+    others: Sequence[Path] = (),
+    **flags: Any,
+) -> "Desk":
+    """Where to write is checked before anything is read. `others` are further inputs."""
     from asian_mpdata.desk.desk import Desk
-
-    tol = None if tol is None else _checks.positive("--tol", tol)
-    return Desk(file, tol=tol, **{"log": tell, **flags})
-
-
-def check_outputs(
-    inputs: Sequence[Path], out: Path | None = None, plot: Path | None = None
-) -> None:
+    from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.tables import writing
 
+    tol = None if tol is None else _checks.positive("--tol", tol)
+    shared = {name: flags[name] for name in ("date", "column", "market", "settings", "history")}
+    inputs = [file, *others, *Inputs(tell, **shared).paths] if out or plot else []
     if out is not None:
         writing.check_destination(out, inputs)
     if plot is not None:
         writing.check_destination(plot, inputs, PICTURES, "--plot")
+    return Desk(file, tol=tol, **{"log": tell, **flags})
 
 
 def write(outcome: "Outcome", out: Path | None, title: str) -> None:

@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from asian_mpdata import _checks as check
-from asian_mpdata.desk.inputs import Inputs
-from asian_mpdata.desk.jobs import Jobs
-from asian_mpdata.desk.reports.outcome import Outcome
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.frames import to_frame
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from asian_mpdata.desk.reports.outcome import Outcome
 
 
 class Desk:
@@ -65,6 +63,10 @@ class Desk:
         strict: bool = False,
         log: Callable[[str], object] = lambda line: None,
     ) -> None:
+        # The readers load only once a desk is made, so that `import *` stays light.
+        from asian_mpdata.desk.inputs import Inputs
+        from asian_mpdata.desk.jobs import Jobs
+
         tol = None if tol is None else check.positive("tol", tol)
         if jobs is not None and not (isinstance(jobs, Integral) and 1 <= int(jobs) <= 1024):
             raise check.refusal("jobs", jobs, "is no count of cores; give one from 1 to 1024")
@@ -128,7 +130,9 @@ class Desk:
             write_page(Path(path), self.tables, previous.tables if previous else None, self.summary)
         )
 
-    def _frame(self, outcome: Outcome, shows_problems: bool = False) -> "DataFrame":
+    def _frame(self, outcome: "Outcome", shows_problems: bool = False) -> "DataFrame":
+        from asian_mpdata.tables.frames import to_frame
+
         dates = ["valuation_date"] if shows_problems else ["payment"]
         frame = to_frame(outcome.table, outcome.numbers, dates)
         frame.attrs["summary"] = "\n".join(outcome.lines())
@@ -137,6 +141,6 @@ class Desk:
             warnings.warn(f"Some trades are left out.\n{frame.attrs['summary']}", stacklevel=3)
         return frame
 
-    def _check(self, outcome: Outcome) -> None:
+    def _check(self, outcome: "Outcome") -> None:
         if self._is_strict and (outcome.has_notes or not outcome.is_whole):
             raise InputError("\n".join(["strict=True allows no note or problem.", *outcome.said()]))
