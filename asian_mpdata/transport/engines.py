@@ -9,6 +9,7 @@ from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
 from asian_mpdata.transport.flow import Boundary
 from asian_mpdata.transport.stepping import Engine
+from asian_mpdata.transport.volumes import VolumeEngine
 
 if TYPE_CHECKING:
     from PyMPDATA import Options
@@ -62,3 +63,14 @@ def make_engine(engine: str, field: Floats, options: "Options", boundary: Bounda
     from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine
 
     return PyMPDATAEngine(field, options, boundary)
+
+
+def make_volume_engine(engine: str, field: Floats) -> VolumeEngine:
+    """As `make_engine`, for a field of three dimensions."""
+    if engine == "fused":
+        from asian_mpdata.transport.fused.sweeps import FusedVolume
+
+        return FusedVolume(field)
+    from asian_mpdata.transport.pympdata_engine.volumes import PyMPDATAVolume
+
+    return PyMPDATAVolume(field)

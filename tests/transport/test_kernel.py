@@ -18,7 +18,8 @@ import re
 import numpy as np
 from PyMPDATA import Options
 from asian_mpdata.transport import Boundary, Flow, floors, make_engine
-from asian_mpdata.transport.fused import general, limited, split
+from asian_mpdata.transport.fused import general, limited, split, sweeps
+from asian_mpdata.transport.volumes import Sweep
 
 options = Options(non_zero_mu_coeff=True, infinite_gauge=True)
 for boundary in Boundary:
@@ -26,11 +27,12 @@ for boundary in Boundary:
     engine.advance(Flow.single_step(0, np.zeros(4), 0))
 options = Options(non_zero_mu_coeff=True, nonoscillatory=True)
 make_engine("fused", np.ones((4, 4)), options, boundary).advance(Flow.single_step(0, np.ones(4), 0))
+sweeps.FusedVolume(np.ones((4, 4, 4))).sweep(Sweep.even(0, 4, np.zeros(4), np.ones(4)))
 for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._headroom,
               limited._finish,
               general._add_pseudo_velocity, general._donor_cell, general._antidiffuse,
-              general._headroom, general._limit, split._advect_rows, split._diffuse,
-              floors.apply_floor):
+              general._headroom, general._limit, split.advect_rows, split._diffuse,
+              floors.apply_floor, sweeps._step):
     packed = [re.search(r"(mul|add)\\w*pd\\s", code) for code in stage.inspect_asm().values()]
     print(stage.__name__, bool(packed) and all(packed))
 """
@@ -40,7 +42,7 @@ for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._he
 def test_every_stage_is_vectorised(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     lines = subprocess.check_output([sys.executable, "-c", INSPECT], env=environment, text=True)
-    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 13, lines
+    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 14, lines
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="redirects the user's cache by XDG_CACHE_HOME")

@@ -35,7 +35,7 @@ def _corrective_share(courant: float) -> float:
 
 
 @jit
-def _advect_rows(
+def advect_rows(
     padded: Floats, courant_y: Floats, shifts: Integers, moved: Floats, upwind: Floats
 ) -> None:
     ny = padded.shape[1] - 2
@@ -98,7 +98,7 @@ def advance(
     moved, upwind = carried[0], carried[1]
     for count in range(diffusion.size * repeats):
         step = count % diffusion.size
-        _advect_rows(field, courant_y[step], shifts[step], moved, upwind)
+        advect_rows(field, courant_y[step], shifts[step], moved, upwind)
         if diffusion[step] != 0:
             _diffuse(field, diffusion[step], spare, carried)
             field, spare = spare, field

@@ -1,6 +1,7 @@
 """The engine that defines the scheme: PyMPDATA's own `Solver`."""
 
 import logging
+from collections.abc import Hashable
 
 import numpy as np
 from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
@@ -13,7 +14,14 @@ from asian_mpdata.transport.pympdata_engine.edges import Linear, ZeroGradient
 from asian_mpdata.transport.pympdata_engine.hooks import ApplyFloor, SetFlow
 from asian_mpdata.transport.stepping import COMPILE_NOTICE, Engine
 
-_compiled: set[tuple[Options, Boundary]] = set()
+_compiled: set[Hashable] = set()
+
+
+def announce(scheme: Hashable) -> None:
+    """Say once for each scheme why it starts so slowly."""
+    if scheme not in _compiled:
+        _compiled.add(scheme)
+        logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
 
 
 class PyMPDATAEngine(Engine):
@@ -42,9 +50,7 @@ class PyMPDATAEngine(Engine):
         self.solver.advector.get_component(1)[:] = flow.courant_y[0][:, np.newaxis]
 
     def _advance(self, flow: Flow, repeats: int) -> None:
-        if self._scheme not in _compiled:
-            _compiled.add(self._scheme)
-            logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
+        announce(self._scheme)
         self.prepare(flow)
         # Hooks compile anew, so each kind of boundary keeps to the one path that it mostly needs.
         if flow.steady and self._scheme[1] is Boundary.EXTRAPOLATED:

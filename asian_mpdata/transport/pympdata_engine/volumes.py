@@ -1,0 +1,66 @@
+"""PyMPDATA's own `Solver` in three dimensions.
+
+The diffusion varies from line to line, so it is given as a Courant field and not as `mu_coeff`.
+"""
+
+import numpy as np
+from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
+from PyMPDATA.impl.enumerations import INNER, MID3D, OUTER
+
+from asian_mpdata._types import Floats
+from asian_mpdata.transport.floors import apply_floor
+from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION, Flow
+from asian_mpdata.transport.pympdata_engine import announce
+from asian_mpdata.transport.pympdata_engine.edges import Linear, ZeroGradient
+from asian_mpdata.transport.volumes import Sweep, VolumeEngine
+
+_OPTIONS = Options(n_iters=2, infinite_gauge=True)
+_EDGES = ZeroGradient(OUTER), ZeroGradient(MID3D), Linear(INNER)
+
+
+class PyMPDATAVolume(VolumeEngine):
+    def __init__(self, field: Floats) -> None:
+        self._field = np.array(field, dtype=float, order="C")
+        announce("volumes")
+        self._stepper = Stepper(options=_OPTIONS, n_dims=3, n_threads=1, non_unit_g_factor=True)
+
+    @property
+    def field(self) -> Floats:
+        return self._field
+
+    def _sweep(self, sweep: Sweep) -> None:
+        for step in range(sweep.repeats.max() if sweep.masses.size > 1 else 0):
+            field = np.moveaxis(self._field, sweep.axis, 0)
+            below, above = field[:-1], field[1:]
+            diffusion = np.outer(sweep.faces, sweep.diffusion)[:, :, None]
+            pseudo = -2 * diffusion * (above - below) / (above + below + _OPTIONS.epsilon)
+            courant = np.pad(pseudo, ((1, 1), (0, 0), (0, 0))) + sweep.courant[:, None]
+            courant *= (step < sweep.repeats)[:, None]
+            masses = np.moveaxis(sweep.masses[:, None, None], 0, sweep.axis)
+            self._step(sweep.axis, np.moveaxis(courant, 0, sweep.axis), masses)
+
+    def advance(self, flow: Flow) -> None:
+        nx, nz, ny = self._field.shape
+        for step in range(flow.steps):
+            if flow.shifts[step].any() or flow.courant_y[step].any():
+                sources = np.arange(ny) - flow.shifts[step].reshape(nx, nz, 1)
+                near = sources.clip(0, ny - 1)
+                edge = np.take_along_axis(self._field, near, 2)
+                inner = np.take_along_axis(self._field, near.clip(1, ny - 2), 2)
+                moved = edge + np.abs(sources - near) * (edge - inner)
+                self._field = np.maximum(moved, LOWEST_EXTRAPOLATION)
+                self._step(2, flow.courant_y[step].reshape(nx, nz, 1), np.ones(1))
+            apply_floor(self._field.reshape(-1, ny), 0, flow.floor.arrays, step)
+
+    def _step(self, axis: int, courant: Floats, masses: Floats) -> None:
+        shape, halo = self._field.shape, _OPTIONS.n_halo
+        components = [np.zeros(shape + np.eye(3, dtype=int)[each]) for each in range(3)]
+        components[axis][:] = courant
+        solver = Solver(
+            stepper=self._stepper,
+            advectee=ScalarField(self._field, halo, _EDGES),
+            advector=VectorField(tuple(components), halo, _EDGES),
+            g_factor=ScalarField(np.ones(shape) * masses, halo, _EDGES),
+        )
+        solver.advance(1)
+        self._field = solver.advectee.get().copy()
