@@ -8,6 +8,7 @@ from asian_mpdata._moved import MovedModules
 
 if TYPE_CHECKING:
     from asian_mpdata import reference
+    from asian_mpdata.combinations import Converted, Spread
     from asian_mpdata.contracts import (
         American,
         AsianOption,
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
     from asian_mpdata.desk.desk import Desk
     from asian_mpdata.desk.valuing.pairs import price_book
     from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning, InputError
+    from asian_mpdata.factors.fitting import fit_heston
     from asian_mpdata.futures import Future, FuturesMarket
+    from asian_mpdata.heston import Heston
     from asian_mpdata.market import Curve, Market, NormalVol
     from asian_mpdata.models.estimation import estimate_dynamics
     from asian_mpdata.models.fits import Fit, fit
@@ -39,6 +42,7 @@ __all__ = [
     "Bermudan",
     "BoundaryWarning",
     "Continuous",
+    "Converted",
     "Curve",
     "Desk",
     "Discrete",
@@ -49,16 +53,19 @@ __all__ = [
     "Future",
     "FuturesMarket",
     "Greeks",
+    "Heston",
     "InputError",
     "Market",
     "NormalVol",
     "Smile",
+    "Spread",
     "Surface",
     "Valuation",
     "distribution",
     "estimate_dynamics",
     "exercise_boundary",
     "fit",
+    "fit_heston",
     "greeks",
     "implied_strike",
     "implied_vol",
@@ -73,11 +80,14 @@ sys.meta_path.append(MovedModules())
 # NumPy, SciPy and Numba are slow to load, and the program sets its process up before they do.
 _NAMES_IN = {
     "contracts": "American AsianOption Bermudan Continuous Discrete European",
+    "combinations": "Converted Spread",
+    "heston": "Heston",
     "errors": "AccuracyError BoundaryWarning FitWarning InputError",
     "futures": "Future FuturesMarket",
     "market": "Curve Market NormalVol",
     "smiles": "Smile Surface",
     "valuation": "Greeks Valuation",
+    "factors.fitting": "fit_heston",
     "models.estimation": "estimate_dynamics",
     "models.fits": "Fit fit",
     "pricing.boundary": "exercise_boundary",

@@ -51,6 +51,14 @@ def non_negative(name: str, value: object) -> float:
     return checked
 
 
+def correlation(name: str, value: object) -> float:
+    if value is None:
+        raise refusal(name, value, "is missing, and none is assumed; give a number from -1 to 1")
+    if not -1 <= (checked := number(name, value)) <= 1:
+        raise refusal(name, checked, "is no correlation; give a number from -1 to 1")
+    return checked
+
+
 def years(name: str, value: object) -> float:
     """A time from the valuation date onwards."""
     checked = non_negative(name, value)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
+from asian_mpdata.heston import Heston
 from asian_mpdata.smiles import VOL_LIMIT, Smile, Surface
 
 # Larger values are far more often a percentage typed as a number than a real quote.
@@ -102,7 +103,7 @@ class Market:
 
     spot: float
     rate: float | Curve
-    vol: float | Curve | Surface | NormalVol
+    vol: float | Curve | Surface | NormalVol | Heston
     dividend_yield: float | Curve = 0
     _: KW_ONLY
     forwards: Curve | None = None
@@ -116,7 +117,7 @@ class Market:
         )
         if isinstance(self.vol, Smile):
             raise InputError("vol is one Smile; give Surface([smile]).")
-        if not isinstance(self.vol, Surface | NormalVol):
+        if not isinstance(self.vol, Surface | NormalVol | Heston):
             check.store(self, vol=(vol := checked_fraction("vol", self.vol, VOL_LIMIT)))
             check.non_negative("vol", min(points(vol).values))
         if isinstance(self.vol, Curve):
@@ -185,7 +186,7 @@ def discount(market: Discounting, times: ArrayLike) -> Floats:
 
 def variance(market: Market, times: ArrayLike) -> Floats:
     """The variance of ln S at each time."""
-    if isinstance(market.vol, Surface | NormalVol):
+    if isinstance(market.vol, Surface | NormalVol | Heston):
         raise InputError(
             f"vol is a {type(market.vol).__name__}, which has no single variance of ln S; give a "
             "number or a Curve."

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
+from asian_mpdata.combinations import Combination, Priceable, may_be_negative
 from asian_mpdata.contracts import (
     SAME_INSTANT,
     American,
@@ -17,7 +18,7 @@ from asian_mpdata.contracts import (
     Discrete,
 )
 from asian_mpdata.errors import InputError
-from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
+from asian_mpdata.futures import FuturesMarket
 from asian_mpdata.market import Market, discount
 
 # An average this near its strike, as a share, differs from it by rounding alone.
@@ -123,15 +124,16 @@ class Terms:
         return np.clip(self.sign * gain, 0, self.cap)
 
 
-def read_terms(option: AsianOption, market: AnyMarket) -> Terms:
+def read_terms(option: AsianOption, market: Priceable) -> Terms:
     """Read `option`, having checked that both arguments are what they should be."""
     check.instance("option", option, AsianOption)
-    check.instance("market", market, Market, FuturesMarket)
+    if not isinstance(market, Combination):
+        check.instance("market", market, Market, FuturesMarket)
     geometric = option.mean == "geometric"
-    if geometric and has_normal_vols(market):
+    if geometric and may_be_negative(market):
         raise InputError(
-            "mean='geometric' needs positive prices, and normal vols allow negative ones; use an "
-            "arithmetic mean, or lognormal vols."
+            "mean='geometric' needs positive prices, and normal vols or a spread allow negative "
+            "ones; use an arithmetic mean."
         )
     if isinstance(option.averaging, Discrete):
         schedule = _discrete_schedule(option.averaging, option.expiry, geometric)

@@ -17,6 +17,7 @@ import numpy as np
 from dynamic_programme import dynamic_programme
 from full_covariance import full_covariance
 from plain_american import boundary_trade, quantlib_value
+from random_factors import FACTOR_SWEEPS
 from random_markets import (
     bounded_trade,
     dynamic_trade,
@@ -27,6 +28,7 @@ from random_markets import (
 from random_trades import early_trade, even_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, ladder, price, reference
+from asian_mpdata.factors.choice import factors_of
 from asian_mpdata.futures import has_normal_vols, needs_model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.pricing.strikes import random_part
@@ -86,6 +88,23 @@ def check(tol_share, trade):
     return abs(valuation.value - truth) / tol, reported / tol, seconds
 
 
+def check_factors(tol_share, truth, trade):
+    """As `check`. What the truth itself may be off by is taken off the miss."""
+    warnings.simplefilter("ignore", FitWarning)
+    option, market = trade
+    tol = tol_share * (scale := factors_of(read_terms(option, market), market).scale)
+    try:
+        start = time.perf_counter()
+        valuation = price(option, market, tol=tol)
+        seconds = time.perf_counter() - start
+        value, doubt = truth(option, market)
+    except AccuracyError as refusal:
+        print(f"Refused: {option.strike}, {option.exercise}: {refusal}", file=sys.stderr)
+        return np.nan, np.nan, np.nan
+    miss = max(abs(valuation.value - value) - doubt, 0)
+    return miss / tol, (valuation.error + 1e-14 * scale) / tol, seconds
+
+
 def alone(option, market, tol):
     """On smiles the transform takes minutes at far strikes, so a much finer `price` stands in."""
     return (
@@ -131,10 +150,11 @@ if __name__ == "__main__":
     print(
         "sweep             trades    σ√T    tol  worst/tol  within error  refused  median s  most s"
     )
-    for name in sys.argv[1:] or SWEEPS:
-        draw, count, deviation, tol_share = SWEEPS[name]
+    for name in sys.argv[1:] or SWEEPS | FACTOR_SWEEPS:
+        draw, count, deviation, tol_share, *truth = (SWEEPS | FACTOR_SWEEPS)[name]
         drawn = trades(draw, count, deviation)
         job = partial(check_ladder if name.startswith("ladder") else check, tol_share)
+        job = partial(check_factors, tol_share, *truth) if truth else job
         results = np.vstack(list(loky.get_reusable_executor().map(job, drawn)))
         worst, honest, refused = summary(results)
         median, most = np.nanquantile(np.transpose(results)[2], [0.5, 1])

@@ -17,11 +17,20 @@ LAYERS = {
     "models": [],
     "transport": [],
     "tables": [],
-    "reference": ["models"],
+    "factors": ["models", "transport"],
+    "reference": ["models", "factors"],
     "pricing.claims": ["models"],
     "pricing.grid": ["models", "transport", "pricing.claims"],
     "pricing": ["models", "transport", "pricing.claims", "pricing.grid"],
     "pricing.risk": ["models", "transport", "pricing.claims", "pricing.grid", "pricing"],
+    "pricing.volume": [
+        "models",
+        "factors",
+        "transport",
+        "pricing.claims",
+        "pricing.grid",
+        "pricing.risk",
+    ],
     "paper": ["transport", "pricing", "pricing.grid", "reference"],
     "conventions": ["tables"],
     "desk.execution": [],
@@ -32,8 +41,19 @@ _BELOW = ["tables", "conventions", "desk.schema"]
 for _name in ("desk.history", "desk.markets", "desk.trades"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
 # Quotes of average-price options are turned into a smile by pricing them.
-LAYERS["desk.markets"] = [*LAYERS["desk.markets"], "pricing"]
-_BELOW += ["models", "reference", "pricing", "pricing.risk", "desk.execution"]
+LAYERS["desk.markets"] = [*LAYERS["desk.markets"], "pricing", "factors"]
+# The public functions hand a market of two factors on.
+for _name in ("pricing", "pricing.risk"):
+    LAYERS[_name] += ["factors", "pricing.volume"]
+_BELOW += [
+    "models",
+    "reference",
+    "pricing",
+    "pricing.risk",
+    "desk.execution",
+    "factors",
+    "pricing.volume",
+]
 for _name in ("desk.valuing", "desk.scenarios", "desk.reports", "desk"):
     LAYERS[_name], _BELOW = _BELOW, [*_BELOW, _name]
 LAYERS["cli"] = [*_BELOW, "transport", "paper"]

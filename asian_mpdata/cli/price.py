@@ -4,7 +4,7 @@ import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -59,6 +59,12 @@ if TYPE_CHECKING:
 @click.option("--cap", metavar="PRICE", help="The most that it pays.")
 @click.option("--digital", metavar="PRICE", help="What it pays if it ends in the money.")
 @click.option("--nearby", metavar="1|2", help="The future that fixes: the first, or the next.")
+@click.option("--second-underlying", metavar="NAME", help="Makes it a spread, on --market.")
+@click.option("--second-nearby", metavar="1|2")
+@click.option("--weight", metavar="FACTOR", help="[default: 1]")
+@click.option("--second-weight", metavar="FACTOR", help="[default: -1]")
+@click.option("--price-unit", metavar="UNIT", help="Of the strike, such as USD/bbl.")
+@click.option("--quanto", metavar="RATE", help="A fixed rate into --currency.")
 @click.option("--currency", metavar="CODE", help="Picks the market's rates.")
 @click.option("--premium", metavar="PRICE", help="Add the vol that it implies.")
 @click.option("--explain", is_flag=True, help="Show the terms and each fixing instead.")
@@ -99,7 +105,10 @@ def price(
     wanted = Wanted(None if tol is None else check.positive("tol", tol), greeks, engine=engine)
     options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
     row = Row({name: inputs.settings.renames.word(name, cell) for name, cell in terms.items()})
-    shared, solved = inputs.shared([row.shown("underlying")]), None
+    shared, solved = (
+        inputs.shared([row.shown("underlying"), *filter(None, [row.shown("second_underlying")])]),
+        None,
+    )
     if row.text("strike") == "solve":
         solved = _solve_strike(row, shared, wanted.tol)
         row = row.with_cells(strike=solved, premium=None)
@@ -151,7 +160,7 @@ def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> flo
         raise InputError("--strike solve takes no --gearing or --spread; leave them out.")
     if trade.kind != "swap":
         options = [leg.option for leg in trade.legs]
-        return implied_strike_of_sum(options, weights, trade.quoted.market, premium, tol)
+        return implied_strike_of_sum(options, weights, cast(Any, trade.quoted.priced), premium, tol)
     marked = mark(task_of(trade, Models(Wanted())), Wanted())
     annuity = sum(w * leg.discount_factor for w, leg in zip(weights, marked.legs, strict=True))
     return (marked.valuation.value - premium) / annuity

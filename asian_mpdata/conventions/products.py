@@ -56,6 +56,8 @@ class Product:
     option_symbols: tuple[str, ...] = ()
     option_exercise: str = ""
     option_margined: bool = False
+    #: "heston", or else the model that fits each quote.
+    model: str = ""
     damping: float = 0.0
     decorrelation: float = 0.0
     summer: str = ""
@@ -160,6 +162,7 @@ TERMS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(
         ("roll_on_expiry", "serial_months", "averages_cash", "option_margined"), _SWITCH
     ),
+    "model": _of_type(str, '"heston" or "local"', {"heston", "local"}.__contains__),
     "option_symbols": _symbols,
     "option_exercise": _of_type(
         str, '"european" or "american"', {"european", "american"}.__contains__

@@ -85,7 +85,7 @@ class Inputs:
         book = Book.open(source, self.settings, bool(self._market), premiums)
         self._say(f"Valuation date: {self.today}", *book.summary)
         self._say(*calendar_lines(book.distinct("calendar"), bool(self._market)))
-        context, markets = self.shared(book.distinct("underlying"), book.distinct("currency"))
+        context, markets = self.shared(book.underlyings(), book.distinct("currency"))
         if files := markets.files:
             book.forget_sheets([title for title in book.others if files.has_sheet(source, title)])
         return Run(book, context, markets, self.settings)

@@ -87,11 +87,14 @@ class Jobs:
     def scenarios(
         self, moves: object = None, readings: Collection[Reading] | None = None
     ) -> Outcome:
-        names, doubts = self.run.book.distinct("underlying"), list[Doubt]()
+        names, doubts = self.run.book.underlyings(), list[Doubt]()
         scenarios = moving.grid(names)
         if moves is not None:
             renames = self.run.settings.renames
-            scenarios = moving.read_moves(source_of(moves, "moves"), names, renames, doubts)
+            names += self.run.markets.pairs_with(self.run.book.distinct("currency"))
+            scenarios = moving.read_moves(
+                source_of(moves, "moves"), list(dict.fromkeys(names)), renames, doubts
+            )
         return replace(self._revalued(scenarios, readings, {})[0], doubts=doubts)
 
     def replay(self, days: int = 250) -> Outcome:
@@ -101,7 +104,7 @@ class Jobs:
             raise check.refusal("days", days, "is no count; give a whole number such as 250")
         readings, context = list(self.run.anew().readings()), self.run.context
         trades = (trade for _, trade in readings if isinstance(trade, Trade))
-        markets = {trade.quoted.listing.name: trade.quoted for trade in trades}
+        markets = {part.listing.name: part for trade in trades for part in trade.quoted.parts}
         found = replay(markets, context.history, context.today, int(days))
         outcome, totals = self._revalued(found.scenarios, readings, found.absent)
         tails = [line for currency, each in totals.items() for line in tail_lines(each, currency)]

@@ -7,6 +7,7 @@ from typing import Any
 
 from asian_mpdata._checks import unchecked
 from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
+from asian_mpdata.heston import Heston
 from asian_mpdata.market import Curve, NormalVol, checked_price, forward, points
 from asian_mpdata.smiles import Smile, Surface
 
@@ -16,6 +17,9 @@ def _moved(quote: Any, shift: float, only: Collection[int] | None = None) -> Any
         return quote.shifted(shift)
     if isinstance(quote, NormalVol):
         return unchecked(quote, vol=quote.vol + shift)
+    if isinstance(quote, Heston):
+        roots = {name: math.sqrt(getattr(quote, name)) + shift for name in ("v0", "theta")}
+        return unchecked(quote, **{name: max(root, 0) ** 2 for name, root in roots.items()})
     if not isinstance(quote, Curve | Surface):
         return quote + shift
     name = "values" if isinstance(quote, Curve) else "smiles"
@@ -50,6 +54,8 @@ def with_flat_vol(market: AnyMarket, flat: float) -> AnyMarket:
 
 
 def lowest_vol(market: AnyMarket) -> float:
+    if isinstance(vol := getattr(market, "vol", None), Heston):
+        return math.sqrt(min(vol.v0, vol.theta))
     quotes: Any = (
         [f.vol for f in market.futures] if isinstance(market, FuturesMarket) else [market.vol]
     )

@@ -9,8 +9,10 @@ import numpy as np
 
 from asian_mpdata._checks import unchecked
 from asian_mpdata._types import Floats
+from asian_mpdata.combinations import has_two_factors
+from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols, needs_model
-from asian_mpdata.market import Market, flattened, forward
+from asian_mpdata.market import Curve, Market, flattened, forward
 from asian_mpdata.models.base import LeftOut, Model
 from asian_mpdata.models.lognormal import BlackScholes
 from asian_mpdata.models.piecewise import Piecewise
@@ -21,6 +23,11 @@ from asian_mpdata.terms import Terms
 def model_of(market: AnyMarket | Model) -> Model:
     if isinstance(market, Model):
         return market
+    if has_two_factors(market):
+        raise InputError(
+            "A spread, a conversion or Heston's vol works only in price, ladder, greeks, "
+            "price_book and reference.monte_carlo; use one of those."
+        )
     if isinstance(market, Market) and not needs_model(market):
         return BlackScholes(market)
     return _fitted_model(market)
@@ -93,6 +100,23 @@ def observed_times(terms: Terms, model: Model) -> Floats:
     times, spans = terms.observations()
     edges = [model.knots(*span) for span in spans]
     return np.concatenate([times, *((each[:-1] + each[1:]) / 2 for each in edges)])
+
+
+def _quoted_times(model: Model) -> list[float]:
+    if isinstance(market := model.market, FuturesMarket):
+        return [future.expiry for future in market.futures]
+    if isinstance(market.vol, Surface):
+        return [smile.expiry for smile in market.vol.smiles]
+    return list(market.vol.times) if isinstance(market.vol, Curve) else [np.inf]
+
+
+def expiries_seen(terms: Terms, model: Model) -> list[int]:
+    """The places of the vols that the value depends on."""
+    times, quoted = observed_times(terms, model), _quoted_times(model)
+    if isinstance(model.market, FuturesMarket):
+        return sorted(set(model.contracts_at(times).tolist()))
+    needed = int(np.searchsorted(quoted, times.max(initial=0) - 1e-9)) + 1
+    return list(range(min(needed, len(quoted))))
 
 
 def check_covered(terms: Terms, model: Model) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from asian_mpdata import _checks as check
 from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.heston import Heston
 from asian_mpdata.market import Market, NormalVol, points
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.models.trust import DOUBTFUL_MISS
@@ -168,7 +169,7 @@ def _flat_quotes(market: AnyMarket, forward: Callable[[float], float]) -> Iterat
             if not isinstance(future.vol, Smile):
                 vol = future.vol.vol if isinstance(future.vol, NormalVol) else future.vol
                 yield FittedQuote(future.expiry, future.price, vol, vol, 0.0)
-    elif not isinstance(market.vol, Surface):
+    elif not isinstance(market.vol, Surface | Heston):
         curve = points(market.vol.vol if isinstance(market.vol, NormalVol) else market.vol)
         for time, vol in zip(curve.times, curve.values, strict=True):
             yield FittedQuote(time, forward(time), vol, vol, 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
+from asian_mpdata.combinations import Priceable, has_one_factor
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.futures import AnyMarket
@@ -37,7 +38,7 @@ def valuations(
 
 def ladder(
     option: AsianOption,
-    market: AnyMarket,
+    market: Priceable,
     strikes: Sequence[float],
     *,
     tol: float | None = None,
@@ -64,6 +65,12 @@ def ladder(
     terms = read_terms(replace(option, strike=float(levels.min(initial=0))), market)
     check_scheme(engine, DEFAULT_OPTIONS)
     tol = None if tol is None else check.positive("tol", tol)
+    if not has_one_factor(market):
+        from asian_mpdata.factors.choice import trusted_factors
+        from asian_mpdata.pricing.volume import strikes as volume
+
+        model, signs = trusted_factors(terms, market), np.full(levels.size, terms.sign)
+        return volume.valuations(terms, model, levels, signs, tol, engine)
     return ladder_on(
         terms,
         trusted_model(terms, market, levels),

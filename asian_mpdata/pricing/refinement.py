@@ -10,9 +10,9 @@ from PyMPDATA import Options
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import ByStrike
+from asian_mpdata.combinations import Priceable, has_one_factor
 from asian_mpdata.contracts import AsianOption
-from asian_mpdata.errors import AccuracyError
-from asian_mpdata.futures import AnyMarket
+from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.claims.exercise import Pace
 from asian_mpdata.pricing.grid.dated_steps import fixing_gap
@@ -79,7 +79,7 @@ class Refined(NamedTuple):
 
 def price(
     option: AsianOption,
-    market: AnyMarket,
+    market: Priceable,
     *,
     tol: float | None = None,
     engine: str = "fused",
@@ -91,9 +91,9 @@ def price(
 
     Args:
         option: The contract.
-        market: A `Market` or a `FuturesMarket`.
-        tol: In price units. The default is 1e-5 × spot, or 1e-4 × spot with early exercise. A
-            normal vol or a digital's amount takes the spot's place, if it is larger.
+        market: A `Market`, a `FuturesMarket`, a `Spread` or a `Converted`.
+        tol: In price units. The default is 1e-5 × spot, or 1e-4 × spot with early exercise or
+            two factors. A normal vol or a digital's amount takes the spot's place, if it is larger.
         engine: "fused" or "pympdata".
         options: PyMPDATA's `Options`, for another variant of MPDATA.
 
@@ -107,6 +107,15 @@ def price(
     terms = read_terms(option, market)
     scheme = Scheme(engine, DEFAULT_OPTIONS if options is None else options)
     check_scheme(scheme.engine, scheme.options)
+    if not has_one_factor(market):
+        from asian_mpdata.factors.choice import trusted_factors
+        from asian_mpdata.pricing.volume import refinement, strikes
+
+        if options is not None and options != DEFAULT_OPTIONS:
+            raise InputError("options is not for a market of two factors; leave it out.")
+        tol = None if tol is None else check.positive("tol", tol)
+        one = strikes.alone(terms, trusted_factors(terms, market))
+        return refinement.refine(one, tol, engine).valuations[0]
     problem = Problem(terms, trusted_model(terms, market))
     return refine(problem, tolerance(problem, tol), scheme)
 

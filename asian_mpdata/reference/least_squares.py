@@ -4,10 +4,11 @@ The rule is fitted on paths of its own. Any rule is one that a holder could foll
 fresh paths is a lower bound on the option's.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from asian_mpdata._types import Floats
-from asian_mpdata.models.base import Model
 from asian_mpdata.reference.paths import Paths
 from asian_mpdata.terms import Terms
 
@@ -28,9 +29,11 @@ def exercise_dates(terms: Terms) -> Floats:
 
 
 class ExerciseRule:
-    def __init__(self, terms: Terms, model: Model, dates: Floats, training: Paths) -> None:
+    def __init__(
+        self, terms: Terms, discount: Callable[[Floats], Floats], dates: Floats, training: Paths
+    ) -> None:
         self._terms = terms
-        self._discounts = model.discount(np.append(dates[:-1], terms.payment))
+        self._discounts = discount(np.append(dates[:-1], terms.payment))
         #: By date: the centre and scale of (spot, average), and the fitted coefficients.
         self._fits: dict[int, tuple[Floats, Floats, Floats]] = {}
         self._follow(training, fit=True)

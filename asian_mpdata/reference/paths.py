@@ -1,5 +1,6 @@
 """Simulated paths of the underlying and its running average."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -36,7 +37,26 @@ class Paths:
     control_averages: Floats
 
 
-class Simulator:
+class Sampler(ABC):
+    @abstractmethod
+    def draw(self, generator: np.random.Generator, count: int) -> Paths: ...
+
+    def map_blocks(
+        self, reduce: Callable[[Paths], Result], paths: int, seed: tuple[int, int], threads: int
+    ) -> Iterator[Result]:
+        """`reduce` of each block in order, with a bounded number of blocks in memory."""
+
+        def run(start: int) -> Result:
+            generator = np.random.default_rng([*seed, start // BLOCK])
+            return reduce(self.draw(generator, min(BLOCK, paths - start)))
+
+        starts = range(0, paths, BLOCK)
+        with ThreadPoolExecutor(threads) as pool:
+            for first in range(0, len(starts), _BLOCKS_IN_FLIGHT):
+                yield from pool.map(run, starts[first : first + _BLOCKS_IN_FLIGHT])
+
+
+class Simulator(Sampler):
     """Draws paths and reports them on `dates`. A continuous average is a trapezoid sum.
 
     The control variate is the geometric mean of a lognormal price that has the same forwards,
@@ -88,20 +108,6 @@ class Simulator:
             averages = (schedule.past_weight * self._past + sums - self._taken) / fixed
         controls = np.exp(control[0]), np.exp((known + control[1]) / fixed[-1])
         return Paths(*(self._spot * each for each in (spots, averages, *controls)))
-
-    def map_blocks(
-        self, reduce: Callable[[Paths], Result], paths: int, seed: tuple[int, int], threads: int
-    ) -> Iterator[Result]:
-        """`reduce` of each block in order, with a bounded number of blocks in memory."""
-
-        def run(start: int) -> Result:
-            generator = np.random.default_rng([*seed, start // BLOCK])
-            return reduce(self.draw(generator, min(BLOCK, paths - start)))
-
-        starts = range(0, paths, BLOCK)
-        with ThreadPoolExecutor(threads) as pool:
-            for first in range(0, len(starts), _BLOCKS_IN_FLIGHT):
-                yield from pool.map(run, starts[first : first + _BLOCKS_IN_FLIGHT])
 
 
 def _tables(model: Model, times: Floats) -> Tables:

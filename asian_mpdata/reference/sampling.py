@@ -1,22 +1,27 @@
 """`monte_carlo`: the mean of simulated payoffs, and its standard error."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from loky import cpu_count
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
+from asian_mpdata.combinations import Priceable, has_one_factor
 from asian_mpdata.contracts import AsianOption
+from asian_mpdata.factors.base import TwoFactors, known_average
+from asian_mpdata.factors.choice import trusted_factors
 from asian_mpdata.futures import AnyMarket
-from asian_mpdata.models.averages import valuation_of
+from asian_mpdata.models.averages import forward_average, valuation_of
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.reference.closed_forms import geometric_value
+from asian_mpdata.reference.factor_paths import FactorSimulator
 from asian_mpdata.reference.least_squares import ExerciseRule, exercise_dates
-from asian_mpdata.reference.paths import Paths, Simulator
+from asian_mpdata.reference.paths import Paths, Sampler, Simulator
 from asian_mpdata.terms import Schedule, Terms, read_terms
 from asian_mpdata.valuation import Valuation
 
@@ -26,7 +31,7 @@ _VALUING, _TRAINING = 0, 1  # Separate random streams.
 
 def monte_carlo(
     option: AsianOption,
-    market: AnyMarket,
+    market: Priceable,
     *,
     paths: int = 100_000,
     steps: int = 1000,
@@ -38,40 +43,74 @@ def monte_carlo(
 
     Args:
         option: The contract.
-        market: A `Market` or a `FuturesMarket`.
+        market: As in `price`.
         paths: How many are simulated.
-        steps: The intervals in a continuous average.
+        steps: The intervals in a continuous average. Heston's variance takes a quarter as many.
         seed: It gives one result on any number of threads.
-        control_variate: Whether to regress on the European geometric option of a lognormal price.
+        control_variate: Whether to regress on the European geometric option of a lognormal price,
+            or with two factors on the average itself.
         threads: The default is all cores.
 
     Raises:
         InputError: If an argument cannot be used.
     """
     terms = read_terms(option, market)
-    model = trusted_model(terms, market)
     paths, steps = check.count("paths", paths, least=2), check.count("steps", steps, least=1)
     seed = check.count("seed", seed, least=0)
     threads = cpu_count() if threads is None else check.count("threads", threads, least=1)
     dates = exercise_dates(terms)
-    simulator = Simulator(terms, model, steps, dates)
-    training_paths = _TRAINING_PATHS if terms.early else 0
-    training = simulator.draw(np.random.default_rng([seed, _TRAINING]), training_paths)
-    rule = ExerciseRule(terms, model, dates, training)
-    factor = float(model.discount(terms.payment))
-    plain = _control(terms, model, simulator)
+    if has_one_factor(market):
+        setting = _of_one_factor(terms, trusted_model(terms, market), steps, dates)
+    else:
+        setting = _of_two_factors(terms, trusted_factors(terms, market), steps, dates)
+    sampler, training_paths = setting.sampler, _TRAINING_PATHS if terms.early else 0
+    training = sampler.draw(np.random.default_rng([seed, _TRAINING]), training_paths)
+    rule = ExerciseRule(terms, setting.discount, dates, training)
 
     def payoffs(block: Paths) -> Floats:
-        control = factor * plain.payoff(block.control_spots, block.control_averages)
-        return np.stack([rule.cash_flows(block), control])
+        return np.stack([rule.cash_flows(block), setting.control(block), block.averages[-1]])
 
-    means, covariance = _moments(simulator.map_blocks(payoffs, paths, (seed, _VALUING), threads))
+    means, covariance = _moments(sampler.map_blocks(payoffs, paths, (seed, _VALUING), threads))
     value, spread = means[0], covariance[0, 0]
     if control_variate and covariance[1, 1] > (1e-12 * means[1]) ** 2:
         slope = covariance[0, 1] / covariance[1, 1]
-        value -= slope * (means[1] - geometric_value(plain, model))
+        value -= slope * (means[1] - setting.control_mean())
         spread -= slope * covariance[0, 1]
-    return valuation_of(terms, model, max(value, 0), np.sqrt(max(spread, 0) / paths))
+    average = means[2] if setting.forward_average is None else setting.forward_average
+    error, factor = np.sqrt(max(spread, 0) / paths), setting.discount(terms.payment)
+    return Valuation(float(max(value, 0)), float(error), float(average), float(factor))
+
+
+class _Setting(NamedTuple):
+    sampler: Sampler
+    discount: Callable[[Any], Floats]
+    control: Callable[[Paths], Floats]
+    control_mean: Callable[[], float]
+    #: None if only the paths can tell it.
+    forward_average: float | None
+
+
+def _of_one_factor(terms: Terms, model: Model, steps: int, dates: Floats) -> _Setting:
+    simulator, factor = Simulator(terms, model, steps, dates), float(model.discount(terms.payment))
+    plain = _control(terms, model, simulator)
+    return _Setting(
+        simulator,
+        model.discount,
+        lambda block: factor * plain.payoff(block.control_spots, block.control_averages),
+        lambda: geometric_value(plain, model),
+        forward_average(terms, model),
+    )
+
+
+def _of_two_factors(terms: Terms, model: TwoFactors, steps: int, dates: Floats) -> _Setting:
+    is_known = model.has_known_forwards and not terms.geometric
+    return _Setting(
+        FactorSimulator(terms, model, steps, dates),
+        model.discount,
+        lambda block: block.control_averages,
+        lambda: 0.0,
+        known_average(terms, model) if is_known else None,
+    )
 
 
 def strike_ladder(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from asian_mpdata._words import joined
 from asian_mpdata.desk.markets.chains import spell_out
+from asian_mpdata.desk.markets.correlations import CorrelationTable
 from asian_mpdata.desk.markets.quote_dates import dates_in_text
 from asian_mpdata.desk.markets.tables import MarketTable, is_book
 from asian_mpdata.desk.schema.doubts import Doubt
@@ -38,6 +39,7 @@ _MOST_YEARS, _MOST_DAYS = 59, 11_000
 @dataclass
 class MarketFiles:
     tables: list[MarketTable] = field(default_factory=list)
+    correlations: list[CorrelationTable] = field(default_factory=list)
     #: On what was not read at all, which could touch any trade.
     doubts: list[Doubt] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
@@ -85,11 +87,11 @@ def read_market_files(
             is_other = any(is_same(path, other) for other in others)
             if is_other and path not in named and not path.name.lower().endswith(WORKBOOK_SUFFIXES):
                 continue
-            before = len(files.tables)
+            before = len(files.tables) + len(files.correlations)
             for grid in read_grids(path, header_score(MARKET, settings.renames), mend_quotes=True):
                 if not settings.ignores_sheet(grid.title) and (grid or grid.is_hidden):
                     _add(files, grid, path, name, today, settings, is_other)
-            if len(files.tables) == before and path in named:
+            if len(files.tables) + len(files.correlations) == before and path in named:
                 raise InputError(
                     f"it has no market table in its first {HEADER_ROWS} rows; head one with "
                     "underlying and "
@@ -116,6 +118,10 @@ def _add(
     sheet = Sheet(grid, layout, settings.renames) if is_table else None
     if sheet and is_book(sheet):
         files.summary.append(f"{source}: a book, so not used as a market.")
+        return
+    if sheet and "correlation" in sheet.places:
+        files.correlations.append(CorrelationTable.of(sheet, source))
+        files.summary.append(f"{path}: correlations; {' '.join(sheet.summary())}")
         return
     table = sheet and MarketTable(sheet, path, name, publisher, today, files.as_of or today)
     if not table or not table.columns:

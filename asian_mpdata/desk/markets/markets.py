@@ -1,18 +1,19 @@
 """The markets of a run. Each is put together once, so that its trades share one fit."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
 from asian_mpdata._words import listed
+from asian_mpdata.conventions.currencies import pair_of
 from asian_mpdata.conventions.products import Catalogue, name_key
 from asian_mpdata.desk.markets.assembly import assemble
 from asian_mpdata.desk.markets.averages import Day
 from asian_mpdata.desk.markets.files import MarketFiles
 from asian_mpdata.desk.markets.listing import has_prices, listing_of
 from asian_mpdata.desk.markets.names import Names
-from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, OwnQuotes, Quoted
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Joint, Listing, OwnQuotes, Quoted
 from asian_mpdata.desk.markets.rates import Rates
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.errors import InputError
@@ -39,18 +40,27 @@ class Markets:
         self._as_of = files.as_of if files and files.as_of else day.today
         self.rates = Rates(files.tables if files else [], day.today, self._as_of)
         self._currencies = {each.upper() for each in currencies if each}
+        self.correlations = files.correlations if files else []
+        #: The markets of two underlyings that have been made, by all that they depend on.
+        self.joints: dict[Hashable, Quoted] = {}
         self._listings: dict[str, Listing] = {}
         self._listing_of: Callable[[str], Listing] = lambda name: listing_of(
             name, self.names, catalogue, day.today, self._as_of
         )
         self._assembled = lru_cache(maxsize=256)(self._assemble)
 
-    def edited(self, listing: Callable[[str], Listing], rates: Rates) -> "Markets":
-        """With other quotes for its underlyings, and other rates."""
+    def edited(self, listing: Callable[[str], Listing], rates: Rates, vols: "Markets") -> "Markets":
+        """With other quotes for its underlyings, other rates, and the correlations of `vols`."""
         other = copy(self)
+        other.correlations, other.joints = vols.correlations, {}
         other.rates, other._listings, other._listing_of = rates, {}, listing
         other._assembled = lru_cache(maxsize=256)(other._assemble)
         return other
+
+    def pairs_with(self, currencies: Collection[str]) -> list[str]:
+        """The market's currency pairs that could convert a trade in one of these."""
+        paid = {currency.upper() for currency in currencies}
+        return [name for name in self.names.spelt.values() if paid & set(pair_of(name) or ())]
 
     def has(self, name: str, by_any_name: bool = True) -> bool:
         is_aliased = by_any_name and has_prices(self.names.aliased(name))
@@ -106,7 +116,9 @@ class Markets:
                         f"nearby={nearby} needs futures of {name}; add them, or clear it."
                     )
                 quoted.market = replace(quoted.market, nearby=nearby)
-            return quoted if own.vol is None else _with_vol(quoted, own.vol)
+            if own.vol is not None:
+                return _with_vol(quoted, own.vol)
+            return _with_heston(quoted) if listing.product.model == "heston" else quoted
         except InputError as error:
             return str(error)
 
@@ -162,6 +174,32 @@ def settle_currency(listing: Listing, currency: str, caveats: list[Caveat]) -> s
     )
     caveats.append(Caveat("spot", ALWAYS, Doubt("currency", f"{listing.name} {currency}", cause)))
     return priced_in if listing.states_currency else currency
+
+
+def _with_heston(quoted: Quoted) -> Quoted:
+    from asian_mpdata.factors.fitting import with_heston
+
+    try:
+        market, doubt = with_heston(quoted.market)
+    except InputError as error:
+        quoted.caveats.append(Caveat("vol", ALWAYS, str(error)))
+        return quoted
+    # Five numbers are fitted to all the quotes, so a fault in any of them touches every trade.
+    caveats = [
+        c._replace(span=ALWAYS)
+        if c.column == "vol" and getattr(c.cause, "kind", "") != "borrowed"
+        else c
+        for c in quoted.caveats
+    ]
+    caveats += [Caveat("vol", ALWAYS, Doubt("fit", quoted.listing.name, doubt))] if doubt else []
+    terms = ", ".join(f"{name} {value:.4g}" for name, value in vars(market.vol).items())
+    part = replace(
+        quoted,
+        caveats=caveats,
+        expiries=["all"],
+        remarks=[*quoted.remarks, f"Heston's model with {terms}"],
+    )
+    return replace(part, joint=Joint([part], lambda markets: with_heston(markets[0])[0]))
 
 
 def _with_vol(quoted: Quoted, vol: float | Curve | NormalVol) -> Quoted:

@@ -4,11 +4,12 @@ import datetime as dt
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from asian_mpdata.combinations import Combination, Priceable, Spread, may_be_negative
 from asian_mpdata.conventions.codes import Code
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Unit
@@ -19,6 +20,8 @@ from asian_mpdata.market import Curve, NormalVol
 from asian_mpdata.reach import EVERYWHERE, Reach
 
 ALWAYS, UNKNOWN_TIME = (-math.inf, math.inf), (-1.0, math.inf)
+# What counts as a usual spread, as a share of its larger leg.
+_SPREAD_SIZE = 0.1
 PRICES = ("spot", "forward", "future")
 
 
@@ -133,6 +136,20 @@ class Level(NamedTuple):
 
 
 @dataclass
+class Joint:
+    """A market of two factors, and how it is made of the markets of its underlyings."""
+
+    parts: list["Quoted"]
+    build: Callable[[Sequence[AnyMarket]], Priceable]
+    #: By risk of a bucket: what turns it into one for the price as it is quoted.
+    scales: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def market(self) -> Priceable:
+        return self.build([part.market for part in self.parts])
+
+
+@dataclass
 class Quoted:
     """A market in which something stands in for each bad quote, which `caveats` then name."""
 
@@ -145,24 +162,48 @@ class Quoted:
     remarks: list[str] = field(default_factory=list)
     #: That of its values.
     currency: str = ""
+    #: If given, this is what is priced, and `market` is its first part's.
+    joint: Joint | None = None
+
+    @property
+    def priced(self) -> Priceable:
+        return self.joint.market if self.joint else self.market
+
+    @property
+    def parts(self) -> list["Quoted"]:
+        return self.joint.parts if self.joint else [self]
+
+    def from_history(self, price: float) -> float:
+        """A past price may be in cents, if the market's files are."""
+        is_in_cents = abs(price) > 10 * (self.level.size or self.level.spot)
+        return price * self.listing.factor if is_in_cents else price
+
+    def needs_vols(self, kind: str) -> bool:
+        """A quanto's forward depends on them."""
+        return kind != "swap" or bool(getattr(self.priced, "quanto", None))
 
     @cached_property
     def level(self) -> Level:
+        if isinstance(whole := self.priced, Spread) and min(whole.weights) < 0:
+            sizes = (abs(w * leg.spot) for w, leg in zip(whole.weights, whole.legs, strict=True))
+            return Level(whole.spot, max(abs(whole.spot), _SPREAD_SIZE * max(sizes)))
+        if isinstance(whole, Combination):
+            return Level(whole.spot, abs(whole.spot) if may_be_negative(whole) else None)
         if not has_normal_vols(market := self.market):
             return Level(market.spot)
         vol: Any = market.futures[0].vol if isinstance(market, FuturesMarket) else market.vol
         vol = getattr(vol, "smiles", [vol])[0]
-        sizes = [
+        widths = [
             *getattr(vol, "vols", ()),
             getattr(vol, "vol", 0),
             *map(abs, self.listing.prices()),
         ]
-        return Level(market.spot, max(abs(market.spot), *sizes))
+        return Level(market.spot, max(abs(market.spot), *widths))
 
     @cached_property
     def identity(self) -> str:
         """Equal for equal markets, and short however many quotes they have."""
-        return hashlib.blake2b(repr(self.market).encode(), digest_size=16).hexdigest()
+        return hashlib.blake2b(repr(self.priced).encode(), digest_size=16).hexdigest()
 
 
 def by_time(quotes: Iterable[Quote]) -> dict[float, list[Quote]]:

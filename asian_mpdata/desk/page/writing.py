@@ -50,13 +50,21 @@ def write_page(
         jobs.cash(),
         *([jobs.pnl(previous)] if previous else []),
     ]
-    names = [name for name in run.book.distinct("underlying") if run.markets.has(name)]
+    names = [name for name in run.book.underlyings() if run.markets.has(name)]
     fits = fits_of(run.markets, [n for n in names if run.markets.listing(n).quotes["vol"]])
     hedge = f"The position in each contract that offsets the book's delta. {_SMILE[sticky]}"
     grid = "All underlyings move together, and the whole book is valued again."
+    correlations = [
+        f"If the correlation of {row.underlying} with {row.bucket} rises by 0.01: "
+        f"{row.amount / 100:,.2f}."
+        for row in rows
+        if row.risk == "correlation"
+    ]
     sections = [
         Section("hedge", "Hedge by contract", [hedge, *missing], [*charts.buckets(rows, "delta")]),
-        Section("vega", "Vega by expiry", missing, [*charts.buckets(rows, "vega")]),
+        Section(
+            "vega", "Vega by expiry", [*missing, *correlations], [*charts.buckets(rows, "vega")]
+        ),
         Section(
             "scenarios",
             "Scenarios",

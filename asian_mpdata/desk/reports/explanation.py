@@ -6,14 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from asian_mpdata.combinations import Combination
 from asian_mpdata.contracts import Continuous
 from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.desk.markets.quotes import Quoted
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades.legs import Timing
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.valuing.solving import Mark
 from asian_mpdata.errors import InputError
-from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.factors.choice import factors_of
+from asian_mpdata.futures import FuturesMarket
 from asian_mpdata.market import Curve, NormalVol, points
 from asian_mpdata.models.choice import model_of
 from asian_mpdata.reference import turnbull_wakeman
@@ -21,11 +24,11 @@ from asian_mpdata.smiles import Surface
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
 
-_APPROXIMATION = "Turnbull-Wakeman"
+_APPROXIMATION, _JOINT = "Turnbull-Wakeman", ("weights", "correlation", "quanto")
 
 
 def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str:
-    option, market = trade.legs[0].timing.option, trade.quoted.market
+    option = trade.legs[0].timing.option
     units, count = trade.units, len(trade.payoffs)
     terms = {
         "valuation date": today,
@@ -36,7 +39,7 @@ def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str
         "exercise": type(option.exercise).__name__.lower(),
         "calendar": trade.legs[0].timing.calendar,
         "day count": "Actual/365, with continuously compounded rates",
-        **_market(market, trade),
+        **_markets(trade),
         "units": "not settled" if units is None else f"{units:,.10g}",
     }
     lines, approximate = list(_aligned(terms)), _approximations(trade)
@@ -65,7 +68,7 @@ def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str
 
 def _approximations(trade: Trade) -> list[float]:
     """Each leg's value as a counterparty is likely to mark it, where that method applies."""
-    if trade.kind == "swap" or trade.lacks_vol:
+    if trade.kind == "swap" or trade.lacks_vol or trade.quoted.joint:
         return []
     try:
         return [turnbull_wakeman(leg.option, trade.quoted.market).value for leg in trade.legs]
@@ -77,7 +80,7 @@ def _aligned(terms: dict[str, object]) -> Iterator[str]:
     return (f"{name:<17}{value}" for name, value in terms.items())
 
 
-def _curve(quote: float | Curve | NormalVol) -> str:
+def _curve(quote: object) -> str:
     if isinstance(quote, NormalVol):
         return f"{quote.vol:.8g}, a normal vol"
     if not isinstance(quote, Curve):
@@ -86,10 +89,26 @@ def _curve(quote: float | Curve | NormalVol) -> str:
     return ", ".join(f"{value:.8g} at {time:.4g}" for time, value in pairs) + " years"
 
 
-def _market(market: AnyMarket, trade: Trade) -> dict[str, object]:
+def _markets(trade: Trade) -> dict[str, object]:
+    (first, *others), whole = trade.quoted.parts, trade.quoted.priced
+    found = _market(first, trade)
+    for other in others:
+        found["second"] = other.listing.name
+        found |= {f"its {name}": value for name, value in _market(other, trade).items()}
+    if isinstance(whole, Combination):
+        found |= {
+            name: getattr(whole, name) for name in _JOINT if getattr(whole, name, None) is not None
+        }
+    elif trade.quoted.joint:
+        found["vol"] = first.remarks[-1]
+    return found
+
+
+def _market(quoted: Quoted, trade: Trade) -> dict[str, object]:
+    market = quoted.market
     found: dict[str, object] = {"rate": _curve(market.rate)}
     if isinstance(market, FuturesMarket):
-        found["futures"] = trade.quoted.remarks[0]
+        found["futures"] = quoted.remarks[0]
         found |= {"nearby": market.nearby} if market.nearby > 1 else {}
         if market.has_dynamics:
             found |= {"damping": market.damping, "decorrelation": market.decorrelation}
@@ -117,6 +136,7 @@ def _market(market: AnyMarket, trade: Trade) -> dict[str, object]:
 def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Iterator[str]:
     option, market = leg.option, trade.quoted.market
     terms, model, averaging = read_terms(option, market), model_of(market), option.averaging
+    whole = factors_of(terms, trade.quoted.priced) if trade.quoted.joint else model
 
     def when(time: float) -> str:
         return f"{day_of(time, today)}, in {time:.6f} years"
@@ -128,7 +148,7 @@ def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Ite
         return f"{date!s:<26}{weight:<12.8f}{source:<25} {price:.8g}"
 
     def source_at(time: float) -> str:
-        if trade.quoted.contracts:
+        if trade.quoted.contracts and not trade.quoted.joint:
             return f"future {trade.quoted.contracts[int(model.contracts_at(time))]}"
         return "forward" if time else "spot"
 
@@ -137,9 +157,11 @@ def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Ite
         if averaging.average_so_far is not None:
             begun = f"{day_of(averaging.start, today)} onwards"
             yield line(begun, schedule.past_weight, "mean so far", averaging.average_so_far)
-        edges = model.knots(*schedule.window) if schedule.window else np.repeat(schedule.times, 2)
+        edges = whole.knots(*schedule.window) if schedule.window else np.repeat(schedule.times, 2)
         weights = np.diff(schedule.weight_by(edges)) if schedule.window else schedule.weights
-        means = model.spot * model.mean_growth(edges) - model.mean_offset(edges)
+        means = whole.forwards((edges[1:] + edges[:-1]) / 2)
+        if whole is model:
+            means = model.spot * model.mean_growth(edges) - model.mean_offset(edges)
         for start, end, weight, mean in zip(edges, edges[1:], weights, means, strict=False):
             span = f"{day_of(start, today)} to {day_of(end, today)}"
             yield line(span, weight, source_at(end), mean)
@@ -156,7 +178,7 @@ def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Ite
                 day_of(time, today),
                 share,
                 source_at(time),
-                float(model.forwards(time)),
+                float(whole.forwards(time)),
             )
     so_far = schedule.past_sum / schedule.past_weight if schedule.past_weight else None
     if so_far is not None and terms.geometric:

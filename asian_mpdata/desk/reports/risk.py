@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
+from asian_mpdata.desk.markets.quotes import Quoted
 from asian_mpdata.desk.valuing.book import Marked
 from asian_mpdata.tables.cells import text_of
 
@@ -29,27 +30,34 @@ def risks(marks: Iterable[Marked]) -> tuple[list[Risk], int]:
         if marked.trade is None or marked.mark is None or marked.trade.units is None:
             left_out += marked.counts
             continue
-        name, currency = marked.entry.text("underlying"), marked.trade.currency
-        names.setdefault(text_of(name), name)
-        quoted, total = (
-            marked.trade.quoted,
-            amounts.setdefault((text_of(name), currency), {}),
-        )
-        labels = {"delta": quoted.contracts or ["spot"], "vega": quoted.expiries}
-        for risk, listed in labels.items():
-            for label in filter(None, listed):
-                total.setdefault((risk, label), 0.0)
+        quoted, currency, totals = marked.trade.quoted, marked.trade.currency, []
+        for at, part in enumerate(quoted.parts):
+            name = part.listing.name if at else marked.entry.text("underlying")
+            names.setdefault(text_of(name), name)
+            totals.append(total := amounts.setdefault((text_of(name), currency), {}))
+            for risk in ("delta", "vega"):
+                for label in filter(None, _labels(part, risk)):
+                    total.setdefault((risk, label), 0.0)
         for (risk, at), amount in (marked.mark.buckets or {}).items():
-            if amount:
-                label = labels[risk][min(at, len(labels[risk]) - 1)] if labels[risk] else ""
-                key = risk, label or "the trade's own"
-                total[key] = total.get(key, 0.0) + marked.trade.units * amount
+            leg, own = risk.startswith("second "), risk.removeprefix("second ")
+            labels = (
+                [quoted.parts[-1].listing.name]
+                if risk == "correlation"
+                else _labels(quoted.parts[leg], own)
+            )
+            if amount := amount * (quoted.joint.scales.get(risk, 1) if quoted.joint else 1):
+                key = own, (labels[min(at, len(labels) - 1)] if labels else "") or "the trade's own"
+                totals[leg][key] = totals[leg].get(key, 0.0) + marked.trade.units * amount
     rows = []
     for (name, currency), total in amounts.items():
         has_several = sum(other == name for other, _ in amounts) > 1
         title = f"{names[name]} ({currency or 'no currency'})" if has_several else names[name]
         rows += [Risk(title, *key, total[key]) for key in sorted(total, key=lambda key: key[0])]
     return rows, left_out
+
+
+def _labels(quoted: Quoted, risk: str) -> list[str]:
+    return quoted.expiries if risk == "vega" else quoted.contracts or ["spot"]
 
 
 def leaving_out(count: int) -> str:

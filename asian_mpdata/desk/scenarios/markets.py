@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from asian_mpdata._words import listed
+from asian_mpdata.combinations import Priceable
 from asian_mpdata.conventions.codes import parse_code
 from asian_mpdata.conventions.products import name_key
 from asian_mpdata.desk.markets.contracts import month_of
-from asian_mpdata.desk.markets.quotes import Quoted
+from asian_mpdata.desk.markets.quotes import Joint, Quoted
 from asian_mpdata.desk.scenarios.moves import Move, Scenario
 from asian_mpdata.errors import InputError
 from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
@@ -29,7 +30,7 @@ _BELOW_ZERO = "it takes a lognormal price to zero or below; give a smaller move,
 class Shape:
     """A market, and the moves of all its prices that give these scenarios. None is today."""
 
-    market: AnyMarket
+    market: Priceable
     moves: list[float] = field(default_factory=list)
     scenarios: list[int | None] = field(default_factory=list)
 
@@ -38,11 +39,12 @@ def shapes_of(
     quoted: Quoted, scenarios: Sequence[Scenario], today: dt.date, remarks: set[str]
 ) -> list[Shape]:
     """Today's comes first. A scenario that does not touch this underlying is in none."""
-    key, is_normal = name_key(quoted.listing.name), has_normal_vols(quoted.market)
+    if quoted.joint:
+        return _of_parts(quoted.joint, scenarios, today, remarks)
+    is_normal = has_normal_vols(quoted.market)
     shapes: dict[tuple[object, ...], Shape] = {(): Shape(quoted.market, [0.0], [None])}
     for at, scenario in enumerate(scenarios):
-        moves = [m for m in scenario.moves if name_key(m.underlying) == key and (m.price or m.vol)]
-        if not moves:
+        if not (moves := _on(quoted, scenario)):
             continue
         priced, whole = [move for move in moves if move.price], 0.0
         if all(isinstance(m.price, Percent) != is_normal and not m.contract for m in priced):
@@ -57,6 +59,29 @@ def shapes_of(
         shapes[rest].moves.append(whole)
         shapes[rest].scenarios.append(at)
     return list(shapes.values())
+
+
+def _on(quoted: Quoted, scenario: Scenario) -> list[Move]:
+    key = name_key(quoted.listing.name)
+    return [
+        move
+        for move in scenario.moves
+        if name_key(move.underlying) == key and (move.price or move.vol)
+    ]
+
+
+def _of_parts(
+    joint: Joint, scenarios: Sequence[Scenario], today: dt.date, remarks: set[str]
+) -> list[Shape]:
+    """Each part moves alone, and the whole is made again."""
+    shapes = [Shape(joint.market, [0.0], [None])]
+    for at, scenario in enumerate(scenarios):
+        if any(moves := [_on(part, scenario) for part in joint.parts]):
+            pairs = zip(joint.parts, moves, strict=True)
+            shapes.append(
+                Shape(joint.build([_moved(*pair, today, remarks) for pair in pairs]), [0.0], [at])
+            )
+    return shapes
 
 
 def _moved(quoted: Quoted, moves: list[Move], today: dt.date, remarks: set[str]) -> AnyMarket:

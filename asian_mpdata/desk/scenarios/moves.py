@@ -106,4 +106,4 @@ def _meant(row: Row, names: Sequence[str]) -> Iterator[str]:
     if not found:
         remedy = f"write one of {listed(filter(None, names), 20)}" if any(names) else "clear it"
         raise row.refusal("underlying", f"is no underlying of the book; {remedy}")
-    yield from found
+    yield from {name_key(name): name for name in found}.values()

@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 from dateutil.relativedelta import relativedelta
 
 from asian_mpdata._words import counted, listed
+from asian_mpdata.conventions.currencies import pair_of
 from asian_mpdata.conventions.periods import day_of, months_in
 from asian_mpdata.desk.history.series import History
 from asian_mpdata.desk.markets.checks import rolls
@@ -42,7 +43,7 @@ def replay(markets: Mapping[str, Quoted], history: History, today: dt.date, days
     """`markets` has one for each of the book's underlyings."""
     series, found = {}, Replay([], {}, [], [])
     for name in markets:
-        prices = history.prices(name)
+        prices = history.prices(name, only_by_name=len(markets) > 1 and bool(pair_of(name)))
         dates = [date for date in prices.dates if date <= today] if prices else []
         if prices and dates[1:]:
             series[name] = {date: cast(float, prices.entries[date]) for date in dates}
@@ -87,8 +88,7 @@ def replay(markets: Mapping[str, Quoted], history: History, today: dt.date, days
 def _change(quoted: Quoted, old: float, new: float) -> float:
     if not has_normal_vols(quoted.market):
         return Percent(new / old - 1)
-    is_in_cents = max(abs(old), abs(new)) > 10 * (quoted.level.size or 0)
-    return (new - old) * (quoted.listing.factor if is_in_cents else 1)
+    return quoted.from_history(new) - quoted.from_history(old)
 
 
 def _last_days(quoted: Quoted, first: dt.date, today: dt.date, found: Replay) -> list[dt.date]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asian_mpdata._types import Floats
+from asian_mpdata.combinations import has_one_factor
 from asian_mpdata.conventions.products import name_key
 from asian_mpdata.desk.scenarios.markets import Shape, shapes_of
 from asian_mpdata.desk.scenarios.moves import Scenario
@@ -17,9 +18,7 @@ from asian_mpdata.desk.valuing.book import Batches, Hire, Reading, Run
 from asian_mpdata.desk.valuing.groups import Group, Grouping, Wanted
 from asian_mpdata.desk.valuing.solving import Models, enter
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.terms import read_terms
-
-_SIGNS = {"call": 1.0, "put": -1.0, "swap": 0.0}
+from asian_mpdata.terms import Terms, read_terms
 
 
 @dataclass
@@ -48,21 +47,22 @@ def revalue(
     """`absent` says why some underlyings have no scenarios. Raises `InputError` for a bad move."""
     found, models, today = Changes(), Models(Wanted()), run.context.today
     refused = {name_key(name): InputError(why) for name, why in absent.items()}
-    known: dict[tuple[str, str], list[Shape]] = {}
+    known: dict[tuple[tuple[str, ...], str], list[Shape]] = {}
     with Batches(hire, len(run.book), "Revaluing") as batches:
         for chunk in batches.chunks(readings):
             grouping, shapes, rows = Grouping(), dict[int, list[Shape]](), []
             for entry, trade in chunk:
                 places: list[tuple[int, int]] = []
                 if isinstance(trade, Trade):
-                    key = name_key(trade.quoted.listing.name), trade.quoted.identity
+                    names = tuple(name_key(part.listing.name) for part in trade.quoted.parts)
+                    key = names, trade.quoted.identity
                     if key not in known:
                         known[key] = shapes_of(trade.quoted, scenarios, today, found.remarks)
                     try:
                         models.of(trade)
-                        if key[0] in refused:
-                            raise refused[key[0]]
-                        places = enter(trade.legs, trade.quoted.market, key, tol, grouping)
+                        for name in refused.keys() & names:
+                            raise refused[name]
+                        places = enter(trade.legs, trade.quoted.priced, key, tol, grouping)
                         shapes |= {group: known[key] for group, _ in places}
                     except InputError as error:
                         trade = error.with_traceback(None)
@@ -99,22 +99,37 @@ def _of_trade(trade: Trade, places: list[tuple[int, int]], results: list[Any]) -
 
 def _changes(task: _Task) -> tuple[Floats, str]:
     """By member and by scenario; and any doubt about the fit of a moved market."""
-    from asian_mpdata.models.choice import model_for
-    from asian_mpdata.models.trust import Trust
-    from asian_mpdata.pricing.rescaling import values_after
-
-    kinds, levels, tols = zip(*task.group.members, strict=True)
-    strikes = np.array([0.0 if level == "floating" else level for level in levels])
-    signs, tol = np.array([_SIGNS[kind] for kind in kinds]), min(filter(None, tols), default=None)
+    strikes, signs, tols = task.group.arrays()
+    tol = min(filter(None, tols), default=None)
     changes, doubts, today = np.zeros((strikes.size, task.scenarios)), [], None
     for shape in task.shapes if any(each.scenarios != [None] for each in task.shapes) else ():
-        terms = read_terms(task.group.option, shape.market)
-        model = model_for(terms, shape.market)
-        doubts.append(Trust(terms, model).doubt(math.nan) if signs.any() else "")
-        values = values_after(terms, model, strikes, signs, tol, np.array(shape.moves))
+        values, doubt = _values(
+            read_terms(task.group.option, shape.market), shape, strikes, signs, tol
+        )
+        doubts.append(doubt)
         if today is None:
             today, values = values[:, :1], values[:, 1:]
         changes[:, [at for at in shape.scenarios if at is not None]] = values - today
     # Today's doubt is the trade's own already.
     worse = [doubt for doubt in doubts[1:] if doubt and not doubts[0]]
     return changes, f"In a scenario: {worse[0]}" if worse else ""
+
+
+def _values(
+    terms: Terms, shape: Shape, strikes: Floats, signs: Floats, tol: float | None
+) -> tuple[Floats, str]:
+    from asian_mpdata.factors.choice import doubt_about_legs, factors_of
+    from asian_mpdata.models.choice import model_for
+    from asian_mpdata.models.trust import Trust
+    from asian_mpdata.pricing.rescaling import values_after
+    from asian_mpdata.pricing.volume.strikes import valuations
+
+    if has_one_factor(shape.market):
+        model = model_for(terms, shape.market)
+        doubt = Trust(terms, model).doubt(math.nan) if signs.any() else ""
+        return values_after(terms, model, strikes, signs, tol, np.array(shape.moves)), doubt
+    factors = factors_of(terms, shape.market)
+    doubt = doubt_about_legs(terms, factors) if signs.any() else ""
+    return np.array(
+        [[each.value] for each in valuations(terms, factors, strikes, signs, tol)]
+    ), doubt

@@ -22,6 +22,7 @@ from asian_mpdata.tables.headers import Column, Layout
 # From here up, a bare number is as likely a percentage as a fraction.
 DOUBTFUL_FRACTION = {"vol": 2.0, "rate": 0.5, "dividend_yield": 0.5}
 NORMAL_VOL = "normalvolatility normalimpliedvol normaliv bacheliervol absolutevol"
+SECOND_UNDERLYING = "underlying2 secondcommodity commodity2 leg2underlying secondasset"
 STRIKES = ("strike", "fixed_price", "put_strike", "call_strike", "lower_put_strike")
 
 
@@ -208,6 +209,11 @@ BOOK = Layout(
             common_word=True,
         ),
         "nearby": Column(loose="nearbyfuture nearbycontract nearbymonth", common_word=True),
+        "second_underlying": Column(loose=SECOND_UNDERLYING),
+        "weight": Column(loose="firstweight weight1", common_word=True),
+        "second_weight": Column(loose="weight2"),
+        "second_nearby": Column(loose="nearby2"),
+        "quanto": Column(loose="quantorate quantofx", doubtful="fxrate fixedfx", common_word=True),
         "decimals": Column(
             loose="decimalplaces roundingdecimals averagedecimals",
             doubtful="rounding precision",
@@ -234,7 +240,7 @@ BOOK = Layout(
     numbers=(
         *(*STRIKES, "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
         *("quantity", "lots", "lot_size", "forward", "premium", "gearing", "spread"),
-        *("normal_vol", "cap", "digital"),
+        *("normal_vol", "cap", "digital", "weight", "second_weight", "quanto"),
     ),
     dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date"),
     labels=BOOK_LABELS,

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from asian_mpdata.conventions.codes import parse_code
-from asian_mpdata.desk.schema.book import NORMAL_VOL
+from asian_mpdata.desk.schema.book import NORMAL_VOL, SECOND_UNDERLYING
 from asian_mpdata.desk.schema.labels import MARKET_LABELS
 from asian_mpdata.desk.schema.measures import is_unit, stem_of, unit_in
 from asian_mpdata.tables.cells import Cell, is_date
@@ -16,6 +16,7 @@ QUOTED = ("spot", "dividend_yield", "forward", "points", "future", "vol", "rate"
 #: The columns from which a vol comes, and those of them that hold premiums.
 PREMIUMS = ("premium", "call", "put")
 VOLS = ("vol", "normal_vol", *PREMIUMS)
+CORRELATION_COLUMNS = ("underlying", "second_underlying", "correlation")
 #: Prices that do not say what they are of.
 PLAIN_PRICES = ("mid", "last", "bid", "ask")
 #: What a row of a settlement file or a chain is.
@@ -76,7 +77,7 @@ def _sides(name: str, words: str) -> dict[str, Column]:
 
 _COLUMNS = {
     "underlying": Column(
-        "asset ticker symbol underlier",
+        "asset ticker symbol underlier firstunderlying underlying1",
         "commodity currencypair ccypair pair product productsymbol productcode root security "
         "instrument ric curve curvename",
         last_resort="name",
@@ -114,6 +115,8 @@ _COLUMNS = {
         for side in ("call", "put")
     },
     "put_or_call": Column(),
+    "second_underlying": Column(loose=SECOND_UNDERLYING),
+    "correlation": Column(loose="corr correl"),
     "rate": Column("interestrate zerorate riskfreerate discountrate", "zero midrate ratemid"),
     "discount": Column(loose="discountfactor discountfactors df", common_word=True),
     **{key: column for pair in _SIDED.items() for key, column in _sides(*pair).items()},
@@ -155,7 +158,7 @@ _PRICES = (
 _UNTELLING = ("year", "day", "kind", "price_unit", "delta_type", "put_or_call")
 MARKET = Layout(
     _COLUMNS,
-    numbers=("expiry", *_PRICES, *AXES),
+    numbers=("expiry", "correlation", *_PRICES, *AXES),
     dates=("expiry", "quote_date", "contract"),
     telling=tuple(name for name in _COLUMNS if name not in _UNTELLING),
     labels=MARKET_LABELS,

@@ -151,6 +151,12 @@ class Book:
                 found.setdefault(text_of(text), text)
         return list(found.values()) or [""]
 
+    def underlyings(self) -> list[str]:
+        seconds = [name for name in self.distinct("second_underlying") if name not in ("", "-")]
+        return list(
+            {text_of(name): name for name in (*self.distinct("underlying"), *seconds)}.values()
+        )
+
     def forget_sheets(self, titles: Collection[str]) -> None:
         """Those that are read as something else."""
         self.others = {title: why for title, why in self.others.items() if title not in titles}

@@ -126,12 +126,12 @@ def items(row: Row, name: str) -> list[Row]:
     return [replace(row, cells={name: item}) for item in listed]
 
 
-def nearby_of(row: Row) -> int:
-    if row.text("nearby") in ("", "-"):
+def nearby_of(row: Row, name: str = "nearby") -> int:
+    if row.text(name) in ("", "-"):
         return 1
-    text = _ORDINALS.get(row.text("nearby"), row.text("nearby"))
+    text = _ORDINALS.get(row.text(name), row.text(name))
     if not (match := re.fullmatch(r"([1-9]\d?)(?:[.,]0+|st|nd|rd|th)?", text)):
-        raise row.refusal("nearby", "is unknown; write 1 for the first future, or 2 for the next")
+        raise row.refusal(name, "is unknown; write 1 for the first future, or 2 for the next")
     return int(match[1])
 
 

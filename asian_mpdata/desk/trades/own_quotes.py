@@ -1,6 +1,7 @@
 """The market of one row: the desk's files, outranked by whatever the row itself gives."""
 
 from dataclasses import replace
+from functools import partial
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import years_to
@@ -9,6 +10,8 @@ from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Listing, OwnQuotes,
 from asian_mpdata.desk.markets.scales import HIGH_RATE
 from asian_mpdata.desk.schema.book import DOUBTFUL_FRACTION
 from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.unread import ignorable
+from asian_mpdata.desk.trades import joints
 from asian_mpdata.desk.trades.legs import Context, items, nearby_of
 from asian_mpdata.desk.trades.prices import Prices, priced
 from asian_mpdata.errors import InputError
@@ -28,12 +31,29 @@ def market_of(
     is_quoted = markets.has(name, by_any_name=not has_price)
     listing = markets.listing(name) if is_quoted else _own_listing(row, markets)
     own = _own_quotes(row, context, Prices(row, listing, None, notes), notes)
+    pair = joints.pair_for(row, listing, markets)
+    if not joints.is_spread(row):
+        for column in filter(partial(joints.is_given, row), ("weight", "second_weight")):
+            if readings(row.cells[column]).get(".") != {"weight": 1}.get(column):
+                cause = f"Its {column} is not read, as it has no second_underlying."
+                notes.append(ignorable(row.titles.get(column, column), cause))
+    elif pair or not is_quoted:
+        remedy = "would need a fourth dimension in another currency" if pair else "needs a --market"
+        raise InputError(
+            f"A spread {remedy}; give both legs in the market, in the trade's currency."
+        )
     if is_quoted:
         if row.has("forwards"):
             raise row.refusal("forwards", "clashes with --market; give only one")
+        currency = listing.unit.currency if pair else currency
         quoted = markets.quoted(name, currency, _checked(own, listing, is_swap), nearby_of(row))
         _note_outranking(own, quoted, markets, notes)
-        return quoted
+        if joints.is_spread(row):
+            second = _second(row, markets, currency, own, is_swap)
+            return joints.spread_of(row, quoted, second, markets, is_swap, notes)
+        return joints.converted(row, quoted, pair, markets, is_swap, notes) if pair else quoted
+    if joints.is_given(row, "quanto"):
+        raise row.refusal("quanto", "needs the underlying in the market; add it there")
     if nearby_of(row) > 1 and not row.has("forward"):
         raise row.refusal("nearby", "needs a --market of futures; give one, or the row's forward")
     if markets.files and not has_price:
@@ -61,6 +81,15 @@ def market_of(
         forwards=forwards if own.forward is None else Curve([1], [own.forward]),
     )
     return Quoted(market, listing, caveats, expiries=["the trade's own"], currency=currency)
+
+
+def _second(row: Row, markets: Markets, currency: str, own: OwnQuotes, is_swap: bool) -> Quoted:
+    """Without a name of its own, it is another future of the first underlying."""
+    column = "second_underlying" if joints.is_given(row, "second_underlying") else "underlying"
+    if not markets.has(name := row.shown(column)):
+        raise row.refusal(column, "is not in the market; add it")
+    quotes = _checked(OwnQuotes(rate=own.rate), markets.listing(name), is_swap)
+    return markets.quoted(name, currency, quotes, nearby_of(row, "second_nearby"))
 
 
 def _checked(own: OwnQuotes, listing: Listing, is_swap: bool) -> OwnQuotes:

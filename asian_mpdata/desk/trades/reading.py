@@ -73,7 +73,8 @@ def _read(row: Row, context: Context, markets: Markets, hints: Hints) -> Trade:
         stops = isinstance(caveat.cause, str)
         if caveat.reach != EVERYWHERE and not _is_reached(legs, quoted, caveat.reach):
             continue
-        if caveat.column == "vol" and (is_swap or (stops and premium is not None)):
+        is_implied = stops and premium is not None and not quoted.joint
+        if caveat.column == "vol" and (is_implied or not quoted.needs_vols(instrument.kind)):
             lacks_vol = not is_swap
         elif isinstance(caveat.cause, str):
             raise InputError(caveat.cause)

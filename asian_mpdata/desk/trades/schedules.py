@@ -2,20 +2,24 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from asian_mpdata._types import Floats
+from asian_mpdata.combinations import Combination
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption, Discrete
 from asian_mpdata.desk.markets.quotes import Caveat, Quoted
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades import slips
+from asian_mpdata.desk.trades.joint_history import JointHistory
 from asian_mpdata.desk.trades.legs import Context, Timing, read_timing
 from asian_mpdata.desk.trades.prices import Prices
 from asian_mpdata.desk.trades.strips import Strip, divide
 from asian_mpdata.futures import FuturesMarket
+from asian_mpdata.reach import EVERYWHERE
 from asian_mpdata.tables.rows import Row
 from asian_mpdata.terms import read_terms
 
@@ -69,9 +73,19 @@ def _read(
     product, spot = quoted.listing.product, quoted.level
     if not row.has("calendar") and product.calendar:
         row = row.with_cells(calendar=product.calendar)
+    if isinstance(whole := quoted.priced, Combination):
+        context = replace(context, history=JointHistory(context.history, quoted, whole))
     strip = divide(row, context, product, is_balmo, notes)
     timings = [read_timing(p.row, floats, context, spot, prices.level, notes) for p in strip.pieces]
-    caveats = dict.fromkeys(c for timing in timings for c in caveats_for(quoted, timing.option))
+    owners = [quoted, *(part for part in quoted.parts if part is not quoted)]
+    caveats = dict.fromkeys(
+        # A leg's strikes are not the trade's, so only its quotes near the money count.
+        caveat
+        for timing in timings
+        for owner in owners
+        for caveat in caveats_for(owner, timing.option)
+        if owner is quoted or caveat.reach == EVERYWHERE
+    )
     counted = [each for timing in timings if isinstance(each := timing.option.averaging, Discrete)]
     counts = sum(len(each.past) for each in counted), sum(len(each.times) for each in counted)
     return Schedule(strip, timings, notes, list(caveats), counts if counted else (None, None))

@@ -153,7 +153,7 @@ def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Market
     """One for each of `STEPS`."""
     context, book, new = today.context, previous.book, today.markets
     day = Day(context.today, context.history, context.missing)
-    names, currencies = book.distinct("underlying"), book.distinct("currency")
+    names, currencies = book.underlyings(), book.distinct("currency")
     old = Markets(aged, previous.settings.products, day, names, currencies)
     elapsed = years_to(context.today, previous.context.today)
 
@@ -165,10 +165,12 @@ def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Market
         return with_plain_vols(new.listing(name), new, 0) if new.has(name) else before(name)
 
     return [
-        old.edited(before, old.rates),
-        old.edited(lambda name: with_vols_of(now(name), before(name)), old.rates),
-        old.edited(now, old.rates),
-        old.edited(lambda name: new.listing(name) if new.has(name) else before(name), new.rates),
+        old.edited(before, old.rates, old),
+        old.edited(lambda name: with_vols_of(now(name), before(name)), old.rates, old),
+        old.edited(now, old.rates, new),
+        old.edited(
+            lambda name: new.listing(name) if new.has(name) else before(name), new.rates, new
+        ),
     ]
 
 

@@ -5,11 +5,14 @@ The solver is imported where it runs, so that a process which only hands out wor
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
+from asian_mpdata._types import Floats
+from asian_mpdata.combinations import Priceable, has_two_factors
 from asian_mpdata.contracts import AsianOption, European
+from asian_mpdata.errors import AccuracyError
 from asian_mpdata.futures import AnyMarket
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Greeks, Valuation
@@ -17,6 +20,9 @@ from asian_mpdata.valuation import Greeks, Valuation
 if TYPE_CHECKING:
     from asian_mpdata.models.base import Model
     from asian_mpdata.pricing.problem import Problem
+
+
+_SIGNS = {"call": 1, "put": -1, "swap": 0}
 
 
 @dataclass(frozen=True)
@@ -52,9 +58,15 @@ class Group:
     """`option` gives all but the kind and the strike. A model comes ready fitted."""
 
     option: AsianOption
-    market: "AnyMarket | Model"
+    market: "Priceable | Model"
     #: Each with its place in the results.
     members: dict[Member, int] = field(default_factory=dict)
+
+    def arrays(self) -> tuple[Floats, Floats, tuple[float | None, ...]]:
+        """By member: the strike, which is 0 if it floats; the sign of its kind; and `tol`."""
+        kinds, levels, tols = zip(*self.members, strict=True)
+        strikes = np.array([0.0 if level == "floating" else level for level in levels])
+        return strikes, np.array([_SIGNS[kind] for kind in kinds]), tols
 
 
 class Grouping:
@@ -66,7 +78,7 @@ class Grouping:
         self._options: dict[AsianOption, int] = {}
 
     def add(
-        self, option: AsianOption, market: "AnyMarket | Model", key: Hashable, member: Member
+        self, option: AsianOption, market: "Priceable | Model", key: Hashable, member: Member
     ) -> tuple[int, int]:
         """The place of its group, and its own in that. `key` is equal for equal markets."""
         if id(option) not in self._equals:
@@ -86,23 +98,45 @@ def solve_group(group: Group, wanted: Wanted) -> list[Solved | Exception]:
     from asian_mpdata.pricing.strikes import for_each_strike
     from asian_mpdata.pricing.swaps import Swaps
 
-    model = model_of(group.market)
-    terms, (kinds, levels, tols) = (
-        read_terms(group.option, model.market),
-        zip(*group.members, strict=True),
-    )
-    strikes = np.array([0.0 if level == "floating" else level for level in levels])
-    if kinds[0] == "swap":
+    strikes, signs, tols = group.arrays()
+    if has_two_factors(group.market):
+        return _of_two_factors(group, wanted)
+    model = model_of(cast("AnyMarket | Model", group.market))
+    terms = read_terms(group.option, model.market)
+    if not signs.any():
         swaps, nothing = Swaps(terms, model, strikes), [None] * strikes.size
         greeks = swaps.greeks() if wanted.greeks else nothing
         return list(
             map(Solved, swaps.valuations(), greeks, swaps.buckets() if wanted.buckets else nothing)
         )
-    signs = np.array([1 if kind == "call" else -1 for kind in kinds])
     found = dict(
         for_each_strike(lambda *given: _solve(wanted, *given), terms, model, strikes, signs, tols)
     )
     return [found[at] for at in range(strikes.size)]
+
+
+def _of_two_factors(group: Group, wanted: Wanted) -> list[Solved | Exception]:
+    from asian_mpdata.factors.choice import factors_of
+    from asian_mpdata.pricing.volume.refinement import refine
+    from asian_mpdata.pricing.volume.risk import Risk
+    from asian_mpdata.pricing.volume.strikes import sharing
+
+    market, (strikes, signs, tols) = cast(Priceable, group.market), group.arrays()
+    terms, found = read_terms(group.option, market), list[Solved | Exception]()
+    for places, options in sharing(terms, factors_of(terms, market), strikes, signs):
+        try:
+            tol = min(filter(None, (tols[at] for at in places)), default=None)
+            refined, nothing = refine(options, tol, wanted.engine), [None] * places.size
+            greeks = Risk(options, refined, 3).greeks() if wanted.greeks else nothing
+            buckets = (
+                Risk(options, refined, 2).buckets(wanted.sticky_strike)
+                if wanted.buckets
+                else nothing
+            )
+            found += map(Solved, refined.valuations, greeks, buckets)
+        except AccuracyError as refusal:
+            found += [refusal.with_traceback(None)] * places.size
+    return found
 
 
 def _solve(wanted: Wanted, problem: "Problem", tol: float | None) -> list[Solved]:

@@ -9,17 +9,18 @@ from functools import partial
 from typing import Any
 
 from asian_mpdata import _checks as check
+from asian_mpdata.combinations import Converted, Priceable, Spread, has_one_factor
 from asian_mpdata.contracts import AsianOption
 from asian_mpdata.desk.execution.batches import run_in_order
 from asian_mpdata.desk.execution.workers import Workers, local_workers
 from asian_mpdata.desk.valuing.groups import Grouping, Member, Wanted, solve_group
 from asian_mpdata.errors import FitWarning
-from asian_mpdata.futures import AnyMarket, FuturesMarket, needs_model
+from asian_mpdata.futures import FuturesMarket, needs_model
 from asian_mpdata.market import Market
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
 
-Trade = tuple[AsianOption, AnyMarket]
+Trade = tuple[AsianOption, Priceable]
 
 
 def price_book(
@@ -68,17 +69,23 @@ class _Markets:
     """A market of many quotes is slow to hash, so each object is looked at once."""
 
     def __init__(self) -> None:
-        self._numbers: dict[AnyMarket, int] = {}
+        self._numbers: dict[Priceable, int] = {}
         self._by_identity: dict[int, int] = {}
         self._fitted: dict[tuple[AsianOption, int], Any] = {}
 
-    def number(self, market: AnyMarket) -> int:
+    def number(self, market: Priceable) -> int:
         if id(market) not in self._by_identity:
             self._by_identity[id(market)] = self._numbers.setdefault(market, len(self._numbers))
         return self._by_identity[id(market)]
 
-    def fitted(self, option: AsianOption, market: AnyMarket, strike: float | str) -> Any:
+    def fitted(self, option: AsianOption, market: Priceable, strike: float | str) -> Any:
         """It is fitted here and not by each worker, so that any doubt reaches the caller too."""
+        if not has_one_factor(market):
+            from asian_mpdata.factors.choice import trusted_factors
+
+            if (key := (option, self.number(market))) not in self._fitted:
+                self._fitted[key] = trusted_factors(read_terms(option, market), market)
+            return market
         if not needs_model(market):
             return market
         from asian_mpdata.models.choice import model_for
@@ -97,11 +104,11 @@ class _Markets:
 
 
 def _entered(
-    option: AsianOption, market: AnyMarket, tol: float | None, grouping: Grouping, markets: _Markets
+    option: AsianOption, market: Priceable, tol: float | None, grouping: Grouping, markets: _Markets
 ) -> tuple[int, int] | Exception:
     try:
         check.instance("option", option, AsianOption)
-        check.instance("market", market, Market, FuturesMarket)
+        check.instance("market", market, Market, FuturesMarket, Spread, Converted)
         shared = check.unchecked(
             option, kind="call", strike=option.strike if option.strike == "floating" else 0.0
         )

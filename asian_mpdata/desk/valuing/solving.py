@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from statistics import fmean
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
+from asian_mpdata.combinations import Priceable, has_two_factors
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.trades.legs import Leg, Timing
 from asian_mpdata.desk.trades.reading import Trade
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from asian_mpdata.models.base import Model
     from asian_mpdata.models.trust import Trust
 
-    _Checked = tuple[AnyMarket | Model, Trust | None]
+    _Checked = tuple[Priceable | Model, Trust | None]
 
 # Where a premium is all there is, the search for its vol starts here.
 _FIRST_GUESS = 0.3
@@ -44,11 +45,14 @@ class Models:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
         self._checked: WeakKeyDictionary[Timing, dict[bool, _Checked]] = WeakKeyDictionary()
+        self._doubts: dict[tuple[Timing, bool], str] = {}
 
-    def of(self, trade: Trade) -> "AnyMarket | Model":
+    def of(self, trade: Trade) -> "Priceable | Model":
         """Any doubt about the fit joins the trade's notes."""
         market, needs_vols = trade.quoted.market, trade.kind != "swap" and not trade.lacks_vol
-        model: AnyMarket | Model = market
+        if trade.quoted.joint:
+            return self._of_two_factors(trade)
+        model: Priceable | Model = market
         for leg in trade.legs if needs_model(market) else ():
             known = self._checked.setdefault(leg.timing, {})
             if needs_vols not in known:
@@ -57,6 +61,19 @@ class Models:
             if doubt := trust and trust.doubt(leg.level):
                 trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
         return model
+
+    def _of_two_factors(self, trade: Trade) -> Priceable:
+        from asian_mpdata.factors.choice import doubt_about_legs, factors_of
+
+        market = trade.quoted.priced
+        for timing in dict.fromkeys(leg.timing for leg in trade.legs):
+            if (key := (timing, trade.quoted.needs_vols(trade.kind))) not in self._doubts:
+                terms = read_terms(timing.option, market)
+                model = factors_of(terms, market)
+                self._doubts[key] = doubt_about_legs(terms, model) if key[1] else ""
+            if doubt := self._doubts[key]:
+                trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
+        return market
 
     def _check(self, timing: Timing, market: AnyMarket, needs_vols: bool) -> "_Checked":
         from asian_mpdata.models.choice import check_covered, model_of
@@ -73,7 +90,7 @@ class Models:
 
 def enter(
     legs: Sequence[Leg],
-    market: "AnyMarket | Model",
+    market: "Priceable | Model",
     key: Hashable,
     tol: float | None,
     grouping: Grouping,
@@ -90,7 +107,7 @@ class Task(NamedTuple):
     """A trade that is marked alone."""
 
     legs: list[Leg]
-    market: "AnyMarket | Model"
+    market: "Priceable | Model"
     premium: float | None
     lacks_vol: bool
 
@@ -103,10 +120,13 @@ def mark(task: Task, wanted: Wanted) -> Mark:
     from asian_mpdata.models.bumps import with_flat_vol
     from asian_mpdata.models.choice import model_of
 
-    model, implied, note = model_of(task.market), None, ""
-    if task.premium is not None:
+    model, implied, note = task.market, None, ""
+    if task.premium is not None and has_two_factors(model):
+        note = "There is no implied_vol, as the trade has two random factors."
+    elif task.premium is not None:
         from asian_mpdata.pricing.implied import implied_vol_of_sum
 
+        model = model_of(cast("AnyMarket | Model", model))
         start = with_flat_vol(model.market, _FIRST_GUESS) if task.lacks_vol else model.market
         try:
             implied = implied_vol_of_sum([leg.option for leg in task.legs], start, task.premium)

@@ -40,6 +40,19 @@ def smooth_step(underlying: Floats, strike: float, width: float) -> Floats:
     return ndtr(deviations / 2 - np.divide.outer(logs, deviations)) @ _TO_ZERO_VARIANCE
 
 
+def smooth_ramp(gains: Floats, width: float, is_step: bool = False) -> Floats:
+    """max(gain, 0), or its slope, smoothed over `width` in the gain itself."""
+    from scipy.special import ndtr
+
+    deviations = width * _DEVIATIONS
+    scores = np.divide.outer(gains, deviations).clip(-1e9, 1e9)
+    if is_step:
+        return ndtr(scores) @ _TO_ZERO_VARIANCE
+    sizes = np.abs(scores)
+    excess = deviations * (np.exp(-(sizes**2) / 2) / math.sqrt(2 * math.pi) - sizes * ndtr(-sizes))
+    return np.maximum(gains, 0) + excess @ _TO_ZERO_VARIANCE
+
+
 @jit
 def _smooth_puts(underlyings: Floats, strikes: Floats, width: float) -> Floats:
     out = np.empty((strikes.size, underlyings.size))

@@ -15,7 +15,7 @@ _COST_OF_A_STAGE = 100_000
 # Nor is it cropped to more than this share of its cells.
 _CROP_TO = 0.6
 # In cells. Neighbours are half a cell apart, and all four add up to nothing.
-_DITHER = np.array([-3, 1, 3, -1]) / 8
+DITHER = np.array([-3, 1, 3, -1]) / 8
 # A node that moves the rows by less than this many cells has too small an error to cancel.
 _LEAST_DITHERED = 0.05
 
@@ -40,7 +40,7 @@ def dithered(lowest: Floats, weights: Floats, dy: Floats) -> Floats:
     moved, count = lowest.copy(), 0
     for node in range(weights.size):
         if weights[node] > _LEAST_DITHERED * dy[node]:
-            moved[node] += _DITHER[count % _DITHER.size] * dy[node] / weights[node]
+            moved[node] += DITHER[count % DITHER.size] * dy[node] / weights[node]
             count += 1
     return moved
 

@@ -3,26 +3,21 @@
 from functools import partial
 from typing import Any, cast
 
-import numpy as np
-
 from asian_mpdata.futures import FuturesMarket
-from asian_mpdata.market import Curve
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.bumps import with_rate_shifted, with_vols_shifted
-from asian_mpdata.models.choice import observed_times, shifted_model
+from asian_mpdata.models.choice import expiries_seen, shifted_model
 from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.models.strip import LognormalStrip
 from asian_mpdata.pricing.problem import Problem
-from asian_mpdata.pricing.risk.bumping import RATE_STEP, Bumps, is_exercised, vol_steps
+from asian_mpdata.pricing.risk.bumping import RATE_STEP, Buckets, Bumps, is_exercised, vol_steps
 from asian_mpdata.pricing.risk.readings import Readings
 from asian_mpdata.pricing.risk.sensitivities import greeks_of_exercise, prepare
-from asian_mpdata.smiles import Smile, Surface
+from asian_mpdata.smiles import Smile
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Valuation
 
 _STRIKE_STEP = 0.05
-
-Buckets = dict[tuple[str, int], float]
 
 
 def price_with_buckets(
@@ -32,7 +27,7 @@ def price_with_buckets(
     if isinstance(problem.model, LognormalStrip):  # It has no way to move one vol alone.
         problem = problem.with_(problem.terms, problem.model.shaped)
     model = problem.model
-    expiries = _expiries(problem.terms, model)
+    expiries = expiries_seen(problem.terms, model)
     prices = expiries if isinstance(model.market, FuturesMarket) else [0]
     valuations, bumps, spot, is_near = prepare(problem, tol, reads=len(prices) == 1)
     if is_exercised(problem, bumps.base[-1]):
@@ -74,28 +69,11 @@ def _strike_steps(model: Model, prices: list[int]) -> dict[int, float]:
     return {at: _STRIKE_STEP * min(each) for at, each in widths.items() if each}
 
 
-def _quoted_times(model: Model) -> list[float]:
-    if isinstance(market := model.market, FuturesMarket):
-        return [future.expiry for future in market.futures]
-    if isinstance(market.vol, Surface):
-        return [smile.expiry for smile in market.vol.smiles]
-    return list(market.vol.times) if isinstance(market.vol, Curve) else [np.inf]
-
-
-def _expiries(terms: Terms, model: Model) -> list[int]:
-    """The places of the vols that the value depends on."""
-    times, quoted = observed_times(terms, model), _quoted_times(model)
-    if isinstance(model.market, FuturesMarket):
-        return sorted(set(model.contracts_at(times).tolist()))
-    needed = int(np.searchsorted(quoted, times.max(initial=0) - 1e-9)) + 1
-    return list(range(min(needed, len(quoted))))
-
-
 def prefit(model: Model, terms: Terms, greeks: bool, buckets: bool) -> Model:
     """Fit the model, and each bumped one that will be asked for. It keeps them when pickled."""
     if not isinstance(model, Piecewise):
         return model
-    places: list[tuple[int] | None] = [(at,) for at in _expiries(terms, model) if buckets]
+    places: list[tuple[int] | None] = [(at,) for at in expiries_seen(terms, model) if buckets]
     models = [
         shifted_model(model, with_vols_shifted, shift, only)
         for only in ([*places, None] if greeks else places)

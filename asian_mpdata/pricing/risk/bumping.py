@@ -39,6 +39,8 @@ _ONE_SIDED = (1, 3, 5, 7)
 
 Shift = Callable[..., AnyMarket]
 
+Buckets = dict[tuple[str, int], float]
+
 
 def vol_steps(market: AnyMarket) -> tuple[float, float]:
     """Up; and down, or else twice as far up."""

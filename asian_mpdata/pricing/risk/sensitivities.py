@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asian_mpdata import _checks as check
 from asian_mpdata._types import ByStrike, Floats
+from asian_mpdata.combinations import Priceable, has_one_factor
 from asian_mpdata.contracts import SAME_INSTANT, AsianOption
 from asian_mpdata.errors import AccuracyError, BoundaryWarning
-from asian_mpdata.futures import AnyMarket
 from asian_mpdata.models.piecewise import Piecewise
 from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.problem import Problem
@@ -53,7 +54,7 @@ class Risks(NamedTuple):
     doubt: str
 
 
-def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) -> Greeks:
+def greeks(option: AsianOption, market: Priceable, *, tol: float | None = None) -> Greeks:
     """Delta, gamma, vega, rho and theta, each with an estimate of its error.
 
     Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
@@ -61,9 +62,12 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
     every quote alike, and theta holds the prices and the fitted model. With normal vols, prices
     and strikes move by equal amounts, and vega is per unit of normal vol.
 
+    With two markets, delta and gamma are in the first's prices, and vega moves the vols of both.
+    With `Heston`, vega moves √v0 and √theta alike.
+
     Args:
         option: The contract.
-        market: A `Market` or a `FuturesMarket`.
+        market: As in `price`.
         tol: Of the price, as in `price`. A smaller one gives finer Greeks too.
 
     Raises:
@@ -75,6 +79,13 @@ def greeks(option: AsianOption, market: AnyMarket, *, tol: float | None = None) 
         BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma or theta.
     """
     terms = read_terms(option, market)
+    if not has_one_factor(market):
+        from asian_mpdata.factors.choice import trusted_factors
+        from asian_mpdata.pricing.volume import refinement, risk, strikes
+
+        one = strikes.alone(terms, trusted_factors(terms, market))
+        refined = refinement.refine(one, None if tol is None else check.positive("tol", tol))
+        return risk.Risk(one, refined, _MESHES_USED).greeks()[0]
     (risks,) = price_with_greeks(Problem(terms, trusted_model(terms, market)), tol)
     if risks.doubt:
         warnings.warn(risks.doubt, BoundaryWarning, stacklevel=2)

@@ -1,0 +1,238 @@
+"""A row's market of two underlyings: a spread, or a price in another currency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from asian_mpdata._checks import unchecked
+from asian_mpdata.combinations import Converted, Spread
+from asian_mpdata.conventions.currencies import pair_of
+from asian_mpdata.conventions.units import Unit, price_in
+from asian_mpdata.desk.markets.correlations import correlation_of
+from asian_mpdata.desk.markets.markets import Markets
+from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Joint, Listing, Quoted
+from asian_mpdata.desk.schema.book import STRIKES
+from asian_mpdata.desk.schema.doubts import Doubt
+from asian_mpdata.desk.schema.measures import split_header, unit_of
+from asian_mpdata.desk.trades.prices import priced
+from asian_mpdata.errors import InputError
+from asian_mpdata.futures import AnyMarket, FuturesMarket
+from asian_mpdata.market import Curve, Market, forward, knots
+from asian_mpdata.smiles import Smile, Surface
+from asian_mpdata.tables.rows import Row
+
+# In years. An inverted pair's forwards are listed this far.
+_LONGEST = 50
+
+
+def is_given(row: Row, name: str) -> bool:
+    return row.text(name) not in ("", "-")
+
+
+def is_spread(row: Row) -> bool:
+    return is_given(row, "second_underlying") or is_given(row, "second_nearby")
+
+
+def pair_for(row: Row, listing: Listing, markets: Markets) -> str:
+    """The market's name of the pair that converts the row's prices, or empty if there is none."""
+    paid, own = row.text("currency").upper(), listing.unit.currency
+    names = (
+        (own + paid, paid + own)
+        if paid and own and paid != own and not pair_of(listing.name)
+        else ()
+    )
+    found = next((markets.listing(name).name for name in names if markets.has(name)), "")
+    if not found and is_given(row, "quanto"):
+        raise row.refusal(
+            "quanto", "needs a currency other than the product's, and that pair in the market"
+        )
+    return found
+
+
+def spread_of(
+    row: Row, first: Quoted, second: Quoted, markets: Markets, is_swap: bool, notes: list[Doubt]
+) -> Quoted:
+    names, listing = (first.listing.name, second.listing.name), first.listing
+    if len(currencies := {q.listing.unit.currency for q in (first, second)} - {""}) > 1:
+        raise InputError(
+            f"Its legs are priced in {' and '.join(sorted(currencies))}, which would need a fourth "
+            "dimension; give both in one currency."
+        )
+    given = [
+        row.amount(name) if is_given(row, name) else usual
+        for name, usual in (("weight", 1), ("second_weight", -1))
+    ]
+    unit = _unit_of_spread(row, first, second, given, notes)
+    factors = [_factor(row, leg, unit, first, second) for leg in (first, second)]
+    if any(abs(weight) == factor != 1 for weight, factor in zip(given, factors, strict=True)):
+        cause = (
+            f"Its weights apply after both prices are turned into {unit}; check that they do not "
+            "do so again."
+        )
+        notes.append(Doubt("unit", f"{names[0]} {names[1]} weights", cause))
+    if listing.product.calendar != second.listing.product.calendar and not row.has("calendar"):
+        cause = (
+            f"Its fixings follow the calendar of {names[0]}, though {names[1]} has another; give "
+            "it a calendar."
+        )
+        notes.append(Doubt("calendar", " ".join(names), cause))
+    weights = tuple(weight * factor for weight, factor in zip(given, factors, strict=True))
+    correlation = 0.0 if is_swap else _correlation(markets, first, second, notes)
+    joint = Joint([first, second], lambda legs: Spread(*_as_one(legs), correlation, weights))
+    return _joined(markets, joint, (correlation, weights, unit), unit, first.currency, is_swap)
+
+
+def converted(
+    row: Row, own: Quoted, name: str, markets: Markets, is_swap: bool, notes: list[Doubt]
+) -> Quoted:
+    paid, pair = row.text("currency").upper(), pair_of(name)
+    fx, caveats = markets.quoted(name, pair.quote if pair else ""), list[Caveat]()
+    if row.has("rate"):
+        raise row.refusal("rate", "could be of either currency; give both in the market")
+    if paid not in markets.rates or not isinstance(fx.market, Market):
+        raise InputError(
+            f"It is paid in {paid}; give the market rates in that, and a spot of {name}."
+        )
+    is_inverted, rate = bool(pair and pair.base == paid), markets.rates.of(paid, caveats)
+    quanto = row.amount("quanto") if is_given(row, "quanto") else None
+    if quanto is not None and quanto <= 0:
+        raise row.refusal("quanto", f"is no rate; give {paid} for each {own.listing.unit.currency}")
+    spot = 1 / fx.market.spot if is_inverted else fx.market.spot
+    if quanto and quanto != 1 and abs(np.log(quanto * spot)) < abs(np.log(quanto / spot)) / 2:
+        cause = (
+            f"The quanto of {quanto:g} is taken as {paid} for each {own.listing.unit.currency}, "
+            f"which is {spot:.4g} today."
+        )
+        notes.append(Doubt("currency", f"{name} quanto", cause))
+    is_linear, sign = is_swap and not quanto, -1 if is_inverted else 1
+    correlation = 0.0 if is_linear else sign * _correlation(markets, own, fx, notes)
+
+    def build(legs: Sequence[AnyMarket]) -> Converted:
+        price, rates = _as_one(legs)
+        return Converted(
+            price, _inverted(rates, rate) if is_inverted else rates, correlation, quanto=quanto
+        )
+
+    if isinstance(own.market, FuturesMarket):  # Only the currency paid discounts.
+        own = replace(own, caveats=[caveat for caveat in own.caveats if caveat.column != "rate"])
+    scales = {"second delta": -(spot**2), "correlation": -1.0} if is_inverted else {}
+    joint = Joint([own, replace(fx, caveats=[*fx.caveats, *caveats])], build, scales)
+    unit = own.listing.unit._replace(currency=paid)
+    return _joined(markets, joint, (correlation, quanto, paid), unit, paid, is_linear)
+
+
+def _joined(
+    markets: Markets,
+    joint: Joint,
+    terms: tuple[object, ...],
+    unit: Unit,
+    currency: str,
+    is_linear: bool,
+) -> Quoted:
+    """Rows that are alike get the same object, whose identity is slow to find."""
+    first = joint.parts[0]
+    if (
+        key := (*((p.listing.name, p.identity) for p in joint.parts), terms, is_linear)
+    ) not in markets.joints:
+        if any(part.joint for part in joint.parts):
+            raise InputError(
+                "Heston's model, beside a second price, would need a fourth dimension; take the "
+                "product's model out of the settings."
+            )
+        causes = [
+            f"The decorrelation of {part.listing.name} is left out, as it would need a fourth "
+            "dimension."
+            for part in joint.parts
+            if getattr(part.market, "decorrelation", 0) and not is_linear
+        ]
+        caveats = [
+            Caveat("vol", ALWAYS, Doubt("solver", "decorrelation", cause)) for cause in causes
+        ]
+        listing = replace(first.listing, unit=unit, factor=1.0)
+        markets.joints[key] = replace(
+            first, listing=listing, caveats=caveats, currency=currency, joint=joint
+        )
+    return markets.joints[key]
+
+
+def _as_one(legs: Sequence[AnyMarket]) -> tuple[AnyMarket, AnyMarket]:
+    first, second = (
+        unchecked(m, decorrelation=0.0) if isinstance(m, FuturesMarket) else m for m in legs
+    )
+    return first, second
+
+
+def _correlation(markets: Markets, first: Quoted, second: Quoted, notes: list[Doubt]) -> float:
+    names = first.listing.name, second.listing.name
+    if (found := correlation_of(markets.correlations, *names, notes)) is not None:
+        return found
+    market, other = first.market, second.market
+    if names[0] == names[1] and isinstance(market, FuturesMarket) and market.decorrelation:
+        gaps = np.diff([future.expiry for future in market.futures])
+        years = abs(getattr(other, "nearby", 1) - market.nearby) * float(np.median(gaps))
+        return float(np.exp(-market.decorrelation * years))
+    raise InputError(
+        f"The market has no correlation of {names[0]} with {names[1]}, and none is assumed; add a "
+        "table with underlying, second_underlying and correlation."
+    )
+
+
+def _unit_of_spread(
+    row: Row, first: Quoted, second: Quoted, weights: list[float], notes: list[Doubt]
+) -> Unit:
+    """That of its strike, or else of its quantity, or else the leg's in which the strike fits."""
+    own, other = first.listing.unit, second.listing.unit
+    if not (own.measure and other.measure):
+        if own.measure or other.measure:
+            cause = (
+                f"Only one leg has a unit, so both are taken per {own.measure or other.measure}."
+            )
+            notes.append(Doubt("unit", f"{first.listing.name} {second.listing.name}", cause))
+        return own.over(other)
+    strikes = [
+        priced(row, name) for name in STRIKES if is_given(row, name) and row.text(name)[0] != "f"
+    ]
+    sizes = [unit_of(row, "unit"), split_header(row.titles.get("quantity"))[1]]
+    said = [
+        u.measure for u in (*(unit for _, unit in strikes), *sizes) if u.measure not in ("", "lots")
+    ]
+    if said or own.measure == other.measure:
+        return own._replace(measure=[*said, own.measure][0])
+
+    def distance(unit: Unit) -> float:
+        legs = (
+            w * _factor(row, q, unit, first, second) * q.market.spot
+            for w, q in zip(weights, (first, second), strict=True)
+        )
+        level, strike = abs(sum(legs)), abs(strikes[0][0]) if strikes else 0
+        return abs(np.log(strike / level)) if strike and level else 0
+
+    unit = min((own, own._replace(measure=other.measure)), key=distance)
+    cause = (
+        f"Its legs have two units, and its strike and size are taken in {unit}; give a price_unit."
+    )
+    notes.append(Doubt("unit", f"{first.listing.name} {second.listing.name}", cause))
+    return unit
+
+
+def _factor(row: Row, leg: Quoted, unit: Unit, first: Quoted, second: Quoted) -> float:
+    density = next(
+        filter(None, (q.listing.product.barrels_per_tonne for q in (leg, first, second))), None
+    )
+    own = leg.listing.unit
+    try:
+        return price_in(1.0, own._replace(cents=bool(own.cents)), unit, density)
+    except ValueError as error:
+        raise InputError(f"{leg.listing.name} {error}.") from None
+
+
+def _inverted(market: AnyMarket, rate: float | Curve) -> Market:
+    """One over a pair has the same vols, each at one over its strike."""
+    market = cast(Market, market)
+    times, vol = knots(market, 0, _LONGEST)[1:], market.vol
+    if isinstance(vol, Surface):
+        vol = Surface([Smile(s.expiry, [1 / k for k in s.strikes], s.vols) for s in vol.smiles])
+    forwards = Curve(times.tolist(), (1 / forward(market, times)).tolist())
+    return Market(1 / market.spot, rate, vol, forwards=forwards)

@@ -1,0 +1,181 @@
+"""Heston's model on a grid.
+
+With u = (v − its mean) / xi, the axis x = ln S − rho × u moves independently of the variance v.
+Along z = 2√v / xi, the variance diffuses evenly. Its flows give each cell the exact mean and
+variance of v a step later, and the drift along x then makes the price a martingale on the grid.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asian_mpdata import market as curves
+from asian_mpdata._types import Floats
+from asian_mpdata.factors.base import Nodes, Plane, TwoFactors, Window
+from asian_mpdata.heston import Heston
+from asian_mpdata.market import Market
+from asian_mpdata.transport.volumes import Sweep, steps_for
+
+# Below this, xi is too small to show in a price, and dividing by it would lose digits.
+_LEAST_XI = 1e-6
+# From this 4 kappa theta / xi², or so many deviations away, the variance never comes near zero.
+_FAR_DIMENSION, _FAR = 12, 6
+# A first step is at most this share of 1 / kappa, or the drift would outrun the diffusion.
+_PER_REVERSION = 0.25
+# x's cells are laid for at least this share of the variance, however large rho is.
+_LEAST_OWN = 0.3
+_LEAST_CHANCE, _STENCIL = 1e-10, 5
+
+
+class RandomVol(TwoFactors):
+    order = 1
+
+    def __init__(self, market: Market, heston: Heston, like: TwoFactors | None = None) -> None:
+        """A bumped model takes the kind of grid of the one that it is `like`."""
+        super().__init__(market, market.spot)
+        self._like = like if isinstance(like, RandomVol) else self
+        self._market, self.heston, self.xi = market, heston, max(heston.xi, _LEAST_XI)
+
+    def amounts(self, times: ArrayLike) -> Floats:
+        growth = curves.growth(self._market, times) - curves.growth(self._market, self.start)
+        return self._market.spot * np.exp(growth)[None]
+
+    def lasting(self, years: ArrayLike) -> Floats:
+        """The integral of exp(−kappa t) over so many years."""
+        kappa = max(self.heston.kappa, 1e-12)
+        return -np.expm1(-kappa * np.asarray(years)) / kappa
+
+    def means(self, times: ArrayLike) -> Floats:
+        v0, theta = self.heston.v0, self.heston.theta
+        return theta + (v0 - theta) * np.exp(-self.heston.kappa * np.subtract(times, self.start))
+
+    def total_variance(self, times: ArrayLike) -> Floats:
+        years, heston = np.subtract(times, self.start), self.heston
+        return heston.theta * years + (heston.v0 - heston.theta) * self.lasting(years)
+
+    def clock(self, times: ArrayLike) -> Floats:
+        """The variance moves with time itself, so the steps are even in that."""
+        return np.asarray(times, dtype=float)
+
+    def deviation(self, time: float) -> float:
+        return self.scale * math.sqrt(max(float(self.total_variance(time)), 0))
+
+    def knots(self, start: float, end: float) -> Floats:
+        return curves.knots(self._market, start, end)
+
+    def keeps_off_zero(self, end: float) -> bool:
+        if self._like is not self:
+            return self._like.keeps_off_zero(end)
+        heston, lowest = self.heston, self.means(np.array([self.start, end])).min()
+        is_far = 2 * math.sqrt(lowest) > _FAR * self.xi * math.sqrt(self.lasting(end))
+        return is_far or 4 * heston.kappa * heston.theta > _FAR_DIMENSION * self.xi**2
+
+    def longest_step(self, end: float) -> float:
+        heston = self.heston
+        # On a grid that stands still, the variance must fall by less than a cell in a step.
+        falling = 0 if self.keeps_off_zero(end) else heston.kappa**2 * heston.v0 / self.xi**2
+        return min(_PER_REVERSION / max(heston.kappa, 1e-12), 0.5 / max(falling, 1e-12))
+
+    def on_nodes(self, nodes: Nodes) -> Plane:
+        return _HestonPlane(self, nodes)
+
+
+class _HestonPlane(Plane):
+    def __init__(self, model: RandomVol, nodes: Nodes) -> None:
+        self._model, self._steps, rho = model, np.diff(nodes.times), model.heston.rho
+        end, usual = nodes.times[-1], float(self._steps.max())
+        self._means = model.means(nodes.times)
+        mean = float(model.total_variance(end)) / (end - model.start)
+        self._dx = math.sqrt(2 * usual * mean * max(1 - rho**2, _LEAST_OWN))
+        #: In √v. If the variance keeps off zero, the cells follow its mean.
+        self._spacing, self._roots = model.xi / 2 * math.sqrt(3 * usual), np.sqrt(self._means)
+        if not model.keeps_off_zero(end):
+            self._roots, self.z_floor = np.zeros(nodes.times.size), 0
+
+    def _variances(self, node: int, low: int, high: int) -> Floats:
+        """Cells that have moved past zero keep their order, and are all but empty."""
+        roots = self._roots[node] + self._spacing * np.arange(low, high)
+        return roots * np.abs(roots)
+
+    def start(self) -> tuple[Window, Floats]:
+        if self.z_floor < 0:
+            return super().start()
+        v0 = self._model.heston.v0
+        low = max(round(math.sqrt(v0) / self._spacing) - _STENCIL // 2, 0)
+        gaps = (self._variances(0, low, low + _STENCIL) - v0) / self._spacing**2
+        weights = np.linalg.solve(np.vander(gaps, increasing=True).T, np.eye(_STENCIL)[0])
+        return Window(0, 1, low, low + _STENCIL), weights[None]
+
+    def moves(self, step: int) -> tuple[bool, bool]:
+        return self._dx > 0, True
+
+    def sweeps(self, step: int, window: Window) -> list[Sweep]:
+        model, heston, years = self._model, self._model.heston, self._steps[step]
+        now = self._variances(step, window.z_low, window.z_high)
+        later = self._variances(step + 1, window.z_low - 1, window.z_high + 1)
+        lasting, positive = float(model.lasting(years)), now.clip(0)
+        kept = 1 - heston.kappa * lasting
+        rises = heston.theta + (now - heston.theta) * kept - later[1:-1]
+        spreads = model.xi**2 * lasting * (positive * kept + heston.theta * (1 - kept) / 2)
+        above, below = np.diff(later)[1:], np.diff(later)[:-1]
+        up, down = _chances(rises, spreads, above, below)
+        if window.z_low == self.z_floor:
+            up[0] = min(max(rises[0] / above[0], _LEAST_CHANCE), 0.9)
+        up[-1] = down[0] = 0
+        # Any such chances are a diffusion between cells of the right masses.
+        logs = np.append(0, np.cumsum(np.log(up[:-1] / down[1:])))
+        masses, lines = (
+            np.exp((logs - (logs.max() + logs.min()) / 2).clip(-300, 300)),
+            window.shape[0],
+        )
+        still, once = np.zeros(lines), np.ones(lines, dtype=np.int64)
+        along_z = Sweep(1, still, still + 1, once, masses[:-1] * up[:-1], masses)
+        # Half of x's move comes before that of the variance and half after, for second order.
+        pull, own = heston.rho / model.xi, (1 - heston.rho**2) * years / 2
+        gaps, later_gaps = now - self._means[step], later - self._means[step + 1]
+        second = (pull * heston.kappa - heston.rho**2 / 2) * years / 2 * later_gaps
+        logs = pull * later_gaps + second
+        first = pull * gaps - logs[1:-1]
+        first -= np.log1p(up * np.expm1(np.diff(logs)[1:]) + down * np.expm1(-np.diff(logs)[:-1]))
+        # A growth that all cells share is taken out with the forward, so it need not be a flow.
+        first += heston.rho**2 * self._means[step] * years / 2
+        shared, cells = own * self._means[step] / 2, window.shape[0]
+        return [
+            self._along_x(cells, own * later[1:-1].clip(0), second[1:-1] + shared),
+            along_z,
+            self._along_x(cells, own * positive, first + shared),
+        ]
+
+    def _along_x(self, cells: int, variances: Floats, growths: Floats) -> Sweep:
+        """With the drift at which exp(x) grows by these logarithms."""
+        dx = self._dx or 1.0
+        diffusion, courant = variances / (2 * dx**2), (variances / 2 - growths) / dx
+        repeats = np.maximum(steps_for(1.1 * courant, diffusion), 1)
+        diffusion, courant, bend = diffusion / repeats, courant / repeats, math.cosh(dx) - 1
+        for _ in range(3):
+            slope = np.where(courant > 0, -math.expm1(-dx), math.expm1(dx))
+            corrected = 1 - (np.abs(courant) - courant**2) * bend
+            courant = (1 + 2 * diffusion * bend - np.exp(growths / repeats) / corrected) / slope
+        return Sweep(0, courant, diffusion, repeats, np.ones(cells - 1), np.ones(cells))
+
+    def parts(self, node: int, window: Window) -> Floats:
+        gaps = self._variances(node, window.z_low, window.z_high) - self._means[node]
+        pull = self._model.heston.rho / self._model.xi
+        return np.outer(np.exp(self._dx * window.indices[0]), np.exp(pull * gaps))[None]
+
+    def heaviness(self, step: int, window: Window) -> tuple[float, float, float, float]:
+        highest = self._variances(step, window.z_high - 1, window.z_high)[0] - self._means[step]
+        logs = self._dx * window.x_high, max(self._model.heston.rho, 0) / self._model.xi * highest
+        along_x, along_z = (math.exp(min(max(log, 0), 30)) for log in logs)
+        return 1, along_x, 1, along_z
+
+
+def _chances(rises: Floats, spreads: Floats, above: Floats, below: Floats) -> tuple[Floats, Floats]:
+    """Of a move up and of one down, with this mean and, as nearly as can be, this variance."""
+    least = np.maximum(rises * above, -rises * below)
+    most = above * below + rises * (above - below)
+    squares = np.maximum(np.minimum(spreads + rises**2, 0.95 * most), least)
+    up = (squares + rises * below) / (above * (above + below))
+    down = (squares - rises * above) / (below * (above + below))
+    return up.clip(_LEAST_CHANCE, 0.95), down.clip(_LEAST_CHANCE, 0.95)

@@ -1,0 +1,1 @@
+"""Prices in three dimensions: two factors, and the running sum."""

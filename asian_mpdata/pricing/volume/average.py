@@ -1,0 +1,168 @@
+"""The average on one mesh: what each node adds to the running sum, by x and z.
+
+The sum is of prices, or of their logarithms. Each node's gain is counted from its own mean, so that
+the columns move with the expected sum.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.factors.base import TwoFactors, fixings_of
+from asian_mpdata.pricing.grid.lumping import lump, subdivide
+from asian_mpdata.pricing.grid.plan import Mesh
+from asian_mpdata.pricing.volume.chain import Step, TooLarge, carried, steps_of
+from asian_mpdata.pricing.volume.timing import Timing
+from asian_mpdata.terms import Terms
+
+# A continuous average is cut this much finer than the steps.
+_PIECES_PER_STEP = 8
+# Of all nodes' tables together.
+_MOST_VALUES = 12_000_000
+
+
+class Node(NamedTuple):
+    """At a node whose prices the payoff may see. Tables are by x and z."""
+
+    law: Floats
+    #: By part as well, each with a mean of one.
+    parts: Floats
+    #: The parts' forwards.
+    amounts: Floats
+    fixed: float
+
+    @property
+    def prices(self) -> Floats:
+        return self.fixed + weighed(self.amounts, self.parts)
+
+    def mean(self, table: Floats) -> float:
+        return float(np.vdot(self.law, table))
+
+
+def weighed(amounts: Floats, parts: Floats) -> Floats:
+    return (amounts @ parts.reshape(amounts.size, -1)).reshape(parts.shape[1:])
+
+
+class Average:
+    def __init__(self, terms: Terms, model: TwoFactors, timing: Timing, mesh: Mesh) -> None:
+        self.terms, self.model, self.timing = terms, model, timing
+        nodes = timing.nodes(mesh)
+        self.times, plane = nodes.times, model.on_nodes(nodes)
+        self.start, self.steps = plane.start(), list[Step]()
+        #: Today's node, and those from the first that the payoff may see.
+        self.nodes: dict[int, Node] = {}
+        amounts, fixed, held = model.amounts(self.times), model.fixed(self.times), 0
+        self._growths = np.ones(amounts.shape)
+        self.nodes[0] = Node(
+            np.ones((1, 1)), np.ones((len(amounts), 1, 1)), amounts[:, 0], fixed[0]
+        )
+        for node, (step, law) in enumerate(steps_of(plane, self.times.size - 1, mesh), 1):
+            self.steps.append(step)
+            if self.times[node] >= timing.first - 4 * SAME_INSTANT:
+                parts = plane.parts(node, step.window)
+                means = parts.reshape(len(parts), -1) @ law.ravel()
+                self._growths[:, node] = growths = model.growths(means)
+                parts = (parts / means[:, None, None])[: growths.size]
+                self.nodes[node] = Node(law, parts, amounts[:, node] * growths, fixed[node])
+                if (held := held + law.size) > _MOST_VALUES:
+                    raise TooLarge
+        #: By node: the gains' tables, and the expected sum before it. The last is after all.
+        self.gains: dict[int, Floats] = {}
+        self.centres = np.full(self.times.size + 1, terms.schedule.past_sum)
+        #: By part and node: the weights on the parts, for an arithmetic mean.
+        self._loads = np.zeros(amounts.shape)
+        (self._fix_on_nodes if terms.early else self._lump)()
+
+    def term(self, node: int) -> Floats:
+        """What a fixing of weight one would add."""
+        prices = self.nodes[node].prices
+        return np.log(prices) if self.terms.geometric else prices
+
+    def _fix_on_nodes(self) -> None:
+        """Every fixing is on a node, and a window's steps are trapezoids."""
+        schedule = self.terms.schedule
+        fixed = schedule.weight_by(self.times)
+        weights = np.diff(fixed, prepend=schedule.past_weight)
+        if schedule.window:
+            weights = (weights + np.append(weights[1:], 0)) / 2
+        self.weights = weights
+        for node in np.flatnonzero(weights > 1e-14).tolist():
+            term, at = self.term(node), self.nodes[node]
+            self.gains[node] = weights[node] * (term - (mean := at.mean(term)))
+            self.centres[node + 1 :] += weights[node] * mean
+            self._loads[:, node] = weights[node] * at.amounts
+        self.gains.pop(0, None)
+
+    def _lump(self) -> None:
+        terms, model, seen = self.terms, self.model, np.array(list(self.nodes))
+        edges = subdivide(self.times, np.full(self.times.size - 1, _PIECES_PER_STEP))
+        times, weights = fixings_of(terms, model, edges)
+        clock, nodes = (
+            self.timing.clock(np.maximum(times, model.start)),
+            self.timing.clock(self.times),
+        )
+
+        def at_fixings(by_node: Floats) -> Floats:
+            return np.interp(clock, nodes[seen], by_node)
+
+        def lumped(amounts: Floats) -> Floats:
+            if not amounts.any():
+                return np.zeros(nodes.size)
+            remaining = np.append(np.abs(amounts)[::-1].cumsum()[::-1], 0)
+            return np.sign(amounts.sum()) * lump(np.append(0, clock), remaining, nodes)[1]
+
+        growths = [at_fixings(each[seen]) for each in self._growths]
+        amounts, fixed = model.amounts(times) * growths, model.fixed(times)
+        self._loads = np.array([lumped(weights * each) for each in amounts])
+        if not terms.geometric:
+            self.centres[:] += weights @ (fixed + amounts.sum(axis=0))
+            for node in seen[1:][self._loads[:, seen[1:]].any(axis=0)].tolist():
+                self.gains[node] = weighed(self._loads[:, node], self.nodes[node].parts - 1)
+            return
+        self.weights, shortfalls = lumped(weights), []
+        for node, at in self.nodes.items():
+            mean = at.mean(term := self.term(node))
+            shortfalls.append(mean - math.log(at.amounts.sum()))
+            if node and self.weights[node]:
+                self.gains[node] = self.weights[node] * (term - mean)
+        self.centres[:] += weights @ (
+            np.log(amounts.sum(axis=0)) + at_fixings(np.array(shortfalls))
+        )
+
+    def forward(self) -> float:
+        if not self.terms.geometric:
+            return float(self.centres[-1])
+        before, law = self.start
+        for node, step in enumerate(self.steps, 1):
+            before, law = step.window, carried(law, before, step)
+            law *= np.exp(self.gains.get(node, 0.0))
+        return math.exp(self.centres[-1]) * float(law.sum())
+
+    def spread(self) -> float:
+        """About the standard deviation of the sum, or of the last price less that.
+
+        A law with a sharp peak counts as narrower, as its peak is what the columns must resolve.
+        """
+        last, floats = self.times.size - 1, self.terms.strike is None
+        if self.terms.geometric:
+            loads, final = self.weights[None], np.ones(1)
+            tables = {node: self.term(node)[None] for node in self.nodes}
+        else:
+            loads, final = self._loads, self.nodes[last].amounts
+            tables = {node: at.parts for node, at in self.nodes.items()}
+        exposure = loads[:, ::-1].cumsum(axis=1)[:, ::-1] - final[:, None] * floats
+
+        def variance(node: int, later: int) -> float:
+            at, table = self.nodes[node], weighed(exposure[:, later], tables[node])
+            return at.mean((table - at.mean(table)) ** 2)
+
+        total = sum(max(variance(b, b) - variance(a, b), 0) for a, b in pairwise(self.nodes))
+        table = weighed(loads.sum(axis=1) if loads.any() else final, tables[last])
+        at = self.nodes[last]
+        mean_distance = at.mean(np.abs(table - at.mean(table)))
+        deviation = math.sqrt(max(at.mean((table - at.mean(table)) ** 2), 1e-300))
+        return math.sqrt(total) * min(1.3 * mean_distance / deviation, 1) ** 2

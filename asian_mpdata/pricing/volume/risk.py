@@ -1,0 +1,172 @@
+"""Greeks and buckets in three dimensions, from bumped solves that repeat each mesh's choices."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from asian_mpdata._checks import unchecked
+from asian_mpdata._types import Floats
+from asian_mpdata.combinations import Combination, Converted, Priceable, with_legs
+from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.factors.base import TwoFactors
+from asian_mpdata.factors.choice import factors_of
+from asian_mpdata.futures import AnyMarket, FuturesMarket, has_normal_vols
+from asian_mpdata.models import bumps
+from asian_mpdata.models.choice import expiries_seen, model_of
+from asian_mpdata.pricing.risk.bumping import RATE_STEP, Buckets, vol_steps
+from asian_mpdata.pricing.volume.refinement import Options, Refined, Swaps
+from asian_mpdata.terms import Schedule, Terms
+from asian_mpdata.valuation import Greeks
+
+# A price moves by this share of the average's spread. Exercise leaves a ripple to step over.
+_SMOOTH_STEP, _RIPPLED_STEP = 0.04, 0.2
+# The same for time, as a share of the life.
+_SMOOTH_WAIT, _RIPPLED_WAIT = 2e-4, 0.01
+_CORRELATION_STEP = 0.002
+# What no mesh shows, such as the size of a bump, as a share of the Greek.
+_UNSEEN, _UNSEEN_EARLY = 1e-3, 2e-2
+
+Edit = Callable[[AnyMarket], AnyMarket]
+
+
+class Risk:
+    """Values and slopes are by mesh, and then by option."""
+
+    def __init__(self, options: Options, refined: Refined, meshes: int) -> None:
+        self._options, self._terms, self._market = options, options.terms, options.model.market
+        self._levels = refined.levels[-meshes:]
+        self._base = np.array([self._held(options, level.values) for level in self._levels])
+        market = self._market
+        self._legs: tuple[AnyMarket, ...] = (
+            market.legs if isinstance(market, Combination) else (market,)
+        )
+        spread = refined.levels[0].mesh.keep("spread", float) / (
+            1 if self._terms.geometric else options.model.scale
+        )
+        spread /= max(1 - self._terms.schedule.past_weight, 1e-12)
+        self._step = min(max(spread, 1e-3), 0.5) * (
+            _RIPPLED_STEP if self._terms.early else _SMOOTH_STEP
+        )
+
+    def _held(self, options: Options, values: Floats) -> Floats:
+        return np.maximum(values, options.exercised_today()) if self._terms.early else values
+
+    def _solved(self, terms: Terms, model: TwoFactors) -> Floats:
+        options = type(self._options)(terms, model, self._options.strikes, self._options.signs)
+        return np.array(
+            [self._held(options, options.on(each.mesh).values) for each in self._levels]
+        )
+
+    def _on(self, market: Priceable) -> Floats:
+        return self._solved(self._terms, factors_of(self._terms, market, self._options.model))
+
+    def _with(self, edits: dict[int, Edit]) -> Floats:
+        """With some legs edited."""
+        legs = [edits[at](leg) if at in edits else leg for at, leg in enumerate(self._legs)]
+        market = self._market
+        return self._on(with_legs(market, legs) if isinstance(market, Combination) else legs[0])
+
+    def _along_price(
+        self, leg: int, only: int | None, sticky_strike: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The slope and the bend in one future's price, or in the spot with all moving alike."""
+        market = self._legs[leg]
+        is_normal, places = has_normal_vols(market), None if only is None else (only,)
+        price = (
+            market.futures[only].price
+            if only and isinstance(market, FuturesMarket)
+            else market.spot
+        )
+        amount = self._step * (model_of(market).scale if is_normal else price)
+
+        def moved(sign: int) -> Edit:
+            def edit(each: AnyMarket) -> AnyMarket:
+                move = (1.0, sign * amount) if is_normal else (1 + sign * self._step, 0.0)
+                each = bumps.with_prices_moved(each, *move, places)
+                back = -(move[1] if is_normal else math.log(move[0]))
+                return bumps.with_strikes_moved(each, back, places or ()) if sticky_strike else each
+
+            return edit
+
+        up, down = (self._with({leg: moved(sign)}) for sign in (1, -1))
+        return (up - down) / (2 * amount), (up + down - 2 * self._base) / amount**2
+
+    def _along_vols(self, leg: int, only: tuple[int] | None = None) -> Floats:
+        if isinstance(self._options, Swaps) and self._options.model.has_known_forwards:
+            return 0 * self._base
+        steps = [each * (2 if self._terms.early else 1) for each in vol_steps(self._legs[leg])]
+        steps[1] = max(steps[1], -bumps.lowest_vol(self._legs[leg]))
+        first, second = (
+            (
+                self._with({leg: partial(bumps.with_vols_shifted, shift=step, only=only)})
+                - self._base
+            )
+            / step
+            for step in steps
+        )
+        return (first * steps[1] - second * steps[0]) / (steps[1] - steps[0])
+
+    def _along_rates(self) -> Floats:
+        """Of the currency paid."""
+        legs = [1] if isinstance(self._market, Converted) else range(len(self._legs))
+        up, down = (
+            self._with(dict.fromkeys(legs, partial(bumps.with_rate_shifted, shift=step)))
+            for step in (RATE_STEP, -RATE_STEP)
+        )
+        return (up - down) / (2 * RATE_STEP)
+
+    def _along_time(self) -> Floats:
+        terms, model = self._terms, self._options.model
+        dates = [*terms.schedule.times, *(terms.schedule.window or ()), *terms.exercise_dates]
+        dates += [*model.knots(0, terms.expiry), terms.first_exercise, terms.payment]
+        soonest = min((time for time in dates if time > SAME_INSTANT), default=math.inf)
+        if terms.payment == 0:
+            return 0 * self._base
+        wait = min(soonest / 4, terms.payment * (_RIPPLED_WAIT if terms.early else _SMOOTH_WAIT))
+        return (self._solved(_aged(terms, model, wait), model.aged(wait)) - self._base) / wait
+
+    def greeks(self) -> list[Greeks]:
+        vega = sum(self._along_vols(leg) for leg in range(len(self._legs)))
+        by_mesh = np.array(
+            [*self._along_price(0, None), vega, self._along_rates(), self._along_time()]
+        )
+        coarse, fine = (self._options.limit(by_mesh[:, at - 1], by_mesh[:, at]) for at in (-2, -1))
+        errors = np.maximum(1.5 * np.abs(fine - coarse), np.abs(by_mesh[:, -1] - by_mesh[:, -2]))
+        errors += (_UNSEEN_EARLY if self._terms.early else _UNSEEN) * np.abs(fine)
+        return [Greeks(*each) for each in (np.vstack([fine, errors]) + 0.0).T.tolist()]
+
+    def buckets(self, sticky_strike: bool) -> list[Buckets]:
+        """The second leg's risks are named so."""
+        found = {}
+        for leg, market in enumerate(self._legs):
+            name, has_model = "second " * leg, isinstance(self._market, Combination)
+            places = expiries_seen(self._terms, model_of(market)) if has_model else [0]
+            for at in places if isinstance(market, FuturesMarket) else [None]:
+                found[f"{name}delta", at or 0] = self._along_price(leg, at, sticky_strike)[0]
+            found |= {(f"{name}vega", at): self._along_vols(leg, (at,)) for at in places}
+        if isinstance(whole := self._market, Combination):
+            ends = np.clip(whole.correlation + _CORRELATION_STEP * np.array([-1, 1]), -1, 1)
+            down, up = (self._on(unchecked(whole, correlation=float(each))) for each in ends)
+            found["correlation", 0] = (up - down) / np.ptp(ends)
+        limits = {key: self._options.limit(*each[-2:]).tolist() for key, each in found.items()}
+        return [
+            {key: each[at] for key, each in limits.items()} for at in range(self._base.shape[1])
+        ]
+
+
+def _aged(terms: Terms, model: TwoFactors, wait: float) -> Terms:
+    """With what fixes in the meantime fixed at today's price."""
+    schedule, spot = terms.schedule, float(model.forwards(0.0))
+    weight, later = float(schedule.weight_by(wait)), schedule.times > wait
+    gained = (weight - schedule.past_weight) * (math.log(spot) if terms.geometric else spot)
+    window = schedule.window and (max(schedule.window[0], wait), schedule.window[1])
+    rest = schedule.times[later], schedule.weights[later], window
+    return replace(
+        terms,
+        schedule=Schedule(weight, schedule.past_sum + gained, *rest),
+        exercise_dates=terms.exercise_dates[terms.exercise_dates > wait],
+        exercise_from=None if terms.exercise_from is None else max(terms.exercise_from, wait),
+    )

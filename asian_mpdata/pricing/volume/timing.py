@@ -1,0 +1,97 @@
+"""Where the nodes of a three-dimensional solve fall. Each mesh halves every step of the last."""
+
+import numpy as np
+
+from asian_mpdata._types import Floats, Integers
+from asian_mpdata.contracts import SAME_INSTANT
+from asian_mpdata.factors.base import Nodes, TwoFactors
+from asian_mpdata.pricing.grid.lumping import ceiling, subdivide
+from asian_mpdata.pricing.grid.plan import Mesh
+from asian_mpdata.terms import Terms
+
+#: The steps of the first mesh in the span of time that matters.
+COARSEST_STEPS = 5
+# A fixing with this share of the weight to come has a node of its own.
+_HEAVY = 1 / 16
+# Up to a jump, the first mesh has at least so many steps.
+_STEPS_TO_JUMP, _MOST_WAITS = 4, 100
+#: Where a price changes its form, a second node follows after this long.
+MOMENT = 3 * SAME_INSTANT
+_SHORTEST_WINDOW, _SAMPLES = 1 / 6, 64
+
+
+class Timing:
+    def __init__(self, terms: Terms, model: TwoFactors) -> None:
+        schedule, start = terms.schedule, model.start
+        times = np.array(schedule.window or schedule.times[schedule.times > start + SAME_INSTANT])
+        self._terms, self._model = terms, model
+        is_open = terms.early or terms.strike is None
+        #: The last time at which anything random counts, and the first.
+        self.end = terms.expiry if is_open else float(times.max(initial=start))
+        self.first = max(min(times.min(initial=self.end), terms.first_exercise), start)
+        self._table = np.union1d(
+            np.linspace(start, self.end, _SAMPLES), model.knots(start, self.end)
+        )
+        self._heavy = times
+        if not terms.early and not schedule.window:
+            weights = schedule.weights[schedule.times.size - times.size :]
+            self._heavy = times[weights >= _HEAVY * weights.sum()]
+
+    def clock(self, times: Floats) -> Floats:
+        """From 0 to 1. A little of time itself keeps it rising."""
+        model, span = self._model, self.end - self._model.start
+        low, high = model.clock(np.array([model.start, self.end]))
+        share = (times - model.start) / span
+        return (
+            0.99 * (model.clock(times) - low) / (high - low) + 0.01 * share if high > low else share
+        )
+
+    def exposure(self, times: Floats) -> Floats:
+        """How much of a move at these times shows in the payoff."""
+        terms, schedule = self._terms, self._terms.schedule
+        fixed = schedule.weight_by(times)
+        return fixed if terms.strike is None else 1 - fixed
+
+    def effective_share(self) -> float:
+        """Of the clock: the span over which the payoff's randomness builds up."""
+        times = np.union1d(self._table, np.linspace(self.first, self.end, _SAMPLES))
+        spans, shares = np.diff(self.clock(times)), self.exposure((times[1:] + times[:-1]) / 2) ** 2
+        share = float((shares @ spans) ** 2 / (shares**2 @ spans)) if shares @ spans > 0 else 1.0
+        # Exercise turns on how the price stands to the average, which only the window decides.
+        window = max(1 - float(self.clock(np.array([self.first]))[0]), _SHORTEST_WINDOW)
+        return min(share, window) if self._terms.early else share
+
+    def _longest_wait(self) -> float:
+        """An American's chance lasts only until the forward has outrun the price's spread."""
+        model, span = self._model, self.end - self._model.start
+        drift = float(np.ptp(model.forwards([model.start, self.end])))
+        if not self._terms.american or not drift:
+            return np.inf
+        return span * max((model.deviation(self.end) / drift) ** 2, 1 / _MOST_WAITS)
+
+    def nodes(self, mesh: Mesh) -> Nodes:
+        terms, model = self._terms, self._model
+        changes, jumps = model.breaks(self.first - SAME_INSTANT, self.end - MOMENT)
+        dates = [self.first, *self._heavy, *terms.exercise_dates, terms.first_exercise]
+        inner = np.unique([*dates, *changes, *jumps])
+        inner = inner[(inner > model.start + MOMENT) & (inner < self.end - MOMENT)]
+        edges = np.array([model.start, *inner[np.diff(inner, append=np.inf) > MOMENT], self.end])
+        clock, fineness = self.clock(edges), mesh.steps // COARSEST_STEPS
+
+        def first_counts() -> Integers:
+            ideal = np.full(edges.size - 1, self.effective_share() / COARSEST_STEPS)
+            if jumps.size:  # A smile's features are as fine as the variance up to its expiry.
+                ends = self.clock(np.sort(jumps))
+                following = np.append(ends, np.inf)[np.searchsorted(ends, clock[1:] - 1e-9)]
+                ideal = np.minimum(ideal, following / _STEPS_TO_JUMP)
+            longest = min(model.longest_step(self.end), self._longest_wait())
+            return ceiling(np.maximum(np.diff(clock) / ideal, np.diff(edges) / longest) - 0.1)
+
+        counts = mesh.keep(("counts", edges.size), first_counts) * fineness
+        table = np.union1d(self._table, edges)
+        times = np.interp(subdivide(clock, counts), self.clock(table), table)
+        times[np.append(0, counts.cumsum())] = edges
+        moments = [t + MOMENT for t in edges[:-1] if np.any(np.abs(changes - t) <= MOMENT)]
+        times = np.union1d(times, moments)
+        middles = (times[1:] + times[:-1]) / 2
+        return Nodes(times, np.ones(middles.size) if terms.early else self.exposure(middles))
