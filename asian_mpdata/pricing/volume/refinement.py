@@ -194,6 +194,15 @@ def _errors(options: Options, levels: list[Level]) -> Floats:
     return np.minimum(bound, np.maximum.reduce([drifts[-1] / 2, drifts[-2] / 8, changes[-1] / 4]))
 
 
+def _best(options: Options, levels: list[Level]) -> Floats:
+    """Where first-order limits still creep one way, what is left of that is added too."""
+    limits = np.array([options.limit(a.values, b.values) for a, b in pairwise(levels)])
+    if options.order > 1 or options.terms.early or len(limits) < 4:
+        return limits[-1]
+    earlier, last = np.diff(limits[-3:], axis=0)
+    return limits[-1] + last / 3 * (earlier * last > 0)
+
+
 def _unseen(options: Options, mesh: Mesh) -> float:
     """What all meshes share: the paths beyond the grid, and rounding."""
     if isinstance(options, Swaps) and options.model.has_known_forwards:
@@ -207,7 +216,7 @@ def _valuations(options: Options, levels: list[Level], errors: Floats) -> list[V
     average = float(options.limit(np.array(coarse.forward_average), np.array(fine.forward_average)))
     if options.model.has_known_forwards and not terms.geometric:
         average = known_average(terms, options.model)
-    values = options.bounded(options.limit(coarse.values, fine.values), average)
+    values = options.bounded(_best(options, levels), average)
     return [
         Valuation(
             float(value) + 0.0,
