@@ -16,13 +16,13 @@ _ONE = np.uint64(1)
 
 @jit
 def apply_floor(padded: Floats, halo: int, floor: FloorArrays, step: int) -> None:
-    entry, offsets, scales, profiles, rounded = floor
+    entry, offsets, scales, profiles, rounded, lines = floor
     k = entry[step]
     if k < 0:
         return
     offset, scale, profile = offsets[k], scales[k], profiles[k]
     if rounded[k]:
-        _raise_with_rounded_corner(padded, halo, offset, scale, profile)
+        _raise_with_rounded_corner(padded, halo, offset, scale, profile, lines)
         return
     first = np.uint64(halo)
     for i in range(offset.size):
@@ -34,7 +34,7 @@ def apply_floor(padded: Floats, halo: int, floor: FloorArrays, step: int) -> Non
 
 @jit
 def _raise_with_rounded_corner(
-    padded: Floats, halo: int, offset: Floats, scale: Floats, profile: Floats
+    padded: Floats, halo: int, offset: Floats, scale: Floats, profile: Floats, lines: int
 ) -> None:
     """Add max(shortfall, 0), smoothed across a cell by a kernel of zero mean and variance."""
     nx, ny, first = offset.size, profile.size, np.uint64(halo)
@@ -46,10 +46,12 @@ def _raise_with_rounded_corner(
         gaps[0], gaps[ny + 1] = gaps[1], gaps[ny]
     for i in range(nx):
         row, gaps = padded[i + halo], shortfall[i]
-        below, above = shortfall[max(i - 1, 0)], shortfall[min(i + 1, nx - 1)]
+        below, above = shortfall[i - lines * (i >= lines)], shortfall[i + lines * (i + lines < nx)]
+        before, after = shortfall[i - (i % lines > 0)], shortfall[i + ((i + 1) % lines > 0)]
         for j in range(ny):
             along_x, along_y = above[j + 1] - below[j + 1], gaps[j + 2] - gaps[j]
-            squared_widths[j] = (_WIDTH / 2) ** 2 * (along_x**2 + along_y**2)
+            along_z = after[j + 1] - before[j + 1]
+            squared_widths[j] = (_WIDTH / 2) ** 2 * (along_x**2 + along_y**2 + along_z**2)
         for j in range(np.uint64(ny)):
             gap, squared_width = gaps[j + _ONE], squared_widths[j]
             if gap**2 < _TAIL**2 * squared_width:

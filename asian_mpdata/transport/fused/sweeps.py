@@ -82,7 +82,6 @@ def _step(
         above = padded[first + along * min(i + 1, last), 1:]
         out = padded[first + along * (i - 1) if i else 0, 1:]
         on_face = diffusion * faces[min(i, last - 1)]
-        lightness = 2 / (masses[i] + masses[min(i + 1, last)])
         here_light, below_light = 1 / masses[i], 1 / masses[max(i - 1, 0)]
         for j in range(ny):
             here, next_up = old[j], above[j]
@@ -91,7 +90,7 @@ def _step(
             here -= (flux_above - flux[j]) * here_light
             fix_below = share[j] * (here - below[j])
             out[j] = below[j] - (fix_below - fix[j]) * below_light
-            share[j] = 0.5 * (abs(velocity) - velocity * velocity * lightness)
+            share[j] = 0.5 * (abs(velocity) - velocity * velocity)
             old[j], flux[j], fix[j], below[j] = next_up, flux_above, fix_below, here
     for j in range(ny):
         padded[first + along * last, j + 1] = below[j] + fix[j] / masses[last]

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 from PyMPDATA.boundary_conditions import Extrapolated
-from PyMPDATA.impl.traversals_common import make_fill_halos_loop
+from PyMPDATA.impl.traversals_common import make_fill_halos_loop, make_fill_halos_loop_vector
 
 from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
 
@@ -26,6 +26,11 @@ class Linear(Extrapolated):
         read, write = indexers.ats[dimension_index], indexers.set
         paired = np.issubdtype(dtype, np.complexfloating)
         return _halo_filler(self.slope_share, read, write, paired, jit_flags)
+
+    @staticmethod
+    def make_vector(indexers: Any, _: int, __: Any, jit_flags: Any, dimension_index: int) -> Any:
+        reads = indexers.ats[dimension_index], indexers.atv[dimension_index]
+        return _vector_filler(*reads, indexers.set, jit_flags, dimension_index)
 
 
 class ZeroGradient(Linear):
@@ -55,3 +60,17 @@ def _halo_filler(slope_share: float, read: Any, write: Any, paired: bool, jit_fl
         return complex(continued(near.real, far.real), continued(near.imag, far.imag))
 
     return make_fill_halos_loop(jit_flags, write, two_fields if paired else one_field)
+
+
+@lru_cache
+def _vector_filler(read: Any, read_face: Any, write: Any, jit_flags: Any, dimension: int) -> Any:
+    @numba.njit(**jit_flags)
+    def along(place: Any, _span: int, inward: int) -> float:
+        return read_face(*place, inward + 0.5)
+
+    # In three dimensions, `Extrapolated` reads another component here, and past its end.
+    @numba.njit(**jit_flags)
+    def across(place: Any, _span: int, inward: int, component: int) -> float:
+        return read(place[0], place[1][component], inward)
+
+    return make_fill_halos_loop_vector(jit_flags, write, along, across, dimension)
