@@ -164,7 +164,7 @@ def limit_trade(rng, max_deviation):
             market, vol=Heston(variance, 1, variance, 1e-5, rng.uniform(-0.9, 0.9))
         )
     if rng.random() < 0.5:
-        return option, Spread(market, Market(50, 0, 0.3), rng.uniform(-0.9, 0.9), (1, 0))
+        return option, Spread(market, Market(50, 0, 0.3), rng.uniform(-0.9, 0.9), (1, 1e-12))
     return option, Spread(market, market, 1, (0.4, 0.6))
 
 

@@ -92,7 +92,7 @@ def check_factors(tol_share, truth, trade):
     """As `check`. What the truth itself may be off by is taken off the miss."""
     warnings.simplefilter("ignore", FitWarning)
     option, market = trade
-    tol = tol_share * (scale := factors_of(read_terms(option, market), market).scale)
+    tol = tol_share * (scale := factors_of(read_terms(option, market), market).first_scale)
     try:
         start = time.perf_counter()
         valuation = price(option, market, tol=tol)

@@ -94,7 +94,10 @@ class TwoFactors(ABC):
     has_known_forwards = True
 
     def __init__(self, market: Priceable, scale: float) -> None:
+        """`scale` is the size of a price: that of the larger leg, if there are two."""
         self.market, self.scale = market, scale
+        #: The default `tol` is a share of this.
+        self.first_scale = scale
 
     def aged(self, years: float) -> Self:
         """As it would be so much later, with today's prices."""

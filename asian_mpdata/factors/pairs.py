@@ -41,7 +41,13 @@ class Pair(TwoFactors):
                     "Futures with decorrelation, beside a second price, would need a fourth "
                     "dimension; set decorrelation=0."
                 )
-        self._totals = [float(leg.variance(terms.expiry)) for leg in legs]
+        #: A leg with no weight takes no axis.
+        self._counts = [bool(weight) for weight in getattr(market, "weights", (1, 1))]
+        self._totals = self._variances(terms.expiry)
+
+    def _variances(self, times: ArrayLike) -> Floats:
+        pairs = zip(self.legs, self._counts, strict=True)
+        return np.array([leg.variance(times) * counts for leg, counts in pairs])
 
     def _forward(self, leg: Model, times: ArrayLike) -> Floats:
         """With the offset still in it."""
@@ -51,15 +57,12 @@ class Pair(TwoFactors):
         return leg.offset(times) + leg.forward_rise() * self.start
 
     def clock(self, times: ArrayLike) -> Floats:
-        shares = (
-            leg.variance(times) / (total or 1)
-            for leg, total in zip(self.legs, self._totals, strict=True)
-        )
-        return np.add(*shares)
+        pairs = zip(self._variances(times), self._totals, strict=True)
+        return np.add(*(variances / (total or 1) for variances, total in pairs))
 
     def deviation(self, time: float) -> float:
         parts = np.abs(self.amounts([time])[:, 0])
-        first, second = (float(leg.variance(time)) for leg in self.legs)
+        first, second = self._variances(time)
         sizes = (parts[0], parts[0]) if self.is_foreign else parts
         return math.sqrt(sizes[0] ** 2 * first + sizes[1] ** 2 * second)
 
@@ -74,7 +77,7 @@ class Pair(TwoFactors):
     def covariances(self, times: Floats) -> Floats:
         """By step between these times: the variance of each motion, and their covariance."""
         edges = np.union1d(times, self.knots(times[0], times[-1]))
-        first, second = (np.diff(leg.variance(edges)).clip(0) for leg in self.legs)
+        first, second = np.diff(self._variances(edges)).clip(0)
         steps = [first, second, self.correlation * np.sqrt(first * second)]
         return np.add.reduceat(steps, np.searchsorted(edges, times[:-1]), axis=1)
 
@@ -95,7 +98,8 @@ class Sum(Pair):
     def __init__(self, market: Spread, terms: Terms) -> None:
         legs, self._weights = [model_for(terms, leg) for leg in market.legs], market.weights
         sizes = [abs(weight) * leg.scale for weight, leg in zip(market.weights, legs, strict=True)]
-        super().__init__(market, legs, terms, sizes[0] or sizes[1])
+        super().__init__(market, legs, terms, max(sizes))
+        self.first_scale = sizes[0] or sizes[1]
 
     def amounts(self, times: ArrayLike) -> Floats:
         pairs = zip(self._weights, self.legs, strict=True)

@@ -125,10 +125,8 @@ class _HestonPlane(Plane):
         up[-1] = down[0] = 0
         # Any such chances are a diffusion between cells of the right masses.
         logs = np.append(0, np.cumsum(np.log(up[:-1] / down[1:])))
-        masses, lines = (
-            np.exp((logs - (logs.max() + logs.min()) / 2).clip(-300, 300)),
-            window.shape[0],
-        )
+        # PyMPDATA's corrective pass does not divide by G, so that must not be large.
+        masses, lines = np.exp((logs - logs.max()).clip(-600)), window.shape[0]
         still, once = np.zeros(lines), np.ones(lines, dtype=np.int64)
         along_z = Sweep(1, still, still + 1, once, masses[:-1] * up[:-1], masses)
         # Half of x's move comes before that of the variance and half after, for second order.

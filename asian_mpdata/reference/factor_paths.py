@@ -114,13 +114,14 @@ def _heston(
             lasting, kept = lastings[step], 1 - kappa * lastings[step]
             mean = theta + (variance - theta) * kept
             spread = xi * xi * lasting * (variance * kept + theta * (1 - kept) / 2)
-            ratio, later = spread / max(mean * mean, 1e-300), 0.0
+            ratio = spread / max(mean * mean, 1e-300)
             if ratio <= 1.5:
                 inverse = 2 / max(ratio, 1e-300)
                 square = inverse - 1 + math.sqrt(inverse) * math.sqrt(inverse - 1)
                 later = mean * (math.sqrt(square) + generator.standard_normal()) ** 2 / (1 + square)
-            elif (share := generator.random() * (ratio + 1) / 2) < 1:
-                later = -math.log(max(share, 1e-300)) * mean * (ratio + 1) / 2
+            else:
+                share = min(max(generator.uniform(0.0, 1.0) * (ratio + 1) / 2, 1e-300), 1.0)
+                later = -math.log(share) * mean * (ratio + 1) / 2
             gathered = steps[step] * (variance + later) / 2
             log += rho / xi * (later - mean) * (1 + kappa * steps[step] / 2) - gathered / 2
             log += math.sqrt((1 - rho * rho) * gathered) * generator.standard_normal()

@@ -12,9 +12,11 @@ from asian_mpdata import (
     European,
     Future,
     FuturesMarket,
+    Heston,
     Market,
     NormalVol,
     Smile,
+    Spread,
     Surface,
     ladder,
     price,
@@ -57,3 +59,18 @@ def test_the_engines_give_the_same_ladder():
         ladder(OPTIONS[0], MARKET, [90, 100, 110], engine=e) for e in ("fused", "pympdata")
     )
     assert [v.value for v in fused] == pytest.approx([v.value for v in pympdata], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        Spread(MARKET, Market(20, 0.05, 0.3), 0.6),
+        Market(100, 0.05, Heston(0.09, 1, 0.07, 0.6, -0.5)),
+    ],
+    ids=["spread", "heston"],
+)
+@pytest.mark.parametrize("exercise", [European(), Bermudan([0.3, 0.6])])
+def test_the_engines_agree_in_three_dimensions(market, exercise):
+    option = AsianOption("put", 95, 1, averaging=FIXINGS, exercise=exercise)
+    fused, pympdata = (price(option, market, tol=0.2, engine=e) for e in ("fused", "pympdata"))
+    assert fused.value == pytest.approx(pympdata.value, abs=1e-7)

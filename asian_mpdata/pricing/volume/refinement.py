@@ -154,7 +154,7 @@ class Refined(NamedTuple):
 def refine(options: Options, tol: float | None, engine: str = "fused") -> Refined:
     """Raises `AccuracyError` if `tol` is out of reach."""
     terms, model = options.terms, options.model
-    tol = tol or TOLERANCE * max(model.scale, terms.digital or 0)
+    tol = tol or TOLERANCE * max(model.first_scale, terms.digital or 0)
     levels, errors = list[Level](), np.full(options.strikes.size, np.inf)
     for mesh in meshes(model, tol):
         try:

@@ -21,7 +21,7 @@ from asian_mpdata.valuation import Grid
 
 #: Limits on one solve. The work is in cell-steps.
 MAX_WORK = {"fused": 6 * 10**10, "pympdata": 10**9}
-MAX_CELLS = 12_000_000
+MAX_CELLS = 25_000_000
 # The field is 1 + this × value / the size of a price, for the reason given in `pricing.solver`.
 _AMPLITUDE = 1e-4
 # Columns kept beyond the sums that can be reached, for the scheme's own spreading.
@@ -79,6 +79,7 @@ class Solve:
         self._width *= 0.5 if terms.early else 1
         fixes = np.diff(terms.schedule.weight_by(average.times), prepend=1) > 0
         self._exercise = rule_of(terms).allowed(average.times, fixes & (not terms.schedule.window))
+        self._rounded = average.timing.isolated(average.times, self._exercise[terms.american])
         self._columns = mesh.keep(("columns", self._last), lambda: self._lay_columns(dy, reach))
         # By node: what its columns' sums are counted from. They go back and forth by parts of a
         # cell, so that the errors of successive shifts cancel, as in `stages.dithered`.
@@ -214,8 +215,8 @@ class Solve:
         has_fixing = node in average.gains and node < self._last
         if not has_fixing and not floors:
             return None
-        count = max(len(floors), 1)
-        cells = np.zeros((count, math.prod(average.steps[node - 1].window.shape)))
+        count, shape = max(len(floors), 1), average.steps[node - 1].window.shape
+        cells = np.zeros((count, math.prod(shape)))
         # The value before a node is the one after it at a higher sum, so it moves down.
         if has_fixing:
             moved = self._origins[node + 1] - self._origins[node]
@@ -223,7 +224,8 @@ class Solve:
         shifts, floor = np.rint(cells.clip(-1e15, 1e15)), Floor.none(count)
         if floors:
             offset, scale, profile = map(np.array, zip(*floors, strict=True))
-            floor = Floor(np.arange(count), offset, scale, profile, np.zeros(count, bool))
+            rounded = (np.arange(count) == count - 1) & self._rounded[node]
+            floor = Floor(np.arange(count), offset, scale, profile, rounded, shape[1])
         return Flow(
             0.0, (cells - shifts).clip(-0.5, 0.5), np.zeros(count), shifts.astype(np.int64), floor
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asian_mpdata._types import Floats, Integers
+from asian_mpdata._types import Flags, Floats, Integers
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.factors.base import Nodes, TwoFactors
 from asian_mpdata.pricing.grid.lumping import ceiling, subdivide
@@ -17,6 +17,7 @@ _HEAVY = 1 / 16
 _STEPS_TO_JUMP, _MOST_WAITS = 4, 100
 #: Where a price changes its form, a second node follows after this long.
 MOMENT = 3 * SAME_INSTANT
+_MOST_ROUNDED = 32
 _SHORTEST_WINDOW, _SAMPLES = 1 / 6, 64
 
 
@@ -68,6 +69,14 @@ class Timing:
         if not self._terms.american or not drift:
             return np.inf
         return span * max((model.deviation(self.end) / drift) ** 2, 1 / _MOST_WAITS)
+
+    def isolated(self, times: Floats, dated: Flags) -> Flags:
+        """The dates whose corner in the value is rounded off, as in `grid.dated_plan`."""
+        found = dated.copy()
+        if dated.any():
+            gaps = np.diff(self.clock(times[dated]), prepend=0)
+            found[dated] = gaps > self.effective_share() / _MOST_ROUNDED
+        return found
 
     def nodes(self, mesh: Mesh) -> Nodes:
         terms, model = self._terms, self._model
