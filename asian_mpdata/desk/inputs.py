@@ -73,9 +73,10 @@ class Inputs:
         history.underlyings = names or ()
         files, day = self.market_files(self.today), Day(self.today, history, self._missing)
         markets = Markets(files, settings.products, day, names, currencies)
+        pairs = [pair for pair in markets.converting(names or ()) if pair not in (names or ())]
         if files:
-            self._say(*files.summary, *markets.summary(names or markets.with_vols()))
-        self._say(*history.summary())
+            self._say(*files.summary, *markets.summary([*(names or markets.with_vols()), *pairs]))
+        self._say(*history.summary(pairs))
         for flag in settings.renames.unused:
             self._say(f"--column {flag} changes nothing: no file has that header for that column.")
         return Context(*day), markets

@@ -91,7 +91,7 @@ class Jobs:
         scenarios = moving.grid(names)
         if moves is not None:
             renames = self.run.settings.renames
-            names += self.run.markets.pairs_with(self.run.book.distinct("currency"))
+            names += self.run.markets.converting(names)
             scenarios = moving.read_moves(
                 source_of(moves, "moves"), list(dict.fromkeys(names)), renames, doubts
             )

@@ -3,7 +3,7 @@
 import datetime as dt
 import statistics
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -171,9 +171,11 @@ class History:
             f"or name a file's one series with --history {name or 'NAME'}=FILE"
         )
 
-    def summary(self) -> list[str]:
+    def summary(self, pairs: Sequence[str] = ()) -> list[str]:
         """Each file, and the series in it. Those that the book does not use are only named."""
         used = {series: name for name in self.underlyings for series in self._serving(name)}
+        named = (series for _, found in self._files for series in found)
+        used |= {series: pair for series in named for pair in pairs if series.goes_by(pair)}
         lines = []
         for remarks, found in self._files:
             lines.append(remarks)

@@ -1,6 +1,7 @@
 """The markets of a run. Each is put together once, so that its trades share one fit."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache
@@ -57,10 +58,15 @@ class Markets:
         other._assembled = lru_cache(maxsize=256)(other._assemble)
         return other
 
-    def pairs_with(self, currencies: Collection[str]) -> list[str]:
-        """The market's currency pairs that could convert a trade in one of these."""
-        paid = {currency.upper() for currency in currencies}
-        return [name for name in self.names.spelt.values() if paid & set(pair_of(name) or ())]
+    def converting(self, names: Sequence[str]) -> list[str]:
+        """The market's pairs between a currency of the book and that of one of these."""
+        pairs = {name: set(pair) for name in self.names.spelt.values() if (pair := pair_of(name))}
+        own = set()
+        for name in (name for name in names if pairs and self.has(name) and not pair_of(name)):
+            with suppress(InputError):
+                own.add(self.listing(name).unit.currency)
+        needed = [{paid, each} for paid in self._currencies for each in own]
+        return [name for name, both in pairs.items() if both in needed]
 
     def has(self, name: str, by_any_name: bool = True) -> bool:
         is_aliased = by_any_name and has_prices(self.names.aliased(name))
@@ -160,7 +166,7 @@ class Markets:
 
 
 def settle_currency(listing: Listing, currency: str, caveats: list[Caveat]) -> str:
-    """That of the value, if the trade names one. Nothing is converted, so it is the prices' own."""
+    """That of the value, if the trade names one. With no pair to convert it, it is the prices'."""
     priced_in = listing.unit.currency
     if not currency or not priced_in or currency == priced_in:
         return currency

@@ -24,7 +24,7 @@ from asian_mpdata.smiles import Surface
 from asian_mpdata.terms import read_terms
 from asian_mpdata.valuation import Valuation
 
-_APPROXIMATION, _JOINT = "Turnbull-Wakeman", ("weights", "correlation", "quanto")
+_APPROXIMATION, _JOINT = "Turnbull-Wakeman", ("weights", "quanto")
 
 
 def explain(trade: Trade, mark: Mark, today: dt.date, notes: list[Doubt]) -> str:
@@ -77,7 +77,7 @@ def _approximations(trade: Trade) -> list[float]:
 
 
 def _aligned(terms: dict[str, object]) -> Iterator[str]:
-    return (f"{name:<17}{value}" for name, value in terms.items())
+    return (f"{name:<16} {value}" for name, value in terms.items())
 
 
 def _curve(quote: object) -> str:
@@ -99,6 +99,11 @@ def _markets(trade: Trade) -> dict[str, object]:
         found |= {
             name: getattr(whole, name) for name in _JOINT if getattr(whole, name, None) is not None
         }
+        joint = trade.quoted.joint
+        found["correlation"] = whole.correlation * (
+            joint.scales.get("correlation", 1) if joint else 1
+        )
+        found = {name: value for name, value in found.items() if "decorrelation" not in name}
     elif trade.quoted.joint:
         found["vol"] = first.remarks[-1]
     return found

@@ -9,7 +9,8 @@ import numpy as np
 from asian_mpdata._checks import unchecked
 from asian_mpdata.combinations import Converted, Spread
 from asian_mpdata.conventions.currencies import pair_of
-from asian_mpdata.conventions.units import Unit, price_in
+from asian_mpdata.conventions.products import Product
+from asian_mpdata.conventions.units import Unit, count_in, price_in
 from asian_mpdata.desk.markets.correlations import correlation_of
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.markets.quotes import ALWAYS, Caveat, Joint, Listing, Quoted
@@ -150,11 +151,25 @@ def _joined(
         caveats = [
             Caveat("vol", ALWAYS, Doubt("solver", "decorrelation", cause)) for cause in causes
         ]
-        listing = replace(first.listing, unit=unit, factor=1.0)
+        listing = replace(first.listing, unit=unit, factor=1.0, product=_in(unit, joint))
         markets.joints[key] = replace(
             first, listing=listing, caveats=caveats, currency=currency, joint=joint
         )
     return markets.joints[key]
+
+
+def _in(unit: Unit, joint: Joint) -> Product:
+    """A lot is the first leg's, counted in the unit that the strike is per."""
+    product = joint.parts[0].listing.product
+    count = count_in(product.unit.measure, unit.measure, _density(*joint.parts))
+    if not (product.lot_size and count and unit.measure):
+        return product
+    own = product.unit._replace(measure=unit.measure)
+    return replace(product, unit=own, lot_size=round(product.lot_size * count, 9))
+
+
+def _density(*legs: Quoted) -> float | None:
+    return next(filter(None, (leg.listing.product.barrels_per_tonne for leg in legs)), None)
 
 
 def _as_one(legs: Sequence[AnyMarket]) -> tuple[AnyMarket, AnyMarket]:
@@ -218,10 +233,7 @@ def _unit_of_spread(
 
 
 def _factor(row: Row, leg: Quoted, unit: Unit, first: Quoted, second: Quoted) -> float:
-    density = next(
-        filter(None, (q.listing.product.barrels_per_tonne for q in (leg, first, second))), None
-    )
-    own = leg.listing.unit
+    own, density = leg.listing.unit, _density(leg, first, second)
     try:
         return price_in(1.0, own._replace(cents=bool(own.cents)), unit, density)
     except ValueError as error:
