@@ -68,7 +68,7 @@ def test_a_geometric_mean_of_normal_prices_is_refused(book, trade):
 
 def test_a_cap_is_a_spread_of_two_options_and_a_digital_its_limit(book, trade):
     def value(**terms):
-        return book(trade(**terms), "--tol 1e-5").values[0]
+        return book(trade(fixings="weekly", **terms), "--tol 1e-5").values[0]
 
     assert value(cap=5) == pytest.approx(value() - value(strike=77), abs=4e-5)
     assert value(kind="put", cap=5) == pytest.approx(
