@@ -236,6 +236,12 @@ def test_the_days_change_adds_up_and_a_report_shows_both(desk_of, tmp_path):
     assert re.search("correlation of FUEL with OIL.*EUR", page.read_text("utf-8"), re.DOTALL)
 
 
+def test_the_reports_hedge_of_a_converted_swap_is_its_barrels(desk_of, tmp_path):
+    desk_of(EUROS | {"kind": "swap"}).report(page := tmp_path / "report.html")
+    hedge = re.search(r"OIL: (\S+) in all", page.read_text("utf-8"))[1]
+    assert float(hedge.replace(",", "")) == pytest.approx(-1000 * np.exp(-0.04 * 0.25), rel=2e-3)
+
+
 def test_cash_is_of_the_joint_price(desk_of):
     week = {"period": None, "averaging_start": "2027-03-01", "expiry": "2027-03-05"}
     trades = (trade | week | {"fixings": "daily"} for trade in (CRACK, EUROS))

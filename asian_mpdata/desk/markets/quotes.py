@@ -143,6 +143,8 @@ class Joint:
     build: Callable[[Sequence[AnyMarket]], Priceable]
     #: By risk of a bucket: what turns it into one for the price as it is quoted.
     scales: dict[str, float] = field(default_factory=dict)
+    #: The same: what one of the currency that its price is quoted in is worth, in the one paid.
+    rates: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def market(self) -> Priceable:

@@ -43,7 +43,7 @@ def write_page(
     marks = list(jobs.buckets(run, sticky, readings))
     for marked in marks:
         report.results(marked)
-    rows, count = risk.risks(marks)
+    rows, count = risk.risks(marks, in_units=True)
     missing = [risk.leaving_out(count)] if count else []
     parts = [
         jobs.scenarios(readings=readings),

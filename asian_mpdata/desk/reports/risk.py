@@ -21,8 +21,11 @@ class Risk(NamedTuple):
     amount: float
 
 
-def risks(marks: Iterable[Marked]) -> tuple[list[Risk], int]:
-    """The rows, and the count of trades left out, which have a problem or no known size."""
+def risks(marks: Iterable[Marked], in_units: bool = False) -> tuple[list[Risk], int]:
+    """The rows, and the count of trades left out, which have a problem or no known size.
+
+    With `in_units`, a converted trade's deltas count what hedges them, and not the currency paid.
+    """
     amounts: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
     names: dict[str, str] = {}
     left_out = 0
@@ -45,7 +48,9 @@ def risks(marks: Iterable[Marked]) -> tuple[list[Risk], int]:
                 if risk == "correlation"
                 else _labels(quoted.parts[leg], own)
             )
-            if amount := amount * (quoted.joint.scales.get(risk, 1) if quoted.joint else 1):
+            if joint := quoted.joint:
+                amount *= joint.scales.get(risk, 1) / (joint.rates.get(risk, 1) if in_units else 1)
+            if amount:
                 key = own, (labels[min(at, len(labels) - 1)] if labels else "") or "the trade's own"
                 totals[leg][key] = totals[leg].get(key, 0.0) + marked.trade.units * amount
     rows = []

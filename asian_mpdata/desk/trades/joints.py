@@ -111,15 +111,15 @@ def converted(
     correlation = 0.0 if is_linear else sign * _correlation(markets, own, fx, notes)
 
     def build(legs: Sequence[AnyMarket]) -> Converted:
-        price, rates = _as_one(legs)
-        return Converted(
-            price, _inverted(rates, rate) if is_inverted else rates, correlation, quanto=quanto
-        )
+        price, second = _as_one(legs)
+        second = _inverted(second, rate) if is_inverted else second
+        return Converted(price, second, correlation, quanto=quanto)
 
     if isinstance(own.market, FuturesMarket):  # Only the currency paid discounts.
         own = replace(own, caveats=[caveat for caveat in own.caveats if caveat.column != "rate"])
     scales = {"second delta": -(spot**2), "correlation": -1.0} if is_inverted else {}
-    joint = Joint([own, replace(fx, caveats=[*fx.caveats, *caveats])], build, scales)
+    rates = {"delta": spot, "second delta": spot if is_inverted else 1.0}
+    joint = Joint([own, replace(fx, caveats=[*fx.caveats, *caveats])], build, scales, rates)
     unit = own.listing.unit._replace(currency=paid)
     return _joined(markets, joint, (correlation, quanto, paid), unit, paid, is_linear)
 
