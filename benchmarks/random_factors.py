@@ -164,12 +164,30 @@ def limit_trade(rng, max_deviation):
             market, vol=Heston(variance, 1, variance, 1e-5, rng.uniform(-0.9, 0.9))
         )
     if rng.random() < 0.5:
-        return option, Spread(market, Market(50, 0, 0.3), rng.uniform(-0.9, 0.9), (1, 1e-12))
-    return option, Spread(market, market, 1, (0.4, 0.6))
+        return option, Spread(market, Market(50, 0, 0.3), rng.uniform(-0.9, 0.9), (1, 0))
+    return option, Spread(market, market, 1, (0.6, 0.4))
+
+
+def early_converted_trade(rng, max_deviation):
+    """Both axes count, but with flat vols the converted price is lognormal."""
+    market = None
+    while not isinstance(getattr(market, "vol", None), float) or market.forwards:
+        option, market = early_trade(rng, max_deviation)
+    fx_vol, rho = market.vol * rng.uniform(0.2, 0.7), rng.uniform(-0.8, 0.8)
+    vol = np.sqrt(market.vol**2 - (1 - rho**2) * fx_vol**2) - rho * fx_vol
+    fx = Market(1, market.rate, fx_vol, 0)
+    return option, Converted(Market(market.spot, 0, vol, market.dividend_yield), fx, rho)
 
 
 def in_two_dimensions(option, market):
-    plain = market.first if isinstance(market, Spread) else replace(market, vol=market.vol.v0**0.5)
+    if isinstance(market, Converted):
+        first, second = (leg.vol for leg in market.legs)
+        vol = np.sqrt(first**2 + second**2 + 2 * market.correlation * first * second)
+        plain = replace(market.market, rate=market.rate, vol=vol)
+    elif isinstance(market, Spread):
+        plain = market.first
+    else:
+        plain = replace(market, vol=market.vol.v0**0.5)
     found = price(option, plain, tol=2e-5 * plain.spot)
     return found.value, found.error
 
@@ -181,5 +199,6 @@ FACTOR_SWEEPS = {
     "converted": (converted_trade, 300, 0.7, 1e-4, by_covariance),
     "heston": (heston_trade, 300, 0.45, 1e-4, by_quantlib),
     "heston-arithmetic": (arithmetic_heston_trade, 60, 0.45, 1e-4, by_simulation),
+    "converted-early": (early_converted_trade, 100, 0.5, 1e-4, in_two_dimensions),
     "limits": (limit_trade, 200, 0.5, 1e-4, in_two_dimensions),
 }

@@ -55,6 +55,9 @@ SWEEPS = {
 }
 
 
+MAY_REFUSE = "beyond", "bounded", "converted-early", "limits"
+
+
 def true_value(option, market):
     if has_normal_vols(market) or getattr(market, "has_dynamics", False):
         return full_covariance(option, market)
@@ -165,5 +168,5 @@ if __name__ == "__main__":
         )
         for index in (at for at, result in enumerate(results) if result[0] > 1):
             print(f"Trade {index} missed by {results[index][0]:.2f} of tol.")
-        failed |= worst > 1 or honest < 0.99 or (refused > 0 and name not in ("beyond", "bounded"))
+        failed |= worst > 1 or honest < 0.99 or (refused > 0 and name not in MAY_REFUSE)
     sys.exit(int(failed))

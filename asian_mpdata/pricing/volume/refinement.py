@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -179,8 +179,7 @@ def _errors(options: Options, levels: list[Level]) -> Floats:
     if not drifts:
         return np.full(values[0].size, np.inf)
     if options.terms.early:
-        rule = rule_of(options.terms)
-        error = np.atleast_1d(rule.error([c[0] for c in changes], [d[0] for d in drifts], order))
+        error = _of_exercise(options, [c[0] for c in changes], [d[0] for d in drifts])
         # A boundary within a cell or two of today's price may hide what one step's wait costs.
         now = options.exercised_today()
         return error + np.maximum(now - values[-1], 0) / 2 * (now - values[-1] < 2 * changes[-1])
@@ -192,6 +191,15 @@ def _errors(options: Options, levels: list[Level]) -> Floats:
         return np.minimum(bound, np.maximum(2 * drifts[-1], drifts[-2]))
     # By now a drift falls to a quarter on each mesh, so a third of the last one is left.
     return np.minimum(bound, np.maximum.reduce([drifts[-1] / 2, drifts[-2] / 8, changes[-1] / 4]))
+
+
+def _of_exercise(options: Options, changes: list[Any], drifts: list[Any]) -> float:
+    """As in two dimensions. But a mesh costs more here, so small changes may end it too."""
+    rule = rule_of(options.terms)
+    error = min(float(rule.error(changes, drifts, options.order)), rule.early_error(changes))
+    if len(changes) < 3:
+        return error
+    return min(error, max(2 * changes[-1], changes[-2], changes[-3] / 4, drifts[-1]))
 
 
 def _best(options: Options, levels: list[Level]) -> Floats:

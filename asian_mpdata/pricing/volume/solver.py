@@ -74,7 +74,7 @@ class Solve:
     ) -> None:
         self._average, self._terms, self._starts = average, terms, starts
         self._last, self._gain = average.times.size - 1, _AMPLITUDE / average.model.scale
-        dy = spread / mesh.cells
+        dy = spread / mesh.cells / _share_of_columns(average)
         self._width = _WIDTH_IN_CELLS * max(spread * math.sqrt(3 / mesh.steps), 1.5 * dy)
         self._width *= 0.5 if terms.early else 1
         fixes = np.diff(terms.schedule.weight_by(average.times), prepend=1) > 0
@@ -246,6 +246,15 @@ class Solve:
             offset, scale = average.nodes[node].prices.ravel() - offset, -scale
         offset = offset - (terms.strike or 0.0)
         return 1 + size * offset, size * scale, np.exp(sums) if terms.geometric else sums
+
+
+def _share_of_columns(average: Average) -> float:
+    """Where few nodes shift, fewer columns keep up with an error of first order in the step."""
+    if average.model.order > 1 and not average.terms.american:
+        return 1.0
+    shifting = (len(average.gains) + 1) / len(average.nodes)
+    # A shift errs by the cube of a column, and a corner by its square.
+    return shifting ** (1 / 6 if average.terms.early else 1 / 3)
 
 
 def _on_columns(field: Floats, old: Columns, new: Columns) -> Floats:
