@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from asian_mpdata import market as curves
 from asian_mpdata._types import Floats
+from asian_mpdata.factors import drifting
 from asian_mpdata.factors.base import Nodes, Plane, TwoFactors, Window
 from asian_mpdata.heston import Heston
 from asian_mpdata.market import Market
-from asian_mpdata.transport.volumes import Sweep, steps_for
+from asian_mpdata.transport.volumes import Sweep
 
 # Below this, xi is too small to show in a price, and dividing by it would lose digits.
 _LEAST_XI = 1e-6
@@ -25,7 +26,7 @@ _FAR_DIMENSION, _FAR = 12, 6
 _PER_REVERSION = 0.25
 # x's cells are laid for at least this share of the variance, however large rho is.
 _LEAST_OWN = 0.3
-_LEAST_CHANCE, _STENCIL = 1e-10, 5
+_LEAST_CHANCE = 1e-10
 
 
 class RandomVol(TwoFactors):
@@ -34,7 +35,7 @@ class RandomVol(TwoFactors):
     def __init__(self, market: Market, heston: Heston, like: TwoFactors | None = None) -> None:
         """A bumped model takes the kind of grid of the one that it is `like`."""
         super().__init__(market, market.spot)
-        self._like = like if isinstance(like, RandomVol) else self
+        self.like = like if isinstance(like, RandomVol) else self
         self._market, self.heston, self.xi = market, heston, max(heston.xi, _LEAST_XI)
 
     def amounts(self, times: ArrayLike) -> Floats:
@@ -65,8 +66,8 @@ class RandomVol(TwoFactors):
         return curves.knots(self._market, start, end)
 
     def keeps_off_zero(self, end: float) -> bool:
-        if self._like is not self:
-            return self._like.keeps_off_zero(end)
+        if self.like is not self:
+            return self.like.keeps_off_zero(end)
         heston, lowest = self.heston, self.means(np.array([self.start, end])).min()
         is_far = 2 * math.sqrt(lowest) > _FAR * self.xi * math.sqrt(self.lasting(end))
         return is_far or 4 * heston.kappa * heston.theta > _FAR_DIMENSION * self.xi**2
@@ -87,7 +88,7 @@ class _HestonPlane(Plane):
         end, usual = nodes.times[-1], float(self._steps.max())
         self._means = model.means(nodes.times)
         mean = float(model.total_variance(end)) / (end - model.start)
-        self._dx = math.sqrt(2 * usual * mean * max(1 - rho**2, _LEAST_OWN))
+        self._dx = math.sqrt(usual * mean * max(1 - rho**2, _LEAST_OWN))
         #: In √v. If the variance keeps off zero, the cells follow its mean.
         self._spacing, self._roots = model.xi / 2 * math.sqrt(3 * usual), np.sqrt(self._means)
         if not model.keeps_off_zero(end):
@@ -99,63 +100,77 @@ class _HestonPlane(Plane):
         return roots * np.abs(roots)
 
     def start(self) -> tuple[Window, Floats]:
+        """Today's variance lies between cells, so the cells get the moments of a step later."""
         if self.z_floor < 0:
             return super().start()
-        v0 = self._model.heston.v0
-        low = max(round(math.sqrt(v0) / self._spacing) - _STENCIL // 2, 0)
-        gaps = (self._variances(0, low, low + _STENCIL) - v0) / self._spacing**2
-        weights = np.linalg.solve(np.vander(gaps, increasing=True).T, np.eye(_STENCIL)[0])
-        return Window(0, 1, low, low + _STENCIL), weights[None]
+        model, heston, unit = self._model, self._model.heston, self._spacing**2
+        lasting, mean = float(model.lasting(self._steps[0])), self._means[1]
+        kept, size = 1 - heston.kappa * lasting, model.xi**2 * lasting / 2 / unit
+        # The cumulants of a noncentral chi-squared law.
+        second, third, fourth = (
+            math.factorial(n - 1) * size ** (n - 1) * (mean + (n - 1) * heston.v0 * kept) / unit
+            for n in (2, 3, 4)
+        )
+        unbumped = model.like.means(model.like.start + self._steps[0])
+        low = max(round(math.sqrt(unbumped) / self._spacing) - 2, 0)
+        powers = np.vander((self._variances(1, low, low + 5) - mean) / unit, increasing=True)
+        weights = np.linalg.solve(powers.T, [1, 0, second, third, fourth + 3 * second**2])
+        return Window(0, 1, low, low + 5), weights[None]
 
     def moves(self, step: int) -> tuple[bool, bool]:
         return self._dx > 0, True
 
     def sweeps(self, step: int, window: Window) -> list[Sweep]:
+        """Half of x's move comes before that of the variance and half after, for second order."""
         model, heston, years = self._model, self._model.heston, self._steps[step]
         now = self._variances(step, window.z_low, window.z_high)
         later = self._variances(step + 1, window.z_low - 1, window.z_high + 1)
-        lasting, positive = float(model.lasting(years)), now.clip(0)
-        kept = 1 - heston.kappa * lasting
-        rises = heston.theta + (now - heston.theta) * kept - later[1:-1]
-        spreads = model.xi**2 * lasting * (positive * kept + heston.theta * (1 - kept) / 2)
-        above, below = np.diff(later)[1:], np.diff(later)[:-1]
-        up, down = _chances(rises, spreads, above, below)
-        if window.z_low == self.z_floor:
-            up[0] = min(max(rises[0] / above[0], _LEAST_CHANCE), 0.9)
-        up[-1] = down[0] = 0
-        # Any such chances are a diffusion between cells of the right masses.
-        logs = np.append(0, np.cumsum(np.log(up[:-1] / down[1:])))
-        # PyMPDATA's corrective pass does not divide by G, so that must not be large.
-        masses, lines = np.exp((logs - logs.max()).clip(-600)), window.shape[0]
-        still, once = np.zeros(lines), np.ones(lines, dtype=np.int64)
-        along_z = Sweep(1, still, still + 1, once, masses[:-1] * up[:-1], masses)
-        # Half of x's move comes before that of the variance and half after, for second order.
         pull, own = heston.rho / model.xi, (1 - heston.rho**2) * years / 2
-        gaps, later_gaps = now - self._means[step], later - self._means[step + 1]
+        later_gaps, cells = later - self._means[step + 1], window.shape[0]
+        # The logarithms of what the price grows by, in each half.
         second = (pull * heston.kappa - heston.rho**2 / 2) * years / 2 * later_gaps
         logs = pull * later_gaps + second
-        first = pull * gaps - logs[1:-1]
-        first -= np.log1p(up * np.expm1(np.diff(logs)[1:]) + down * np.expm1(-np.diff(logs)[:-1]))
+        if step == 0 and self.z_floor == 0:
+            (start, weights), along_z = self.start(), []
+            growth = weights[0] @ np.expm1(logs[1:-1][start.within(window)[1]])
+            now, first = np.full(now.size, heston.v0), np.full(now.size, -math.log1p(growth))
+        else:
+            up, down = self._chances(years, now, later, window.z_low == self.z_floor)
+            growths = up * np.expm1(np.diff(logs)[1:]) + down * np.expm1(-np.diff(logs)[:-1])
+            first = pull * (now - self._means[step]) - logs[1:-1] - np.log1p(growths)
+            along_z = [_between_masses(up, down, cells)]
         # A growth that all cells share is taken out with the forward, so it need not be a flow.
         first += heston.rho**2 * self._means[step] * years / 2
-        shared, cells = own * self._means[step] / 2, window.shape[0]
+        shared = own * self._means[step] / 2
         return [
-            self._along_x(cells, own * later[1:-1].clip(0), second[1:-1] + shared),
-            along_z,
-            self._along_x(cells, own * positive, first + shared),
+            *self._along_x(cells, own * later[1:-1].clip(0), second[1:-1] + shared),
+            *along_z,
+            *self._along_x(cells, own * now.clip(0), first + shared),
         ]
 
-    def _along_x(self, cells: int, variances: Floats, growths: Floats) -> Sweep:
-        """With the drift at which exp(x) grows by these logarithms."""
-        dx = self._dx or 1.0
-        diffusion, courant = variances / (2 * dx**2), (variances / 2 - growths) / dx
-        repeats = np.maximum(steps_for(1.1 * courant, diffusion), 1)
-        diffusion, courant, bend = diffusion / repeats, courant / repeats, math.cosh(dx) - 1
-        for _ in range(3):
-            slope = np.where(courant > 0, -math.expm1(-dx), math.expm1(dx))
-            corrected = 1 - (np.abs(courant) - courant**2) * bend
-            courant = (1 + 2 * diffusion * bend - np.exp(growths / repeats) / corrected) / slope
-        return Sweep(0, courant, diffusion, repeats, np.ones(cells - 1), np.ones(cells))
+    def _chances(
+        self, years: float, now: Floats, later: Floats, has_floor: bool
+    ) -> tuple[Floats, Floats]:
+        """Of a move up and of one down, with the right mean and, as nearly as can be, variance."""
+        model, heston = self._model, self._model.heston
+        lasting = float(model.lasting(years))
+        kept, above, below = 1 - heston.kappa * lasting, np.diff(later)[1:], np.diff(later)[:-1]
+        rises = heston.theta + (now - heston.theta) * kept - later[1:-1]
+        spreads = model.xi**2 * lasting * (now.clip(0) * kept + heston.theta * (1 - kept) / 2)
+        least = np.maximum(rises * above, -rises * below)
+        most = above * below + rises * (above - below)
+        squares = np.maximum(np.minimum(spreads + rises**2, 0.95 * most), least)
+        up = ((squares + rises * below) / (above * (above + below))).clip(_LEAST_CHANCE, 0.95)
+        down = ((squares - rises * above) / (below * (above + below))).clip(_LEAST_CHANCE, 0.95)
+        if has_floor:
+            up[0] = min(max(rises[0] / above[0], _LEAST_CHANCE), 0.9)
+        up[-1] = down[0] = 0
+        return up, down
+
+    def _along_x(self, cells: int, variances: Floats, growths: Floats) -> list[Sweep]:
+        flat = np.ones(cells - 1), np.ones(cells)
+        both = zip(*drifting.two_steps(variances, growths, self._dx or 1.0), strict=True)
+        return [Sweep(0, *each, *flat) for each in both if each[2].any()]
 
     def parts(self, node: int, window: Window) -> Floats:
         gaps = self._variances(node, window.z_low, window.z_high) - self._means[node]
@@ -169,11 +184,10 @@ class _HestonPlane(Plane):
         return 1, along_x, 1, along_z
 
 
-def _chances(rises: Floats, spreads: Floats, above: Floats, below: Floats) -> tuple[Floats, Floats]:
-    """Of a move up and of one down, with this mean and, as nearly as can be, this variance."""
-    least = np.maximum(rises * above, -rises * below)
-    most = above * below + rises * (above - below)
-    squares = np.maximum(np.minimum(spreads + rises**2, 0.95 * most), least)
-    up = (squares + rises * below) / (above * (above + below))
-    down = (squares - rises * above) / (below * (above + below))
-    return up.clip(_LEAST_CHANCE, 0.95), down.clip(_LEAST_CHANCE, 0.95)
+def _between_masses(up: Floats, down: Floats, lines: int) -> Sweep:
+    """Any such chances are a diffusion between cells of the right masses."""
+    logs = np.append(0, np.cumsum(np.log(up[:-1] / down[1:])))
+    # PyMPDATA's corrective pass does not divide by G, so that must not be large.
+    masses = np.exp((logs - logs.max()).clip(-600))
+    still, once = np.zeros(lines), np.ones(lines, dtype=np.int64)
+    return Sweep(1, still, still + 1, once, once, masses[:-1] * up[:-1], masses)

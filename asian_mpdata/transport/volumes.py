@@ -26,6 +26,8 @@ class Sweep(NamedTuple):
     courant: Floats
     diffusion: Floats
     repeats: Integers
+    #: By line: it is stepped as so many interleaved grids, each with cells so many times as wide.
+    strides: Integers
     #: Along the axis: what the diffusion is multiplied by on each inner face, and each cell's mass,
     #: which is PyMPDATA's G.
     faces: Floats
@@ -36,9 +38,8 @@ class Sweep(NamedTuple):
         """From each line's totals, in as few steps as are stable."""
         repeats = steps_for(courant, diffusion)
         each = np.maximum(repeats, 1)
-        return Sweep(
-            axis, courant / each, diffusion / each, repeats, np.ones(cells - 1), np.ones(cells)
-        )
+        flows = courant / each, diffusion / each, repeats, np.ones_like(repeats)
+        return Sweep(axis, *flows, np.ones(cells - 1), np.ones(cells))
 
 
 def steps_for(courant: Floats, diffusion: Floats) -> Integers:

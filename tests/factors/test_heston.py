@@ -25,6 +25,10 @@ from asian_mpdata import (
     price,
     reference,
 )
+from asian_mpdata.factors.base import Window
+from asian_mpdata.factors.drifting import two_steps
+from asian_mpdata.pricing.volume.chain import Step, carried
+from asian_mpdata.transport.volumes import Sweep
 
 MARKET = Market(100, 0.04, Heston(0.06, 2, 0.09, 0.5, -0.6), 0.01)
 QUARTERS = AsianOption("put", 100, 1, averaging=Discrete([0.25, 0.5, 0.75, 1]))
@@ -123,3 +127,16 @@ def test_a_fit_that_misses_says_so():
 def test_bad_input_is_refused_by_name(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def test_wide_strides_give_each_line_its_variance_and_growth_and_no_kurtosis():
+    variances, dx = np.geomspace(4e-5, 0.02, 40), 0.01
+    x = dx * np.arange(-300, 301)
+    flat = np.ones(x.size - 1), np.ones(x.size)
+    steps = zip(*two_steps(variances, 0.52 * variances, dx), strict=True)
+    window = Window(-300, 301, 0, variances.size)
+    step = Step(window, [Sweep(0, *each, *flat) for each in steps], None)
+    law = carried(np.ones((1, variances.size)), window._replace(x_low=0, x_high=1), step)
+    assert np.log(np.exp(x) @ law) == pytest.approx(0.52 * variances, rel=1e-6)
+    assert x**2 @ law == pytest.approx(variances, rel=0.01)
+    assert x**4 @ law == pytest.approx(3 * variances**2, rel=0.03)

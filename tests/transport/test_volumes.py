@@ -14,7 +14,7 @@ from asian_mpdata.transport.volumes import Sweep
 
 pytestmark = pytest.mark.xdist_group("volumes")
 
-SHAPE = 5, 4, 6
+SHAPE = 7, 4, 6
 STEPS = ["x", "z", "y", "floor"]
 
 
@@ -25,6 +25,7 @@ def stepped(engine_name, step):
         axis = "xz".index(step)
         cells, lines = SHAPE[axis], SHAPE[1 - axis]
         flows = rng.uniform(-0.3, 0.3, lines), rng.uniform(0, 0.15, lines), np.arange(lines) % 3
+        flows += (1 + np.arange(lines) // 2 + np.arange(lines) % 2 * 2,)
         engine.sweep(Sweep(axis, *flows, rng.uniform(0.5, 1, cells - 1), rng.uniform(1, 2, cells)))
         return engine.field.copy()
     rows, floor = (2, SHAPE[0] * SHAPE[1]), Floor.none(2)

@@ -50,7 +50,7 @@ def steps_of(plane: Plane, count: int, mesh: Mesh) -> Iterator[tuple[Step, Float
             )
             taken = Step(window, plane.sweeps(step, window), inside)
             after = carried(law, before, taken)
-            if known or (wider := _wider(plane, step, window, after, rarity)) == window:
+            if known or (wider := _wider(plane, step, taken, after, rarity)) == window:
                 break
             if math.prod((window := wider).shape) > _MOST_CELLS:
                 raise TooLarge
@@ -88,8 +88,15 @@ def _first_guess(
     return Window(x_low, x_high, int(max(z_low, plane.z_floor)), z_high)
 
 
-def _wider(plane: Plane, step: int, window: Window, law: Floats, rarity: float) -> Window:
-    edges, heaviness, moves = _on_edges(law), plane.heaviness(step, window), plane.moves(step)
+def _wider(plane: Plane, step: int, taken: Step, law: Floats, rarity: float) -> Window:
+    window, depths = taken.window, np.ones(law.shape[1], dtype=np.int64)
+    for sweep in taken.sweeps:
+        depths = np.maximum(depths, sweep.strides) if sweep.axis == 0 else depths
+    edges, heaviness, moves = (
+        _on_edges(law, depths),
+        plane.heaviness(step, window),
+        plane.moves(step),
+    )
     bounds = list(window)
     for at in range(4):
         if moves[at // 2] and edges[at] * heaviness[at] > rarity:
@@ -98,9 +105,14 @@ def _wider(plane: Plane, step: int, window: Window, law: Floats, rarity: float) 
 
 
 @jit
-def _on_edges(law: Floats) -> tuple[float, float, float, float]:
-    sizes = np.abs(law)
-    return sizes[0].sum(), sizes[-1].sum(), sizes[:, 0].sum(), sizes[:, -1].sum()
+def _on_edges(law: Floats, depths: Integers) -> tuple[float, float, float, float]:
+    """Along x, each of a line's interleaved grids has an edge. Their mean counts."""
+    low = high = 0.0
+    for line, depth in enumerate(depths):
+        for i in range(min(depth, law.shape[0])):
+            low += abs(law[i, line]) / depth
+            high += abs(law[-1 - i, line]) / depth
+    return low, high, np.abs(law[:, 0]).sum(), np.abs(law[:, -1]).sum()
 
 
 @jit
@@ -109,24 +121,26 @@ def _carry(
     courant: Floats,
     diffusion: Floats,
     repeats: Integers,
+    strides: Integers,
     faces: Floats,
     masses: Floats,
 ) -> None:
     """The transpose of a sweep's linear limit, on a law that is indexed by line and then along."""
-    cells = masses.size
+    before = np.empty(masses.size)
     for line in range(courant.size):
-        row, speed = law[line], courant[line]
+        row, speed, stride = law[line], courant[line], strides[line]
         share = 0.5 * (abs(speed) - speed * speed)
         for _ in range(repeats[line]):
             for is_corrective in (True, False):
-                here = row[0]
-                for i in range(cells - 1):
-                    above, on_face = row[i + 1], diffusion[line] * faces[i]
+                for i in range(masses.size):
+                    before[i] = row[i]
+                for i in range(masses.size - stride):
+                    here, above = before[i], before[i + stride]
+                    on_face = diffusion[line] * faces[i]
                     if is_corrective:
                         flux = share * (above - here)
                     else:
                         flux = here * (on_face / masses[i] + max(-speed, 0.0))
-                        flux -= above * (on_face / masses[i + 1] + max(speed, 0.0))
+                        flux -= above * (on_face / masses[i + stride] + max(speed, 0.0))
                     row[i] -= flux
-                    row[i + 1] += flux
-                    here = above
+                    row[i + stride] += flux

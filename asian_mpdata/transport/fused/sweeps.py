@@ -48,6 +48,7 @@ def _sweep(
     courant: Floats,
     diffusion: Floats,
     repeats: Integers,
+    strides: Integers,
     faces: Floats,
     masses: Floats,
 ) -> None:
@@ -55,9 +56,12 @@ def _sweep(
     ny = padded.shape[1] - 2
     carried = np.empty((5, ny))
     for line in range(courant.size):
-        for _ in range(repeats[line] if masses.size > 1 else 0):
-            rows = 1 + line * across, along
-            _step(padded, *rows, courant[line], diffusion[line], faces, masses, carried)
+        stride, speed = strides[line], courant[line]
+        for offset in range(min(stride, masses.size - stride)):
+            rows = 1 + line * across + offset * along, along * stride
+            own = faces[offset::stride], masses[offset::stride]
+            for _ in range(repeats[line]):
+                _step(padded, *rows, speed, diffusion[line], *own, carried)
 
 
 @jit

@@ -29,15 +29,20 @@ class PyMPDATAVolume(VolumeEngine):
         return self._field
 
     def _sweep(self, sweep: Sweep) -> None:
-        for step in range(sweep.repeats.max() if sweep.masses.size > 1 else 0):
-            field = np.moveaxis(self._field, sweep.axis, 0)
-            below, above = field[:-1], field[1:]
-            diffusion = np.outer(sweep.faces, sweep.diffusion)[:, :, None]
-            pseudo = -2 * diffusion * (above - below) / (above + below + _OPTIONS.epsilon)
-            courant = np.pad(pseudo, ((1, 1), (0, 0), (0, 0))) + sweep.courant[:, None]
-            courant *= (step < sweep.repeats)[:, None]
-            masses = np.moveaxis(sweep.masses[:, None, None], 0, sweep.axis)
-            self._step(sweep.axis, np.moveaxis(courant, 0, sweep.axis), masses)
+        whole = np.moveaxis(self._field, sweep.axis, 0)
+        for stride in np.unique(sweep.strides).tolist():
+            repeats = sweep.repeats * (sweep.strides == stride)
+            for offset in range(min(stride, sweep.masses.size - stride)):
+                part, masses = whole[offset::stride], sweep.masses[offset::stride]
+                faces = sweep.faces[offset::stride][: masses.size - 1]
+                for step in range(repeats.max()):
+                    lines = step < repeats
+                    diffusion = np.outer(faces, sweep.diffusion[lines])[:, :, None]
+                    field = part[:, lines]
+                    below, above = field[:-1], field[1:]
+                    pseudo = -2 * diffusion * (above - below) / (above + below + _OPTIONS.epsilon)
+                    courant = np.pad(pseudo, ((1, 1), (0, 0), (0, 0))) + sweep.courant[lines, None]
+                    part[:, lines] = self._stepped(field, 0, courant, masses[:, None, None])
 
     def advance(self, flow: Flow) -> None:
         nx, nz, ny = self._field.shape
@@ -48,19 +53,20 @@ class PyMPDATAVolume(VolumeEngine):
                 edge = np.take_along_axis(self._field, near, 2)
                 inner = np.take_along_axis(self._field, near.clip(1, ny - 2), 2)
                 moved = edge + np.abs(sources - near) * (edge - inner)
-                self._field = np.maximum(moved, LOWEST_EXTRAPOLATION)
-                self._step(2, flow.courant_y[step].reshape(nx, nz, 1), np.ones(1))
+                moved = np.maximum(moved, LOWEST_EXTRAPOLATION)
+                courant = flow.courant_y[step].reshape(nx, nz, 1)
+                self._field[:] = self._stepped(moved, 2, courant, np.ones(1))
             apply_floor(self._field.reshape(-1, ny), 0, flow.floor.arrays, step)
 
-    def _step(self, axis: int, courant: Floats, masses: Floats) -> None:
-        shape, halo = self._field.shape, _OPTIONS.n_halo
+    def _stepped(self, field: Floats, axis: int, courant: Floats, masses: Floats) -> Floats:
+        shape, halo = field.shape, _OPTIONS.n_halo
         components = [np.zeros(shape + np.eye(3, dtype=int)[each]) for each in range(3)]
         components[axis][:] = courant
         solver = Solver(
             stepper=self._stepper,
-            advectee=ScalarField(self._field, halo, _EDGES),
+            advectee=ScalarField(np.ascontiguousarray(field), halo, _EDGES),
             advector=VectorField(tuple(components), halo, _EDGES),
             g_factor=ScalarField(np.ones(shape) * masses, halo, _EDGES),
         )
         solver.advance(1)
-        self._field = solver.advectee.get().copy()
+        return solver.advectee.get()
