@@ -153,6 +153,13 @@ def test_a_bad_move_is_refused_with_its_row(move, words):
         desk(LIVE).scenarios(moves)
 
 
+@pytest.mark.parametrize("slip", ["Crash", "crash.", "ｃｒａｓｈ"])
+def test_a_slip_in_a_name_does_not_split_a_scenario(slip):
+    moves = frame(f"scenario,underlying,price,vol\ncrash,WTI,-9%,\n{slip},WTI,,5%\n")
+    with pytest.raises(InputError, match=r"Row 3.*almost 'crash'"):
+        desk(LIVE).scenarios(moves)
+
+
 def test_a_replay_moves_prices_in_each_days_proportion_but_for_rolls():
     book = LIVE[LIVE.id.isin(["strip", "swap", "geometric", "late"])]
     found = desk(book).replay(30)

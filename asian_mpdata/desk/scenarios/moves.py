@@ -8,7 +8,7 @@ from asian_mpdata.conventions.products import built_in, name_key
 from asian_mpdata.desk.schema.doubts import Doubt
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Percent
+from asian_mpdata.tables.cells import Percent, text_of
 from asian_mpdata.tables.formats import Source, naming, read_grid
 from asian_mpdata.tables.headers import Column, Layout, Renames
 from asian_mpdata.tables.rows import Row
@@ -66,6 +66,7 @@ def read_moves(
 ) -> list[Scenario]:
     """`names` are the book's underlyings."""
     found: dict[str, list[Move]] = {}
+    spellings: dict[str, str] = {}
     with naming(source):
         sheet = Sheet(read_grid(source, header_score(MOVES, renames)), MOVES, renames)
         needs = ["scenario", "vol" if "vol" in sheet.places else "price"]
@@ -75,13 +76,23 @@ def read_moves(
             row = sheet.row(number)
             doubts += unread.doubts(number)
             price, vol = _amount(row, "price"), _amount(row, "vol")
-            found.setdefault(row.read("scenario", lambda cell: str(cell).strip()), []).extend(
+            found.setdefault(_name(row, spellings), []).extend(
                 Move(name, price, vol, row.shown("contract"), f"{source}: Row {number}")
                 for name in _meant(row, names)
             )
         if not found:
             raise InputError("it has no moves; add a row for each.")
     return [Scenario(name, tuple(moves)) for name, moves in found.items()]
+
+
+def _name(row: Row, spellings: dict[str, str]) -> str:
+    """A slip in a name would split its scenario in two, and each half would look mild."""
+    name = row.read("scenario", lambda cell: str(cell).strip())
+    if (earlier := spellings.setdefault(text_of(name).rstrip(".,;: "), name)) != name:
+        raise row.refusal(
+            "scenario", f"is almost {earlier!r}; spell the two alike, or name them apart"
+        )
+    return name
 
 
 def _amount(row: Row, name: str) -> float:
