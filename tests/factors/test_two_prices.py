@@ -112,6 +112,32 @@ def test_with_flat_vols_a_converted_price_is_lognormal(contract):
     assert_agree(price(option, quanto), price(option, drifting, tol=1e-3))
 
 
+DAYS = np.arange(1, 253) / 252
+MANY_DATES = {
+    "daily fixings, monthly exercise": (Discrete(DAYS), Bermudan(DAYS[20::21]), 0.02),
+    "a month of daily fixings": (Discrete(DAYS[231:]), American(), 0.3),
+    "a first fixing of almost no weight": (
+        Discrete([0.9, 0.95, 1], weights=[1e-5, 1, 1]),
+        American(),
+        0.05,
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MANY_DATES)
+def test_early_exercise_with_many_or_uneven_fixings(name):
+    averaging, exercise, tol = MANY_DATES[name]
+    option = AsianOption("put", 92, 1, averaging=averaging, exercise=exercise)
+    whole = Market(90, 0.02, (0.33**2 + 0.12**2 - 0.8 * 0.33 * 0.12) ** 0.5)
+    assert_agree(price(option, Converted(FIRST, FX, -0.4), tol=tol), price(option, whole))
+
+
+def test_a_bermudans_shared_fixings_keep_to_their_own_futures():
+    option = AsianOption("put", 100, 1, averaging=Discrete(DAYS), exercise=Bermudan([0.3, 0.6]))
+    assert_agree(price(option, Spread(STRIP, SECOND, 0.5, (1, 0))), price(option, STRIP))
+
+
 def test_a_spread_of_normal_prices_is_normal():
     legs = Market(-3, 0, NormalVol(8)), Market(5, 0, NormalVol(6))
     option = AsianOption("put", -11, 1, averaging=replace(FIXINGS, past=[-12]))

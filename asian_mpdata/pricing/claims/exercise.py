@@ -138,7 +138,7 @@ class OnDates(AtExpiry):
     def early_error(self, changes: list[float]) -> float:
         if len(changes) < 2 or self._terms.schedule.times.size < _DENSE_FIXINGS:
             return math.inf
-        return 5 * _largest(changes)
+        return wide_bound(changes)
 
     def greek_errors(self, changes: Floats, drifts: Floats) -> Floats:
         return np.maximum(2 * drifts, np.maximum(2 * changes[:, 1], changes[:, 0]))
@@ -183,6 +183,10 @@ class AtAnyTime(OnDates):
         """Some swing is left in the error, so it takes a third agreement."""
         third = drifts[-3] / 4 if len(drifts) > 2 else 3 * _largest(changes)
         return max(_two_agreements(drifts), third)
+
+
+def wide_bound(changes: list[float]) -> float:
+    return 5 * _largest(changes)
 
 
 def _largest(changes: list[float]) -> float:

@@ -23,6 +23,7 @@ from asian_mpdata.terms import Terms
 _PIECES_PER_STEP = 8
 # Of all nodes' tables together.
 _MOST_VALUES = 12_000_000
+_NO_WEIGHT = 1e-14
 
 
 class Node(NamedTuple):
@@ -51,21 +52,32 @@ class Average:
     def __init__(self, terms: Terms, model: TwoFactors, timing: Timing, mesh: Mesh) -> None:
         self.terms, self.model, self.timing = terms, model, timing
         nodes = timing.nodes(mesh)
-        self.times, plane = nodes.times, model.on_nodes(nodes)
-        self.start, self.steps = plane.start(), list[Step]()
-        #: Today's node, and those from the first that the payoff may see.
+        self.times, self._plane = nodes.times, model.on_nodes(nodes)
+        self.start, self.steps = self._plane.start(), list[Step]()
+        #: Whether the payoff may see each node.
+        self.is_seen = self.times >= timing.first - 4 * SAME_INSTANT
+        is_kept = self.is_seen.copy()
+        if terms.early:  # Most of its nodes have no fixing, and their tables would fill the memory.
+            self.weights = self._weights_by_node()
+            is_kept[:-1] &= self.weights[:-1] > _NO_WEIGHT
+        #: Today's node, the last, and those that may add to the sum.
         self.nodes: dict[int, Node] = {}
         amounts, fixed, held = model.amounts(self.times), model.fixed(self.times), 0
         self._growths = np.ones(amounts.shape)
+        #: By node that is seen: its price's fixed amount, and its loads on the plane's parts.
+        self._recipes: dict[int, tuple[float, Floats]] = {}
         self.nodes[0] = Node(
             np.ones((1, 1)), np.ones((len(amounts), 1, 1)), amounts[:, 0], fixed[0]
         )
-        for node, (step, law) in enumerate(steps_of(plane, self.times.size - 1, mesh), 1):
+        for node, (step, law) in enumerate(steps_of(self._plane, self.times.size - 1, mesh), 1):
             self.steps.append(step)
-            if self.times[node] >= timing.first - 4 * SAME_INSTANT:
-                parts = plane.parts(node, step.window)
-                means = parts.reshape(len(parts), -1) @ law.ravel()
-                self._growths[:, node] = growths = model.growths(means)
+            if not self.is_seen[node]:
+                continue
+            parts = self._plane.parts(node, step.window)
+            means = parts.reshape(len(parts), -1) @ law.ravel()
+            self._growths[:, node] = growths = model.growths(means)
+            self._recipes[node] = fixed[node], amounts[:, node] * growths / means[: growths.size]
+            if is_kept[node]:
                 parts = (parts / means[:, None, None])[: growths.size]
                 self.nodes[node] = Node(law, parts, amounts[:, node] * growths, fixed[node])
                 if (held := held + law.size) > _MOST_VALUES:
@@ -77,20 +89,34 @@ class Average:
         self._loads = np.zeros(amounts.shape)
         (self._fix_on_nodes if terms.early else self._lump)()
 
+    def prices(self, node: int) -> Floats:
+        if node in self.nodes:
+            return self.nodes[node].prices
+        fixed, loads = self._recipes[node]
+        parts = self._plane.parts(node, self.steps[node - 1].window)
+        return fixed + weighed(loads, parts[: loads.size])
+
     def term(self, node: int) -> Floats:
         """What a fixing of weight one would add."""
-        prices = self.nodes[node].prices
+        prices = self.prices(node)
         return np.log(prices) if self.terms.geometric else prices
 
-    def _fix_on_nodes(self) -> None:
-        """Every fixing is on a node, and a window's steps are trapezoids."""
-        schedule = self.terms.schedule
-        fixed = schedule.weight_by(self.times)
-        weights = np.diff(fixed, prepend=schedule.past_weight)
+    def _weights_by_node(self) -> Floats:
+        """A step's fixings are shared between its ends, so none counts before its own step."""
+        schedule, clock = self.terms.schedule, self.timing.clock
+        weights = np.diff(schedule.weight_by(self.times), prepend=schedule.past_weight)
         if schedule.window:
-            weights = (weights + np.append(weights[1:], 0)) / 2
-        self.weights = weights
-        for node in np.flatnonzero(weights > 1e-14).tolist():
+            return (weights + np.append(weights[1:], 0)) / 2
+        ends = np.searchsorted(self.times, schedule.times - SAME_INSTANT).clip(0, weights.size - 1)
+        is_inside = (ends > 0) & (self.times[ends] - schedule.times > 4 * SAME_INSTANT)
+        ends, nodes = ends[is_inside], clock(self.times)
+        shares = (nodes[ends] - clock(schedule.times[is_inside])) / np.diff(nodes)[ends - 1]
+        early = np.bincount(ends, shares * schedule.weights[is_inside], weights.size)
+        return weights - early + np.append(early[1:], 0)
+
+    def _fix_on_nodes(self) -> None:
+        weights = self.weights
+        for node in np.flatnonzero(weights > _NO_WEIGHT).tolist():
             term, at = self.term(node), self.nodes[node]
             self.gains[node] = weights[node] * (term - (mean := at.mean(term)))
             self.centres[node + 1 :] += weights[node] * mean
@@ -142,12 +168,12 @@ class Average:
             law *= np.exp(self.gains.get(node, 0.0))
         return math.exp(self.centres[-1]) * float(law.sum())
 
-    def spread(self) -> float:
-        """About the standard deviation of the sum, or of the last price less that.
+    def spread(self, floats: bool) -> float:
+        """About the standard deviation of the sum, or if it `floats`, of the last price less that.
 
         A law with a sharp peak counts as narrower, as its peak is what the columns must resolve.
         """
-        last, floats = self.times.size - 1, self.terms.strike is None
+        last = self.times.size - 1
         if self.terms.geometric:
             loads, final = self.weights[None], np.ones(1)
             tables = {node: self.term(node)[None] for node in self.nodes}

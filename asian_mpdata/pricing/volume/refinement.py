@@ -12,7 +12,7 @@ from asian_mpdata._types import Floats
 from asian_mpdata.contracts import SAME_INSTANT
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.factors.base import TwoFactors, known_average
-from asian_mpdata.pricing.claims.exercise import rule_of
+from asian_mpdata.pricing.claims.exercise import rule_of, wide_bound
 from asian_mpdata.pricing.grid.plan import Mesh
 from asian_mpdata.pricing.volume.average import Average
 from asian_mpdata.pricing.volume.chain import TooLarge
@@ -31,6 +31,10 @@ _NO_SPREAD = 1e-9
 # An edge of the grid holds this share of `tol` over the size of a price, or at most the next.
 _EDGE_SHARE, _LIKELIEST_EDGE = 0.08, 3e-6
 _MOST_MESHES = 11
+# With so many dates on nodes, the first mesh is fine enough to count.
+_MANY_DATES = 12
+# Changes that fall by this factor, twice running, leave less than the last one.
+_STEADY_FALL = 1.8
 _NO_TIME = 10 * SAME_INSTANT
 
 
@@ -62,7 +66,7 @@ class Options:
         average, final = on_mesh.forward(), on_mesh.nodes[len(on_mesh.steps)]
         values = self._settled(average, final.mean(final.prices))
         unit = 1 if terms.geometric else model.scale
-        spread = mesh.keep("spread", on_mesh.spread)
+        spread = mesh.keep("spread", lambda: on_mesh.spread(terms.strike is None))
         if spread < _NO_SPREAD * unit and not terms.early:
             return Level(mesh, values, average, None)
         reach = extremes(on_mesh, mesh)
@@ -179,7 +183,7 @@ def _errors(options: Options, levels: list[Level]) -> Floats:
     if not drifts:
         return np.full(values[0].size, np.inf)
     if options.terms.early:
-        error = _of_exercise(options, [c[0] for c in changes], [d[0] for d in drifts])
+        error = _of_exercise(options, np.diff(np.ravel(values)), [d[0] for d in drifts])
         # A boundary within a cell or two of today's price may hide what one step's wait costs.
         now = options.exercised_today()
         return error + np.maximum(now - values[-1], 0) / 2 * (now - values[-1] < 2 * changes[-1])
@@ -193,13 +197,19 @@ def _errors(options: Options, levels: list[Level]) -> Floats:
     return np.minimum(bound, np.maximum.reduce([drifts[-1] / 2, drifts[-2] / 8, changes[-1] / 4]))
 
 
-def _of_exercise(options: Options, changes: list[Any], drifts: list[Any]) -> float:
+def _of_exercise(options: Options, moves: Floats, drifts: list[Any]) -> float:
     """As in two dimensions. But a mesh costs more here, so small changes may end it too."""
-    rule = rule_of(options.terms)
-    error = min(float(rule.error(changes, drifts, options.order)), rule.early_error(changes))
-    if len(changes) < 3:
-        return error
-    return min(error, max(2 * changes[-1], changes[-2], changes[-3] / 4, drifts[-1]))
+    rule, changes = rule_of(options.terms), np.abs(moves).tolist()
+    errors = [float(rule.error(changes, drifts, options.order)), rule.early_error(changes)]
+    if options.timing.dates >= _MANY_DATES:
+        errors.append(wide_bound(changes))
+    if len(changes) >= 3:
+        first, second, last = changes[-3:]
+        errors.append(max(2 * last, second, first / 4, drifts[-1]))
+        is_one_way = abs(np.sign(moves[-3:]).sum()) == 3
+        if is_one_way and first > _STEADY_FALL * second and second > _STEADY_FALL * last:
+            errors.append(max(1.5 * last, second / 2, first / 6))
+    return min(errors)
 
 
 def _best(options: Options, levels: list[Level]) -> Floats:

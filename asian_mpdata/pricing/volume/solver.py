@@ -14,6 +14,7 @@ from asian_mpdata.pricing.grid.stages import DITHER
 from asian_mpdata.pricing.volume import regridding
 from asian_mpdata.pricing.volume.average import Average
 from asian_mpdata.pricing.volume.chain import TooLarge
+from asian_mpdata.pricing.volume.timing import COARSEST_STEPS
 from asian_mpdata.terms import Terms
 from asian_mpdata.transport import Floor, Flow
 from asian_mpdata.transport.engines import make_volume_engine
@@ -29,6 +30,15 @@ _MARGIN = 4
 _WIDTH_IN_CELLS = 0.7
 # Cropping the field pays once it takes this much off.
 _CROP_TO = 0.8
+# With early exercise, a fixing's columns are at most so much finer than those after it.
+_MOST_NARROWED = 4
+# And columns are laid for so many times the spread between the price and the average.
+_GAPS = 2
+# The most by which that, or a count of dates, multiplies the columns.
+_MOST_FOR_GAP, _MOST_FOR_DATES = 3, 5
+
+#: What exercise pays, as a `Floor`'s offset, scale and profile.
+Payment = tuple[Floats, Floats, Floats]
 
 
 class Columns(NamedTuple):
@@ -74,7 +84,7 @@ class Solve:
     ) -> None:
         self._average, self._terms, self._starts = average, terms, starts
         self._last, self._gain = average.times.size - 1, _AMPLITUDE / average.model.scale
-        dy = spread / mesh.cells / _share_of_columns(average)
+        dy = spread / mesh.cells / mesh.keep("columns", lambda: _share_of_columns(average, spread))
         self._width = _WIDTH_IN_CELLS * max(spread * math.sqrt(3 / mesh.steps), 1.5 * dy)
         self._width *= 0.5 if terms.early else 1
         fixes = np.diff(terms.schedule.weight_by(average.times), prepend=1) > 0
@@ -97,8 +107,9 @@ class Solve:
         spacings = np.full(lows.size, dy)
         if terms.early:
             # Exercise divides the sum by the weight so far, so early columns must be narrow.
-            fixed = terms.schedule.past_weight + average.weights.cumsum() - average.weights
-            fixed = np.maximum(fixed, average.weights[average.weights > 1e-6].min(initial=1))
+            after = terms.schedule.past_weight + average.weights.cumsum()
+            least = np.maximum(after / _MOST_NARROWED, after[after > 1e-6].min(initial=1))
+            fixed = np.maximum(after - average.weights, least)
             spacings *= 2.0 ** np.ceil(np.log2(fixed.clip(0, 1)) - 1e-9)
         elif terms.strike is not None and not terms.most_paid:
             # A put is zero where even the lowest path ends above its strike, and straight where
@@ -151,9 +162,16 @@ class Solve:
         nx, nz, ny = engine.field.shape
         steps, (start, weights) = 0, average.start
         for node in range(self._last, 0, -1):
-            if flow := self._flow(node):
-                engine.advance(flow)
             step, old, new = average.steps[node - 1], columns[node], columns[node - 1]
+            at_node, ahead = (allowed[node] for allowed in self._exercise)
+            # Ahead of a fixing that outweighs all before it, exercise needs their finer columns.
+            waits = ahead and old.dy > 2 * new.dy
+            if flow := self._flow(node, at_node, ahead and not waits):
+                engine.advance(flow)
+            if waits and (floor := self._floor(node, False, new)):
+                field = _on_columns(engine.checked_field(), old, new)
+                engine, old = make_volume_engine(engine_name, field), new
+                engine.advance(self._as_flow(node, [floor], 0.0))
             for sweep in step.sweeps:
                 engine.sweep(sweep)
             steps += len(step.sweeps) + (node in average.gains)
@@ -205,22 +223,23 @@ class Solve:
         field *= float(average.model.discount(terms.payment))
         return field.reshape(*final.law.shape, -1)
 
-    def _flow(self, node: int) -> Flow | None:
+    def _flow(self, node: int, at_node: bool, ahead: bool) -> Flow | None:
         """The node's fixing, and then any exercise: just after that fixing, and just before."""
         average, columns = self._average, self._columns[node]
-        at_node, ahead = (allowed[node] for allowed in self._exercise)
-        floors = [self._floor(node, True)] if at_node and node < self._last else []
-        floors += [self._floor(node, False)] if ahead else []
-        floors = [floor for floor in floors if floor]
-        has_fixing = node in average.gains and node < self._last
-        if not has_fixing and not floors:
-            return None
-        count, shape = max(len(floors), 1), average.steps[node - 1].window.shape
-        cells = np.zeros((count, math.prod(shape)))
+        found = [self._floor(node, True, columns)] if at_node and node < self._last else []
+        found += [self._floor(node, False, columns)] if ahead else []
+        floors = [floor for floor in found if floor]
+        if node not in average.gains or node == self._last:
+            return self._as_flow(node, floors, 0.0) if floors else None
         # The value before a node is the one after it at a higher sum, so it moves down.
-        if has_fixing:
-            moved = self._origins[node + 1] - self._origins[node]
-            cells[0] = (moved - average.gains[node].ravel()) / columns.dy
+        moved = self._origins[node + 1] - self._origins[node]
+        return self._as_flow(node, floors, (moved - average.gains[node].ravel()) / columns.dy)
+
+    def _as_flow(self, node: int, floors: list[Payment], moves: Floats | float) -> Flow:
+        """Each row moves by so many cells, and is then raised to each floor."""
+        count, shape = max(len(floors), 1), self._average.steps[node - 1].window.shape
+        cells = np.zeros((count, math.prod(shape)))
+        cells[0] = moves
         shifts, floor = np.rint(cells.clip(-1e15, 1e15)), Floor.none(count)
         if floors:
             offset, scale, profile = map(np.array, zip(*floors, strict=True))
@@ -230,31 +249,42 @@ class Solve:
             0.0, (cells - shifts).clip(-0.5, 0.5), np.zeros(count), shifts.astype(np.int64), floor
         )
 
-    def _floor(self, node: int, is_fixed: bool) -> tuple[Floats, Floats, Floats] | None:
-        """What exercise pays, as a `Floor`'s offset, scale and profile."""
+    def _floor(self, node: int, is_fixed: bool, columns: Columns) -> Payment | None:
         average, terms, schedule = self._average, self._terms, self._terms.schedule
         time = average.times[node]
         before = schedule.past_weight + average.weights[:node].sum()
         fixed = float(schedule.weight_by(time)) if is_fixed else before
         if fixed < 1e-7:
             return None
-        own = ((fixed - before) * average.term(node)).ravel() / fixed
-        sums = (average.centres[node] + self._origins[node] + self._columns[node].sums) / fixed
+        own = np.zeros(math.prod(average.steps[node - 1].window.shape))
+        if fixed - before > 1e-14:
+            own += (fixed - before) / fixed * average.term(node).ravel()
+        sums = (average.centres[node] + self._origins[node] + columns.sums) / fixed
         offset, scale = (0 * own, np.exp(own)) if terms.geometric else (own, np.ones(own.size))
         size = terms.sign * self._gain * float(average.model.discount(time))
         if terms.strike is None:
-            offset, scale = average.nodes[node].prices.ravel() - offset, -scale
+            offset, scale = average.prices(node).ravel() - offset, -scale
         offset = offset - (terms.strike or 0.0)
         return 1 + size * offset, size * scale, np.exp(sums) if terms.geometric else sums
 
 
-def _share_of_columns(average: Average) -> float:
-    """Where few nodes shift, fewer columns keep up with an error of first order in the step."""
-    if average.model.order > 1 and not average.terms.american:
-        return 1.0
-    shifting = (len(average.gains) + 1) / len(average.nodes)
-    # A shift errs by the cube of a column, and a corner by its square.
-    return shifting ** (1 / 6 if average.terms.early else 1 / 3)
+def _share_of_columns(average: Average, spread: float) -> float:
+    """Of the mesh's usual count."""
+    terms, share = average.terms, 1.0
+    if average.model.order == 1 or terms.american:
+        # Where few nodes shift, fewer columns keep up with an error of first order in the step.
+        # A shift errs by the cube of a column, and a corner by its square.
+        shifting = (len(average.gains) + 1) / (average.is_seen[1:].sum() + 1)
+        share = shifting ** (1 / 6 if terms.early else 1 / 3)
+    if not terms.early:
+        return share
+    # Many dates make even the first mesh fine in time, and the columns must keep up.
+    more = min(math.sqrt(max(average.timing.dates / COARSEST_STEPS, 1)), _MOST_FOR_DATES)
+    if terms.strike is None:
+        return share * max(more / 1.5, 1) if terms.american else share
+    # Exercise turns on how the price stands to the average, which a late window keeps close.
+    gap = max(_GAPS * average.spread(floats=True), spread / _MOST_FOR_GAP)
+    return share * more * max(spread / gap, 1)
 
 
 def _on_columns(field: Floats, old: Columns, new: Columns) -> Floats:

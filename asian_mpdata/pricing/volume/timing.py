@@ -11,8 +11,10 @@ from asian_mpdata.terms import Terms
 
 #: The steps of the first mesh in the span of time that matters.
 COARSEST_STEPS = 5
-# A fixing with this share of the weight to come has a node of its own.
+# A fixing with this share of the weight up to the next exercise has a node of its own.
 _HEAVY = 1 / 16
+# With Bermudan exercise, so few all have one, as sharing them out makes the error erratic.
+_FEW_FIXINGS = 64
 # Up to a jump, the first mesh has at least so many steps.
 _STEPS_TO_JUMP, _MOST_WAITS = 4, 100
 #: Where a price changes its form, a second node follows after this long.
@@ -33,10 +35,23 @@ class Timing:
         self._table = np.union1d(
             np.linspace(start, self.end, _SAMPLES), model.knots(start, self.end)
         )
-        self._heavy = times
-        if not terms.early and not schedule.window:
-            weights = schedule.weights[schedule.times.size - times.size :]
-            self._heavy = times[weights >= _HEAVY * weights.sum()]
+        #: The fixings that have a node on every mesh, or the ends of a window.
+        self.heavy = times if terms.american or schedule.window else self._heavy_of(times)
+        #: How many dates the contract itself puts on nodes.
+        self.dates = np.union1d(self.heavy, terms.exercise_dates).size
+
+    def _heavy_of(self, times: Floats) -> Floats:
+        terms, schedule = self._terms, self._terms.schedule
+        weights = schedule.weights[schedule.times.size - times.size :]
+        if not terms.early:
+            return times[weights >= _HEAVY * weights.sum()]
+        if times.size <= _FEW_FIXINGS:
+            return times
+        dates = np.union1d(terms.exercise_dates, [terms.expiry])
+        following = dates[np.searchsorted(dates, times - SAME_INSTANT).clip(0, dates.size - 1)]
+        is_heavy = weights >= _HEAVY * (schedule.weight_by(following) - schedule.past_weight)
+        is_heavy[[0, -1]] = True
+        return times[is_heavy]
 
     def clock(self, times: Floats) -> Floats:
         """From 0 to 1. A little of time itself keeps it rising."""
@@ -81,7 +96,7 @@ class Timing:
     def nodes(self, mesh: Mesh) -> Nodes:
         terms, model = self._terms, self._model
         changes, jumps = model.breaks(self.first - SAME_INSTANT, self.end - MOMENT)
-        dates = [self.first, *self._heavy, *terms.exercise_dates, terms.first_exercise]
+        dates = [self.first, *self.heavy, *terms.exercise_dates, terms.first_exercise]
         inner = np.unique([*dates, *changes, *jumps])
         inner = inner[(inner > model.start + MOMENT) & (inner < self.end - MOMENT)]
         edges = np.array([model.start, *inner[np.diff(inner, append=np.inf) > MOMENT], self.end])
