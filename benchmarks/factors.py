@@ -86,6 +86,7 @@ def measure_memory():
         ("a year, converted", AsianOption("call", 100, 1), in_euros),
         ("a year, wild Heston", AsianOption("call", 100, 1), wild),
         ("an American spread", replace(MONTHLY, strike=5, exercise=American()), spread),
+        ("the same, on a month", replace(month(90), exercise=American()), spread),
         ("an American, Heston", replace(MONTHLY, exercise=American()), usual),
     ]:
         (seconds,) = best_times(partial(price, option, market), rounds=2)

@@ -3,6 +3,7 @@
 European trades are checked against `reference.exact`, or with normal vols, damping or decorrelation
 against their full covariance. Early exercise is checked against a dynamic
 programme, or against QuantLib if it has no fixing to come; so are floating strikes on smiles.
+Trades on two factors name their own truths, in `random_factors`.
 The exit status is 1 if a sweep falls short.
 """
 
