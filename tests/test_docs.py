@@ -62,6 +62,7 @@ def test_commands_succeed(arguments, tmp_path, monkeypatch):
     assert result.exit_code == 0, result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "console" in dict(blocks(page))], ids=lambda page: page.stem
 )

@@ -59,6 +59,7 @@ def values(book=BOOK, **terms):
 LIVE = frame(BOOK)[1:]
 
 
+@pytest.mark.slow
 def test_frames_give_what_files_do_and_the_commands_load_no_pandas(tmp_path, run):
     write_example(tmp_path)
     book, history = tmp_path / "trades.csv", tmp_path / "history.csv"

@@ -28,6 +28,7 @@ def marked(desk):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "is_adjusted", "is_spot"),
     [
@@ -46,6 +47,7 @@ def test_each_kind_gives_the_value_of_its_smile(marked, kind, is_adjusted, is_sp
     assert (result.total, result.note) == (pytest.approx(expected, abs=2e-5), "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pair", "expiry", "usual"),
     [
@@ -75,6 +77,7 @@ def test_a_future_has_no_spot_delta(desk):
     assert "no spot delta" in desk(desk.CALL, vols=vols).rows[0]["problem"]
 
 
+@pytest.mark.slow
 def test_vega_agrees_with_editing_the_file(marked, run, tmp_path):
     up, down = (marked("spot premium adjusted", atm=atm).total for atm in (12.1, 11.9))
     marked("spot premium adjusted")

@@ -26,6 +26,7 @@ def report(tmp_path, run):
     return tmp_path / "day.html"
 
 
+@pytest.mark.slow
 def test_the_page_leads_with_totals_and_problems(report):
     text = report.read_text("utf-8")
     parts = ["Totals", "Problem on 1 trade", "<h2>Hedge", "<h2>Vega", "<h2>Scenarios", "<h2>Change"]

@@ -178,6 +178,7 @@ SWAPS = "underlying,period,forward\nWTI,Mar27,73\nWTI,Apr27,72\nWTI,May27,71\nWT
 HISTORY = "date,WTI\n" + "".join(f"2027-03-{d:02},72\n" for d in (1, 2, 3, 4, 5, 8, 9, 10, 11, 12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", ["", "[products.WTI]\ndamping = 1.5\ndecorrelation = 0.4"])
 @pytest.mark.parametrize("column", ["vol", "premium"])
 def test_the_model_reprices_quotes_of_averages(desk, settings, column):

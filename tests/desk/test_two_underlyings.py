@@ -178,6 +178,7 @@ def bumped(values, at, step):
     return [value + step * (place == at) for place, value in enumerate(values)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["crack", "euros", "quanto", "calendar"])
 def test_each_bucket_is_what_editing_its_quote_gives(desk_of, name):
     trade = CASES[name][0]
@@ -223,6 +224,7 @@ def test_a_replay_moves_both_legs_by_their_own_history(desk_of):
     assert [found["USD"], found["EUR"]] == pytest.approx(list(expected), abs=2)
 
 
+@pytest.mark.slow
 def test_the_days_change_adds_up_and_a_report_shows_both(desk_of, tmp_path):
     trades = CRACK | {"period": "Mar27"}, EUROS
     edits = {"fx": 1.12, "FUEL": np.add(PRICES["FUEL"], 0.03), "correlations": (0.8, 0.2, 0.9)}
@@ -286,6 +288,7 @@ def test_what_is_assumed_is_said(desk_of, trade, settings, cause):
     assert cause in desk_of(trade, settings=settings).marks().note[0]
 
 
+@pytest.mark.slow
 def test_a_product_may_take_hestons_model(desk_of):
     vols = {0.5: [0.33, 0.3, 0.285], 1: [0.32, 0.3, 0.29]}
     quotes = [

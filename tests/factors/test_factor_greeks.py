@@ -22,6 +22,7 @@ PLAIN = AsianOption("put", 100, 0.5, averaging=FIXINGS)
 NAMES = "delta", "gamma", "vega", "rho", "theta"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "market",
     [Spread(FIRST, SECOND, 0.6, (1, 0)), replace(FIRST, vol=Heston(0.33**2, 1, 0.33**2, 0, 0.3))],
@@ -65,6 +66,7 @@ def heston(spot=0, vol=0, rate=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", [spread, converted, quanto, heston])
 def test_each_greek_is_the_slope_of_the_price(market):
     def value(**moves):

@@ -48,6 +48,7 @@ def test_sharif_2026_where_the_variance_often_touches_zero():
         assert abs(each.value - published) <= each.error
 
 
+@pytest.mark.slow
 def test_kim_and_wee_2014():
     market = Market(100, 0.05, Heston(0.09, 2, 0.09, 1, -0.3))
     found = ladder(

@@ -79,6 +79,7 @@ def assert_agree(found, expected, deviations=1):
     assert abs(found.value - expected.value) <= found.error + deviations * expected.error + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", AS_TWO)
 @pytest.mark.parametrize("contract", CONTRACTS)
 def test_limits_are_the_prices_in_two_dimensions(contract, market):
@@ -95,6 +96,7 @@ def test_deelstra_petkovic_vanmaele_2010():
     assert [each.value for each in found] == pytest.approx([20.7645, 12.5579, 7.1685], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [spread_trade, converted_trade])
 def test_random_trades_meet_the_integral_of_the_full_covariance(draw):
     for option, market in trades(draw, 6, 0.5):
@@ -162,6 +164,7 @@ SIMULATED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIMULATED)
 def test_smiled_legs_agree_with_monte_carlo(name):
     strike, market = SIMULATED[name]

@@ -65,6 +65,7 @@ def test_each_futures_own_options_reprice():
             assert price(plain, market).value == pytest.approx(black, abs=6e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "market"),
     [

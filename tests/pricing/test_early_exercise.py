@@ -37,6 +37,7 @@ CONTRACTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", CONTRACTS)
 def test_more_dates_never_lower_the_value(option):
     rights = [Bermudan(np.arange(1, n + 1) / n) for n in (1, 2, 6, 12)] + [American()]
@@ -50,6 +51,7 @@ def test_more_dates_never_lower_the_value(option):
     assert ladder[-1].value > ladder[0].value + 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", CONTRACTS)
 def test_the_price_lies_just_above_the_monte_carlo_bound(option):
     option = replace(option, exercise=Bermudan(np.arange(1, 13) / 12))
@@ -141,6 +143,7 @@ def test_with_no_volatility_the_best_date_is_found():
     assert price(option, Market(100, 0.1, 0, 0.05)).value == pytest.approx(best, abs=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "strike", "spot"), [("put", 100, 95), ("call", 100, 105), ("call", "floating", 110)]
 )

@@ -112,6 +112,7 @@ def test_american_greeks_match_differences_of_prices(spot):
     assert found.theta == pytest.approx(slope("later", 0, 0.01), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strike", [102, "floating"])
 @pytest.mark.parametrize("past", [[], [97]])
 def test_a_fixing_today_moves_with_the_spot_under_early_exercise(strike, past):

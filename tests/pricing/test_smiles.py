@@ -119,6 +119,7 @@ def test_one_fixing_gives_back_the_fitted_vols(market):
         )
 
 
+@pytest.mark.slow
 @MARKETS
 @pytest.mark.parametrize(
     "terms",
@@ -144,6 +145,7 @@ def test_a_bermudan_agrees_with_a_dynamic_programme(market, strike):
     assert price(option, market).value == pytest.approx(dynamic_programme(option, market), abs=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(12))
 def test_random_trades_meet_their_tolerance(index):
     option, market = smile_trade(np.random.default_rng([1, index]), 0.5, dated=True)
@@ -293,6 +295,7 @@ def test_what_cannot_be_used_is_named(make, message):
         make()
 
 
+@pytest.mark.slow
 def test_monte_carlo_resolves_the_sharp_shapes_that_noisy_quotes_give():
     rng, strikes = np.random.default_rng(2), np.arange(70, 131, 2.5)
     skew = 0.22 - 0.15 * np.log(strikes / 100)

@@ -96,6 +96,7 @@ def test_the_command_solves_for_a_strike(run):
     assert "needs --premium" in run(flags, "--kind put").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vol", [0.002, 0.3, 0.8])
 def test_the_law_of_one_fixing_beside_a_past_one_is_a_shifted_lognormal(vol):
     option = AsianOption("call", 0, 1, averaging=Discrete([1], past=[80]))
