@@ -1,7 +1,7 @@
 """A contract read into the plain terms that the pricer and the references both start from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +86,11 @@ class Terms:
         return self.american or self.exercise_dates.size > 0
 
     @property
+    def shares_solves(self) -> bool:
+        """Whether one field holds all strikes. With early exercise, the strike shapes the field."""
+        return self.strike is not None and not self.early and not self.most_paid
+
+    @property
     def past_deficit(self) -> float:
         """How far below zero the past can leave the average. Oil has settled below zero."""
         return 0.0 if self.geometric else max(-self.schedule.past_sum, 0.0)
@@ -96,6 +101,10 @@ class Terms:
         if self.exercise_from is not None:
             return self.exercise_from
         return float(self.exercise_dates.min(initial=math.inf))
+
+    def struck(self, sign: float, strike: float) -> "Terms":
+        """The call or put at this strike. A floating strike stays so."""
+        return replace(self, sign=int(sign), strike=None if self.strike is None else float(strike))
 
     def observations(self) -> tuple[Floats, list[tuple[float, float]]]:
         """The times, and the spans of time, whose prices the payoff may see."""

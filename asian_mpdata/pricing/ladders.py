@@ -18,7 +18,7 @@ from asian_mpdata.models.trust import trusted_model
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import converge, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme
-from asian_mpdata.pricing.strikes import for_each_strike, random_part, shares_solves
+from asian_mpdata.pricing.strikes import for_each_strike, random_part
 from asian_mpdata.terms import Terms, read_terms
 from asian_mpdata.transport.engines import check_scheme
 from asian_mpdata.valuation import Valuation
@@ -138,7 +138,7 @@ def implied_strike_of_sum(
         return sign * (premium - np.array(weights) @ [[v.value for v in each] for each in ladders])
 
     known, mean, spread = random_part(legs[-1], model)
-    count = _TRIED_AT_ONCE if shares_solves(legs[0]) else 3
+    count = _TRIED_AT_ONCE if legs[0].shares_solves else 3
     least = 0.0 if model.is_proportional else -math.inf
     middle, step = max(known + mean, least), max(mean * min(2 * spread, 0.5), 1e-6 * model.scale)
     low, high = max(middle - step, least), middle + step

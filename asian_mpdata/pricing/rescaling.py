@@ -5,7 +5,6 @@ So a whole run of such moves is one ladder of strikes.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from asian_mpdata.models.base import Model
 from asian_mpdata.pricing.problem import Problem
 from asian_mpdata.pricing.refinement import converge, tolerance
 from asian_mpdata.pricing.solver import DEFAULT_SCHEME
-from asian_mpdata.pricing.strikes import Ladder, bands, shares_solves
+from asian_mpdata.pricing.strikes import Ladder, bands
 from asian_mpdata.terms import Terms
 
 # Beyond this many, strikes are read from the fields in parts, to keep memory level.
@@ -44,7 +43,7 @@ def values_after(
         levels = past + np.divide.outer(strikes - past, scales)
     if not signs.any():
         return scales * model.discount(terms.payment) * (forward_average(terms, model) - levels)
-    if not shares_solves(terms):
+    if not terms.shares_solves:
         return _one_by_one(terms, [rescaled(model, move) for move in moves], strikes, signs, tol)
     each, flat, values = np.repeat(signs, moves.size), levels.ravel(), np.empty(levels.size)
     # The default grows with the prices, as it would on the moved market.
@@ -64,7 +63,7 @@ def _one_by_one(
 ) -> Floats:
     values = np.full((strikes.size, len(models)), np.nan)
     for at, (strike, sign) in enumerate(zip(strikes.tolist(), signs.tolist(), strict=True)):
-        own = replace(terms, sign=int(sign), strike=None if terms.strike is None else strike)
+        own = terms.struck(sign, strike)
         try:
             problems = [Problem(own, model) for model in models]
             values[at] = [converge(p, tolerance(p, tol), DEFAULT_SCHEME).value for p in problems]

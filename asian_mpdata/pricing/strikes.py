@@ -66,11 +66,6 @@ class Ladder(Problem):
         return self._scales * solution.derivatives(self._sums)
 
 
-def shares_solves(terms: Terms) -> bool:
-    """Whether one field holds all strikes. With early exercise, the strike shapes the field."""
-    return terms.strike is not None and not terms.early and not terms.most_paid
-
-
 def for_each_strike(
     job: Callable[[Problem, float | None], Sequence[Result]],
     terms: Terms,
@@ -81,7 +76,7 @@ def for_each_strike(
 ) -> Iterator[tuple[int, Result | AccuracyError]]:
     """Each strike's place, with the job's result or refusal. A job gives one for each strike."""
     model = model_for(terms, model)
-    shared = bands(terms, model, strikes) if shares_solves(terms) and strikes.size > 1 else None
+    shared = bands(terms, model, strikes) if terms.shares_solves and strikes.size > 1 else None
     for band in np.arange(strikes.size)[:, None] if shared is None else shared:
         places = band.tolist()
         if len(places) >= _FEWEST_TO_SHARE:
@@ -93,8 +88,7 @@ def for_each_strike(
             except AccuracyError:
                 pass  # Each strike alone has a smaller grid, and its own refusal.
         for at in places:
-            strike = None if terms.strike is None else float(strikes[at])
-            own = replace(terms, sign=int(signs[at]), strike=strike)
+            own = terms.struck(signs[at], strikes[at])
             try:
                 yield at, job(Problem(own, model), tols[at])[0]
             except AccuracyError as refusal:

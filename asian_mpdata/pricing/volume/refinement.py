@@ -48,7 +48,7 @@ class Level(NamedTuple):
 
 
 class Options:
-    """Calls (sign 1) and puts (−1) with these terms. Only plain European ones may be several."""
+    """Calls (sign 1) and puts (−1). If `terms` share no solves, it is just the one they state."""
 
     def __init__(self, terms: Terms, model: TwoFactors, strikes: Floats, signs: Floats) -> None:
         self.terms, self.model, self.strikes, self.signs = terms, model, strikes, signs
@@ -72,11 +72,9 @@ class Options:
         reach = extremes(on_mesh, mesh)
         if not np.isfinite([spread, *reach[:, -1]]).all():
             raise AccuracyError("The average has no finite law; check the size of the inputs.")
-        if not shares_solves(terms):
-            own = replace(terms, sign=int(self.signs[0]))
-            own = own if terms.strike is None else replace(own, strike=float(self.strikes[0]))
+        if not terms.shares_solves:
             # With nothing random but the last price, the columns still need a size.
-            solve = Solve(on_mesh, own, mesh, max(spread, 1e-4 * unit), reach, np.zeros(1))
+            solve = Solve(on_mesh, terms, mesh, max(spread, 1e-4 * unit), reach, np.zeros(1))
             solve.check_limits(engine)
             values, grid = solve.values(engine)
             return Level(mesh, values, average, grid)
@@ -86,7 +84,7 @@ class Options:
         if not is_open.any():
             return Level(mesh, values, average, None)
         strikes, starts = self.strikes[is_open], kinks[is_open].max() - kinks[is_open]
-        put = replace(terms, sign=-1, strike=float(strikes.max()))
+        put = terms.struck(-1, strikes.max())
         (solve := Solve(on_mesh, put, mesh, spread, reach, starts)).check_limits(engine)
         puts, grid = solve.values(engine)
         puts *= strikes / strikes.max() if terms.geometric else 1
@@ -95,13 +93,9 @@ class Options:
 
     def _settled(self, average: float, final: float) -> Floats:
         """The values if nothing were random."""
-        terms, pairs = self.terms, zip(self.strikes.tolist(), self.signs.tolist(), strict=True)
-        if shares_solves(terms):
+        if self.terms.shares_solves:
             return self.factor * np.maximum(self.signs * (average - self.strikes), 0) + 0.0
-        each = (
-            replace(terms, sign=s, strike=None if terms.strike is None else k) for k, s in pairs
-        )
-        return self.factor * np.array([float(one.payoff(final, average)) for one in each])
+        return self.factor * np.atleast_1d(self.terms.payoff(final, average))
 
     def exercised_today(self) -> Floats:
         """What that pays, or zero where it is not allowed."""
@@ -118,7 +112,7 @@ class Options:
     def bounded(self, values: Floats, average: float) -> Floats:
         """Within what no price can be outside."""
         most = self.factor * (self.terms.most_paid or np.inf)
-        least = self._settled(average, 0) if shares_solves(self.terms) else self.exercised_today()
+        least = self._settled(average, 0) if self.terms.shares_solves else self.exercised_today()
         return np.clip(values, least, most)
 
     def limit(self, coarse: Floats, fine: Floats) -> Floats:
@@ -137,10 +131,6 @@ class Swaps(Options):
 
     def bounded(self, values: Floats, average: float) -> Floats:
         return values
-
-
-def shares_solves(terms: Terms) -> bool:
-    return terms.strike is not None and not terms.early and not terms.most_paid
 
 
 def meshes(model: TwoFactors, tol: float) -> Iterator[Mesh]:

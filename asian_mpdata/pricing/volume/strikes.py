@@ -1,13 +1,12 @@
 """From a market of two factors and some strikes to the options that share a solve."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.factors.base import TwoFactors
-from asian_mpdata.pricing.volume.refinement import Options, Swaps, refine, shares_solves
+from asian_mpdata.pricing.volume.refinement import Options, Swaps, refine
 from asian_mpdata.terms import Terms
 from asian_mpdata.valuation import Valuation
 
@@ -20,15 +19,14 @@ def sharing(
     terms: Terms, model: TwoFactors, strikes: Floats, signs: Floats
 ) -> Iterator[tuple[Integers, Options]]:
     """The places of the strikes that each solve serves. Signs of 0 are swaps."""
-    if shares_solves(terms):
+    if terms.shares_solves:
         yield (
             np.arange(strikes.size),
             (Options if signs.any() else Swaps)(terms, model, strikes, signs),
         )
         return
     for at, (strike, sign) in enumerate(zip(strikes.tolist(), signs.tolist(), strict=True)):
-        own = replace(terms, sign=int(sign), strike=None if terms.strike is None else strike)
-        yield np.array([at]), alone(own, model)
+        yield np.array([at]), alone(terms.struck(sign, strike), model)
 
 
 def valuations(
