@@ -16,13 +16,24 @@ from asian_mpdata.tables.sheets import Sheet
 class CorrelationTable(NamedTuple):
     sheet: Sheet
     source: str
+    #: By the keys of two names: each row's number, and −1 if one of its names is turned over.
+    rows: dict[tuple[str, ...], list[tuple[int, int]]]
 
     @staticmethod
     def of(sheet: Sheet, source: str) -> "CorrelationTable":
         MARKET.require(CORRELATION_COLUMNS, sheet.header, sheet.places)
         for name in sheet.places.keys() - set(CORRELATION_COLUMNS):
             sheet.leave(name)
-        return CorrelationTable(sheet, source)
+        table = CorrelationTable(sheet, source, {})
+        for number in sheet.body:
+            keys, sign = _keys(*(sheet.text(number, name) for name in CORRELATION_COLUMNS[:2]))
+            table.rows.setdefault(keys, []).append((number, sign))
+        return table
+
+
+def _keys(first: str, second: str) -> tuple[tuple[str, ...], int]:
+    keys, signs = zip(*sorted(map(_key, (first, second))), strict=True)
+    return keys, signs[0] * signs[1]
 
 
 def _key(name: str) -> tuple[str, int]:
@@ -36,12 +47,9 @@ def correlation_of(
     tables: Iterable[CorrelationTable], first: str, second: str, doubts: list[Doubt]
 ) -> float | None:
     """None if no table has it."""
-    wanted, found = sorted(map(_key, (first, second))), dict[float, str]()
-    for sheet, source in tables:
-        for number in sheet.body:
-            own = sorted(_key(sheet.text(number, name)) for name in CORRELATION_COLUMNS[:2])
-            if [key for key, _ in own] != [key for key, _ in wanted]:
-                continue
+    (keys, wanted_sign), found = _keys(first, second), dict[float, str]()
+    for sheet, source, rows in tables:
+        for number, sign in rows.get(keys, ()):
             with naming(source):
                 row = sheet.row(number)
                 value = row.read("correlation", row.conventions.number)
@@ -50,8 +58,7 @@ def correlation_of(
                 if abs(value) > 1:
                     raise row.refusal("correlation", "is none; write one from -1 to 1, or with a %")
             doubts += Unread(sheet, f"{source}: ").doubts(number)
-            sign = own[0][1] * own[1][1] * wanted[0][1] * wanted[1][1]
-            found.setdefault(sign * float(value), f"{source}: Row {number}")
+            found.setdefault(sign * wanted_sign * float(value), f"{source}: Row {number}")
     if len(found) > 1:
         raise InputError(f"{' and '.join(found.values())} give other correlations; keep one.")
     return next(iter(found), None)
