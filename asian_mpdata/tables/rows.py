@@ -62,6 +62,10 @@ class Row:
         cell = self.cells.get(name)
         return cell is not None and cell != "" and text_of(cell) != ""
 
+    def gives(self, name: str) -> bool:
+        """As `has`, for a column in which a dash means none."""
+        return self.text(name) not in ("", "-")
+
     def read(self, name: str, parse: Callable[[Cell], Value]) -> Value:
         if not self.has(name):
             raise self.refusal(name, "is empty; fill it in")

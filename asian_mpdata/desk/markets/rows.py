@@ -129,7 +129,7 @@ class _Reader:
                 is_no_value(row.cells[n]) for n in names
             ):
                 continue
-            if (is_wide or is_extra) and all(row.text(name) in ("", "-") for name in names):
+            if (is_wide or is_extra) and not any(map(row.gives, names)):
                 continue
             quote = base
             if is_wide and table.is_by_expiry:

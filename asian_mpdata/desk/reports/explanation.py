@@ -164,9 +164,10 @@ def _leg(leg: Timing, valuation: Valuation, trade: Trade, today: dt.date) -> Ite
             yield line(begun, schedule.past_weight, "mean so far", averaging.average_so_far)
         edges = whole.knots(*schedule.window) if schedule.window else np.repeat(schedule.times, 2)
         weights = np.diff(schedule.weight_by(edges)) if schedule.window else schedule.weights
-        means = whole.forwards((edges[1:] + edges[:-1]) / 2)
         if whole is model:
             means = model.spot * model.mean_growth(edges) - model.mean_offset(edges)
+        else:
+            means = whole.forwards((edges[1:] + edges[:-1]) / 2)
         for start, end, weight, mean in zip(edges, edges[1:], weights, means, strict=False):
             span = f"{day_of(start, today)} to {day_of(end, today)}"
             yield line(span, weight, source_at(end), mean)

@@ -138,7 +138,8 @@ def _with_vols(
         if move.place:
             raise InputError(f"{move.underlying} has normal vols; give the move in price units.")
         shift *= least / USUAL_VOL
-        remarks.add(f"A point of normal vol in {move.underlying} is taken as {least / 40:.3g}.")
+        point = least / (100 * USUAL_VOL)
+        remarks.add(f"A point of normal vol in {move.underlying} is taken as {point:.3g}.")
     elif not has_normal_vols(market) and (abs(shift) >= 1 and not isinstance(move.vol, Percent)):
         raise InputError(f"the vol's move {shift:g} could mean {shift:g} points; write a % sign.")
     if not move.place and shift < (floor := (_LEAST_LEFT - 1) * least):
@@ -147,4 +148,4 @@ def _with_vols(
     if not 0 < least + shift < (float("inf") if has_normal_vols(market) else VOL_LIMIT):
         raise InputError(f"it takes a vol of {least:.4g} out of range; give a smaller move.")
     places = tuple(lows) if isinstance(market, FuturesMarket) else None
-    return replace(with_vols_shifted(market, shift, places))
+    return replace(with_vols_shifted(market, shift, places))  # A bump skips the market's checks.

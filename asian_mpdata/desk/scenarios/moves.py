@@ -96,7 +96,7 @@ def _name(row: Row, spellings: dict[str, str]) -> str:
 
 
 def _amount(row: Row, name: str) -> float:
-    if row.text(name) in ("", "-"):
+    if not row.gives(name):
         return 0.0
     # A leading plus is written with an apostrophe, so that a spreadsheet sees no formula.
     cell = row.cells[name]

@@ -28,12 +28,8 @@ from asian_mpdata.tables.rows import Row
 _LONGEST = 50
 
 
-def is_given(row: Row, name: str) -> bool:
-    return row.text(name) not in ("", "-")
-
-
 def is_spread(row: Row) -> bool:
-    return is_given(row, "second_underlying") or is_given(row, "second_nearby")
+    return row.gives("second_underlying") or row.gives("second_nearby")
 
 
 def pair_for(row: Row, listing: Listing, markets: Markets) -> str:
@@ -45,7 +41,7 @@ def pair_for(row: Row, listing: Listing, markets: Markets) -> str:
         else ()
     )
     found = next((markets.listing(name).name for name in names if markets.has(name)), "")
-    if not found and is_given(row, "quanto"):
+    if not found and row.gives("quanto"):
         raise row.refusal(
             "quanto", "needs a currency other than the product's, and that pair in the market"
         )
@@ -62,7 +58,7 @@ def spread_of(
             "dimension; give both in one currency."
         )
     given = [
-        row.amount(name) if is_given(row, name) else usual
+        row.amount(name) if row.gives(name) else usual
         for name, usual in (("weight", 1), ("second_weight", -1))
     ]
     unit = _unit_of_spread(row, first, second, given, notes)
@@ -97,7 +93,7 @@ def converted(
             f"It is paid in {paid}; give the market rates in that, and a spot of {name}."
         )
     is_inverted, rate = bool(pair and pair.base == paid), markets.rates.of(paid, caveats)
-    quanto = row.amount("quanto") if is_given(row, "quanto") else None
+    quanto = row.amount("quanto") if row.gives("quanto") else None
     if quanto is not None and quanto <= 0:
         raise row.refusal("quanto", f"is no rate; give {paid} for each {own.listing.unit.currency}")
     spot = 1 / fx.market.spot if is_inverted else fx.market.spot
@@ -207,7 +203,7 @@ def _unit_of_spread(
             notes.append(Doubt("unit", f"{first.listing.name} {second.listing.name}", cause))
         return own.over(other)
     strikes = [
-        priced(row, name) for name in STRIKES if is_given(row, name) and row.text(name)[0] != "f"
+        priced(row, name) for name in STRIKES if row.gives(name) and row.text(name)[0] != "f"
     ]
     sizes = [unit_of(row, "unit"), split_header(row.titles.get("quantity"))[1]]
     said = [

@@ -127,7 +127,7 @@ def items(row: Row, name: str) -> list[Row]:
 
 
 def nearby_of(row: Row, name: str = "nearby") -> int:
-    if row.text(name) in ("", "-"):
+    if not row.gives(name):
         return 1
     text = _ORDINALS.get(row.text(name), row.text(name))
     if not (match := re.fullmatch(r"([1-9]\d?)(?:[.,]0+|st|nd|rd|th)?", text)):

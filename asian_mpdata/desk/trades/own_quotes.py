@@ -1,7 +1,6 @@
 """The market of one row: the desk's files, outranked by whatever the row itself gives."""
 
 from dataclasses import replace
-from functools import partial
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import years_to
@@ -33,7 +32,7 @@ def market_of(
     own = _own_quotes(row, context, Prices(row, listing, None, notes), notes)
     pair = joints.pair_for(row, listing, markets)
     if not joints.is_spread(row):
-        for column in filter(partial(joints.is_given, row), ("weight", "second_weight")):
+        for column in filter(row.gives, ("weight", "second_weight")):
             if readings(row.cells[column]).get(".") != {"weight": 1}.get(column):
                 cause = f"Its {column} is not read, as it has no second_underlying."
                 notes.append(ignorable(row.titles.get(column, column), cause))
@@ -52,7 +51,7 @@ def market_of(
             second = _second(row, markets, currency, own, is_swap)
             return joints.spread_of(row, quoted, second, markets, is_swap, notes)
         return joints.converted(row, quoted, pair, markets, is_swap, notes) if pair else quoted
-    if joints.is_given(row, "quanto"):
+    if row.gives("quanto"):
         raise row.refusal("quanto", "needs the underlying in the market; add it there")
     if nearby_of(row) > 1 and not row.has("forward"):
         raise row.refusal("nearby", "needs a --market of futures; give one, or the row's forward")
@@ -85,7 +84,7 @@ def market_of(
 
 def _second(row: Row, markets: Markets, currency: str, own: OwnQuotes, is_swap: bool) -> Quoted:
     """Without a name of its own, it is another future of the first underlying."""
-    column = "second_underlying" if joints.is_given(row, "second_underlying") else "underlying"
+    column = "second_underlying" if row.gives("second_underlying") else "underlying"
     if not markets.has(name := row.shown(column)):
         raise row.refusal(column, "is not in the market; add it")
     quotes = _checked(OwnQuotes(rate=own.rate), markets.listing(name), is_swap)
@@ -141,7 +140,7 @@ def _own_quotes(row: Row, context: Context, prices: Prices, notes: list[Doubt]) 
         cause = "The forward stands for all fixings to come, so the spot or yield is not used."
         notes.append(Doubt("own_quote", "spot", cause))
         spot = carry = None
-    if row.text("normal_vol") in ("", "-"):
+    if not row.gives("normal_vol"):
         return OwnQuotes(spot, forward, rate, vol, carry)
     if vol is not None:
         raise row.refusal("normal_vol", "clashes with the vol; give only one")

@@ -130,7 +130,7 @@ def _bound(
 
 def _has_amount(row: Row, name: str, notes: list[Doubt]) -> bool:
     """Under Spread, some desks name the strategy."""
-    if row.text(name) in ("", "-"):
+    if not row.gives(name):
         return False
     if not (is_amount := bool(re.match(r"\W*\d|#|=", row.text(name)))):
         notes.append(_not_understood(row, name))

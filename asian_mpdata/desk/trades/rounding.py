@@ -29,7 +29,7 @@ def finished_mean(averaging: Continuous | Discrete, mean: str) -> Decimal | None
 
 
 def rounded(averaging: Continuous | Discrete, mean: str, row: Row) -> Continuous | Discrete:
-    if row.text("decimals") in ("", "-"):
+    if not row.gives("decimals"):
         return averaging
     if not (places := re.fullmatch(r"(\d|1[0-2])([.,]0+)? ?(dp)?", row.text("decimals"))):
         raise row.refusal("decimals", "is no count of decimals; write one from 0 to 12")

@@ -98,9 +98,9 @@ def solve_group(group: Group, wanted: Wanted) -> list[Solved | Exception]:
     from asian_mpdata.pricing.strikes import for_each_strike
     from asian_mpdata.pricing.swaps import Swaps
 
-    strikes, signs, tols = group.arrays()
     if has_two_factors(group.market):
         return _of_two_factors(group, wanted)
+    strikes, signs, tols = group.arrays()
     model = model_of(cast("AnyMarket | Model", group.market))
     terms = read_terms(group.option, model.market)
     if not signs.any():

@@ -45,7 +45,7 @@ class Models:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
         self._checked: WeakKeyDictionary[Timing, dict[bool, _Checked]] = WeakKeyDictionary()
-        self._doubts: dict[tuple[Timing, bool], str] = {}
+        self._doubts: WeakKeyDictionary[Timing, dict[bool, str]] = WeakKeyDictionary()
 
     def of(self, trade: Trade) -> "Priceable | Model":
         """Any doubt about the fit joins the trade's notes."""
@@ -65,13 +65,13 @@ class Models:
     def _of_two_factors(self, trade: Trade) -> Priceable:
         from asian_mpdata.factors.choice import doubt_about_legs, factors_of
 
-        market = trade.quoted.priced
+        market, needs_vols = trade.quoted.priced, trade.quoted.needs_vols(trade.kind)
         for timing in dict.fromkeys(leg.timing for leg in trade.legs):
-            if (key := (timing, trade.quoted.needs_vols(trade.kind))) not in self._doubts:
+            if needs_vols not in (known := self._doubts.setdefault(timing, {})):
                 terms = read_terms(timing.option, market)
                 model = factors_of(terms, market)
-                self._doubts[key] = doubt_about_legs(terms, model) if key[1] else ""
-            if doubt := self._doubts[key]:
+                known[needs_vols] = doubt_about_legs(terms, model) if needs_vols else ""
+            if doubt := known[needs_vols]:
                 trade.notes.append(Doubt("fit", trade.quoted.listing.name, doubt))
         return market
 
