@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 _this_thread = threading.local()
@@ -31,13 +32,21 @@ def tied_to_this_process(quiet: bool = False) -> dict[str, Any]:
     return {"initializer": _watch_parent, "initargs": (os.getpid(), quiet)}
 
 
+def wait_for_end(pid: int) -> None:
+    """Wait until a process has ended. On Windows, `os.getppid` would not show that."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
 def _watch_parent(parent: int, quiet: bool) -> None:
     def watch() -> None:
-        while os.getppid() == first_parent and (os.name != "posix" or first_parent == parent):
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        wait_for_end(parent)
         os._exit(1)
 
-    first_parent = os.getppid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     if quiet:

@@ -11,6 +11,8 @@ from typing import Any
 
 from dateutil.relativedelta import FR, MO, TH, WE, relativedelta
 
+from asian_mpdata.conventions.units import CURRENCIES
+
 # ── Business days, and the fixing dates that fall on them.
 
 _DAY = dt.timedelta(1)
@@ -19,6 +21,7 @@ _BY_RULE = {
     **dict.fromkeys(("", "WEEKENDS", "NONE"), "Monday to Friday, with no holidays"),
     "7D": "every day, weekends too",
     "NERC": "Monday to Friday, but for the six holidays of North American power",
+    "FED": "the banking days of the US Federal Reserve",
 }
 
 # The package's CME lists full closures only, but on a short holiday session nothing settles.
@@ -47,6 +50,8 @@ _OTHER_CODES = {
     "ICE": ("IFEU", "the settlement days of ICE Futures Europe, as for Brent"),
     **dict.fromkeys(("TARGET", "TARGET2"), ("ECB", "the TARGET days of the European Central Bank")),
 }
+_BANKS = {"USD": "FED", "EUR": "TARGET", "GBP": "UK", "CHF": "CH-ZH", "CNH": "HK"}
+_BANKS |= {"CAD": "CA-ON", "AUD": "AU-NSW"}
 #: The codes and years for which the package warned that it lacks some holidays.
 _INCOMPLETE: set[tuple[str, int]] = set()
 
@@ -121,7 +126,7 @@ def _business_days(code: str, year: int) -> list[dt.date]:
     first, code = dt.date(year, 1, 1), parts[0]
     days = [first + k * _DAY for k in range((dt.date(year + 1, 1, 1) - first).days)]
     if code in _BY_RULE:
-        closed = _nerc_holidays(year) if code == "NERC" else set()
+        closed = _us_holidays(year, code == "FED") if code in ("NERC", "FED") else set()
         return [day for day in days if code == "7D" or (day.weekday() < 5 and day not in closed)]
     calendar = _holidays(code, year)
     reopened = _SETTLED_WITHOUT_STOCKS if code in _US_FUTURES else ()
@@ -135,15 +140,24 @@ def _business_days(code: str, year: int) -> list[dt.date]:
         ]
 
 
-def _nerc_holidays(year: int) -> set[dt.date]:
+def _us_holidays(year: int, of_banks: bool) -> set[dt.date]:
     """One on a Sunday moves to Monday. One on a Saturday does not move."""
-    fixed = dt.date(year, 1, 1), dt.date(year, 7, 4), dt.date(year, 12, 25)
+    fixed = [dt.date(year, 1, 1), dt.date(year, 7, 4), dt.date(year, 12, 25)]
+    moving = [(5, 31, MO(-1)), (9, 1, MO), (11, 1, TH(4))]
+    if of_banks:
+        fixed += [dt.date(year, 11, 11), *[dt.date(year, 6, 19)] * (year >= 2021)]
+        moving += [(1, 1, MO(3)), (2, 1, MO(3)), (10, 1, MO(2))]
     return {
         *(day + _DAY if day.weekday() == 6 else day for day in fixed),
-        dt.date(year, 5, 31) + relativedelta(weekday=MO(-1)),
-        dt.date(year, 9, 1) + relativedelta(weekday=MO),
-        dt.date(year, 11, 1) + relativedelta(weekday=TH(4)),
+        *(dt.date(year, month, day) + relativedelta(weekday=rule) for month, day, rule in moving),
     }
+
+
+def banking_calendar(currency: str) -> str:
+    """Give the calendar of the days on which a currency can be paid, or "" if it has none."""
+    if currency in _BANKS or currency not in CURRENCIES or currency.startswith("X"):
+        return _BANKS.get(currency, "")
+    return currency[:2]  # A currency's code starts with its country's.
 
 
 def incomplete_years(start: dt.date, end: dt.date, code: str) -> list[int]:

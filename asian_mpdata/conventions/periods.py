@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from dateutil.parser import parserinfo
 from dateutil.relativedelta import relativedelta
 
-from asian_mpdata.tables.cells import Cell, Conventions, Month, is_date, text_of
+from asian_mpdata.tables.cells import YEARS, Cell, Conventions, Month, is_date, month_named, text_of
+from asian_mpdata.tables.rows import OUT_OF_RANGE
 
 # ── Periods such as Mar27 and Cal27, tenors such as 3M, and the count of years between days.
 
@@ -27,7 +27,6 @@ _TENOR = re.compile(
 _STEPS = {"d": "days", "w": "weeks", "m": "months", "y": "years"}
 #: Overnight, tomorrow-next and spot-next, in weekdays from today.
 SHORT_TENORS = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3}
-_ENGLISH = parserinfo()
 _DAY = dt.timedelta(1)
 
 Span = tuple[dt.date, dt.date]
@@ -35,7 +34,7 @@ Span = tuple[dt.date, dt.date]
 
 def _months(year: str, first: int, count: int) -> Span | None:
     full = int(year) + 2000 * (len(year) == 2)
-    if not (1 <= first <= 12 and 1900 <= full <= 2200):
+    if not (1 <= first <= 12 and full in YEARS):
         return None
     start = dt.date(full, first, 1)
     return start, start + relativedelta(months=count, days=-1)
@@ -45,7 +44,7 @@ def _month_number(word: str) -> int:
     """0 for no month. CME's pages write July as JLY."""
     if len(word) == 1:
         return MONTH_LETTERS.find(word.upper()) + 1
-    return 7 if word == "jly" else _ENGLISH.month(word) or 0
+    return 7 if word == "jly" else month_named(word) or 0
 
 
 def _single(text: str) -> Span | None:
@@ -60,7 +59,7 @@ def _single(text: str) -> Span | None:
         return _months(match[1] or match[4], int(match[2] or match[3]), 1)
     if match := re.fullmatch(r"(20\d\d)(\d\d)", text):
         return _months(match[1], int(match[2]), 1)
-    if match := re.fullmatch(r"([a-z]+)" + _YEAR, text):
+    if match := re.fullmatch(r"([^\W\d_]+)(?: de)?" + _YEAR, text):
         return _months(match[2], _month_number(match[1]), 1)
     if match := re.fullmatch(r"(\d{4})[ \-/]?([a-z]{3,})", text):
         return _months(match[1], _month_number(match[2]), 1)
@@ -94,6 +93,8 @@ def parse_dates(cell: Cell, conventions: Conventions) -> Span | None:
         if all(map(is_date, ends)):
             own = conventions.or_else(Conventions.infer((), ends, None))
             first, last = map(own.date, ends)
+            if any(day and day.year not in YEARS for day in (first, last)):
+                raise ValueError(OUT_OF_RANGE)
             return (first, last) if first and last and first <= last else None
     return None
 
@@ -166,7 +167,7 @@ _ROOTS_LIKE_CODES = ("ng", "hg", "ah", "bz")
 _LEG = r"(?:[a-z]{1,7} ?'?\d{1,4})"
 _SPREAD = re.compile(rf"{_LEG}(?: ?[-/:] ?{_LEG})+|.*\b(?:spread|spd|sprd|fly|vs)\b.*|\w+:\w+ .*")
 _OPTION = re.compile(r"([a-z0-9]{2,5}\d) ?[cp] ?[\d.]{3,}")
-_CASH = re.compile(r"cash|spot|sp|(\w{1,3})y00")
+_CASH = re.compile(r"cash|spot|spt|sp|(\w{1,3})y00")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from dateutil.relativedelta import relativedelta
 from asian_mpdata.conventions import calendars
 from asian_mpdata.conventions.periods import (
     MONTH_LETTERS,
-    USUAL_SEASONS,
     Span,
     months_in,
     season_span,
@@ -61,7 +60,9 @@ class Product:
     decorrelation: float = 0.0
     summer: str = ""
     winter: str = ""
-    #: The seasons that a desk has stated.
+    #: How its periods fix, as in a book's column. "ask" means that its market has two ways.
+    fixings: str = ""
+    #: The terms that a desk has stated.
     settled: frozenset[str] = frozenset()
 
     def last_day(self, month: dt.date) -> dt.date | None:
@@ -162,6 +163,7 @@ TERMS: dict[str, Callable[[Any], Any]] = {
         ("roll_on_expiry", "serial_months", "averages_cash", "option_margined"), _SWITCH
     ),
     "model": _of_type(str, '"heston" or "local"', {"heston", "local"}.__contains__),
+    "fixings": _of_type(str, '"daily" or "last day"', {"daily", "last day", "ask"}.__contains__),
     "option_symbols": _symbols,
     "option_exercise": _of_type(
         str, '"european" or "american"', {"european", "american"}.__contains__
@@ -297,5 +299,4 @@ class Catalogue:
             if is_alias and by_name(other) == known:
                 base = _changed(base, terms)
         terms = self._stated.get(key, {})
-        seasons = frozenset(terms.keys() & USUAL_SEASONS.keys())
-        return replace(_changed(self._like.get(key, base), terms), settled=seasons)
+        return replace(_changed(self._like.get(key, base), terms), settled=frozenset(terms))

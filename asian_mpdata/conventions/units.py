@@ -39,6 +39,11 @@ class Pair(NamedTuple):
         """The size of a forward point."""
         return None if self.base.startswith("X") else _POINTS.get(self.quote)
 
+    @property
+    def spot_days(self) -> int:
+        """The business days from a fixing to its value date."""
+        return 1 if "USD" in self and {*self} & {"CAD", "TRY", "PHP", "RUB"} else 2
+
     def usual_delta(self, expiry: float) -> tuple[str, bool]:
         """Spot or forward, and whether premium adjusted: it is unless the price is in dollars."""
         is_spot = {*self} <= _MAJORS and expiry < _LAST_SPOT_DELTA
@@ -78,13 +83,15 @@ _SPELT = {
 }
 # An M is a thousand to some desks and a million to others, so only k is read.
 _THOUSANDS = {"kb": "bbl", "kbbl": "bbl", "kbbls": "bbl", "kt": "t", "kmt": "t", "kgal": "gal"}
+_IN_THOUSANDS = re.compile(r"(?:'?1?000s?|thousands?(?:of)?)([a-z]+)")
 _RUN_TOGETHER = {"bpd": "bbl/d", "bopd": "bbl/d", "kbd": "kb/d", "kbpd": "kb/d", "cpg": "c/gal"}
 _SPREADS = {
     **dict.fromkeys(("d", "day", "daily", "cd", "calendarday"), "day"),
     **dict.fromkeys(("m", "mo", "mth", "month", "monthly"), "month"),
     "total": "total",
 }
-_SIGNS = {"$": "", "dollar": "", "dollars": "", "us$": "USD", "€": "EUR", "£": "GBP", "¥": ""}
+_SIGNS = {"$": "", "dollar": "", "dollars": "", "us$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
+_SIGNS |= {"euro": "EUR", "euros": "EUR", "usdollars": "USD", "c$": "CAD", "a$": "AUD", "r$": "BRL"}
 _CENTS = {
     **dict.fromkeys(("c", "¢", "ct", "cts", "cent", "cents"), ""),
     **dict.fromkeys(("usc", "usx", "us¢", "uscent", "uscents", "usdcents"), "USD"),
@@ -151,9 +158,11 @@ def parse_unit(written: str) -> Unit | None:
         parts.pop(0)
         # Excel's and Bloomberg's GBp differs from GBP by its case alone.
         money = Unit(currency=money.currency, cents=money.cents or bool(_HUNDREDTHS.match(written)))
+    if parts and not money and (scaled := _IN_THOUSANDS.fullmatch(parts[0])):
+        thousands, parts[0] = scaled[1] in _SPELT, scaled[1] if scaled[1] in _SPELT else parts[0]
     if parts and (parts[0] in _SPELT or (not money and parts[0] in _THOUSANDS)):
-        thousands = parts[0] in _THOUSANDS
-        measure = (_THOUSANDS if thousands else _SPELT)[parts.pop(0)]
+        thousands |= parts[0] in _THOUSANDS
+        measure = (_THOUSANDS | _SPELT)[parts.pop(0)]
     # A lone m or d could be anything.
     if parts and not money and parts[0] in _SPREADS and (measure or len(parts[0]) > 2):
         per = _SPREADS[parts.pop(0)]
@@ -174,7 +183,10 @@ def _money(word: str) -> Unit | None:
 
 
 def count_in(measure: str, other: str, barrels_per_tonne: float | None = None) -> float | None:
-    """How many of `other` make one `measure`; 1 if either is unstated, None if it is unknown."""
+    """Give how many of `other` make one `measure`, or None if that is unknown.
+
+    It is 1 if either is unstated, so a caller must say when it assumes that.
+    """
     if not measure or not other or measure == other:
         return 1.0
     (kind, size, _), (other_kind, other_size, _) = _MEASURES[measure], _MEASURES[other]

@@ -130,7 +130,4 @@ def calendar_lines(codes: Sequence[str], has_market: bool = False) -> list[str]:
 def _valuation_date(given: object) -> dt.date:
     if given is None:
         return dt.date.today()
-    row = Row({"date": str(given)})
-    if not 1900 <= row.date("date").year <= 2200:
-        raise row.refusal("date", "is out of range; give a year from 1900 to 2200")
-    return row.date("date")
+    return Row({"date": str(given)}).date("date")

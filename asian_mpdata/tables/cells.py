@@ -43,9 +43,9 @@ class Uncalculated(str):
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d+)?")
 # What most cells are. Three decimals could be a group of thousands instead.
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,17}))?")
-# By decimal mark: digits, in groups of three if grouped at all.
+# By decimal mark: digits, in groups of three if grouped at all, or in India's lakhs.
 _FORMS = {
-    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*)(\.\d*)?"),
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ])\d{3}(\2\d{3})*)(,\d*)?"),
 }
 # The date is taken as written, which is the publisher's own, whatever the zone.
@@ -55,11 +55,31 @@ _TIME_OF_DAY = re.compile(
 _NO_VALUE = frozenset(
     ". .. - -- --- — n/a na n.a. n.a nd n/d null none nan nil #n/a #na <na> #nv #n/d".split()
 )
+# How databases and programs write a cell that is empty.
+_NULL = frozenset(r"null (null) <null> [null] \n <na> nat".split())
 _YEAR_FIRST = re.compile(
     r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})[.日]?|((?:19|20|21)\d\d)(\d\d)(\d\d)"
 )
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _ENGLISH = parserinfo()
+# By month: its names in Spanish, Portuguese, French, Italian, German and Dutch, without accents.
+_OTHER_MONTHS = (
+    "ene enero janeiro janv janvier gen gennaio januar janner januari",
+    "febrero fev fevereiro fevr fevrier febbraio februar februari",
+    "marzo marco mars marz maerz mrz mrt maart",
+    "abr abril avr avril aprile",
+    "mayo mai maio mag maggio mei",
+    "junio junho juin giu giugno juni",
+    "julio julho juil juillet lug luglio juli",
+    "ago agosto aout augustus",
+    "septiembre set setembro septembre settembre",
+    "octubre out outubro octobre ott ottobre okt oktober",
+    "noviembre novembro novembre",
+    "dic diciembre dez dezembro decembre dicembre dezember",
+)
+_MONTHS = {word: at for at, words in enumerate(_OTHER_MONTHS, 1) for word in words.split()}
+#: The years that a date may be in. Systems write a date outside them where there is none.
+YEARS = range(1900, 2201)
 # As grain is quoted: 452'2 is 452 and two eighths.
 _EIGHTHS = re.compile(r"(\d+)'([0-7])")
 
@@ -88,7 +108,18 @@ _PLAIN = str.maketrans("−–’", "--'", "\u200b\ufeff")
 def is_no_value(cell: Cell) -> bool:
     """Whether the cell is empty, or holds one of the signs by which publishers show a gap."""
     text = text_of(cell).removeprefix("'")
-    return not text or text in _NO_VALUE or text.startswith("#n/a ")
+    return not text or text in _NO_VALUE or text in _NULL or text.startswith("#n/a ")
+
+
+def is_null(cell: Cell) -> bool:
+    """Whether the cell is a database's word for an empty one."""
+    return isinstance(cell, str) and len(cell) < 12 and text_of(cell) in _NULL
+
+
+def month_named(word: str) -> int | None:
+    """Give the number of the month that a lower-case word names, in any language that we know."""
+    plain = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode()
+    return _ENGLISH.month(word) or _MONTHS.get(plain)
 
 
 def is_error(cell: Cell) -> bool:
@@ -112,7 +143,7 @@ def readings(cell: Cell) -> dict[str, float]:
     if isinstance(cell, str) and _PLAIN_DECIMAL.fullmatch(cell):
         return {".": float(cell)} if "." in cell else dict.fromkeys(".,", float(cell))
     text = re.sub(r" ?[$€£¥] ?", "", text_of(cell))
-    text = re.sub(r"^\((.*)\)$", r"-\1", text)
+    text = re.sub(r"^\((.*)\)$|^(\d.*?) ?-$", r"-\1\2", text)
     if eighths := _EIGHTHS.fullmatch(text):
         return dict.fromkeys(".,", int(eighths[1]) + int(eighths[2]) / 8)
     match = _NUMBER.fullmatch(text.removesuffix("%").rstrip()) if isinstance(cell, str) else None
@@ -229,9 +260,9 @@ def _with_month_name(text: str) -> tuple[int, int, int] | None:
     words = [
         word
         for word in re.findall(r"[^\W\d]+", text)
-        if _ENGLISH.weekday(word) is None and word not in ("st", "nd", "rd", "th", "of")
+        if _ENGLISH.weekday(word) is None and word not in ("st", "nd", "rd", "th", "of", "de")
     ]
-    month = _ENGLISH.month(words[0]) if len(words) == 1 else None
+    month = month_named(words[0]) if len(words) == 1 else None
     numbers = re.findall(r"\d+", text)
     if month is None or len(numbers) != 2:
         return None

@@ -17,7 +17,8 @@ import numpy as np
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
 from asian_mpdata.tables.delimited import decode, read_delimited
-from asian_mpdata.tables.raw import Cells, RawTable, Score, as_shown
+from asian_mpdata.tables.opendocument import OpenDocument
+from asian_mpdata.tables.raw import Cells, RawTable, Score, as_shown, reading, suffix_of, whole
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -86,6 +87,8 @@ def _cells(column: Any) -> Cells:
 
 def _cell(value: Any) -> Cell:
     value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, sys.modules["pandas"].Period):
+        return _period(value)
     if isinstance(value, dt.datetime):
         return (
             dt.datetime.combine(value.date(), value.time())
@@ -97,6 +100,17 @@ def _cell(value: Any) -> Cell:
             int(value) if float(value).is_integer() and abs(float(value)) < 2**53 else float(value)
         )
     return value if value is None or isinstance(value, str | int | dt.date) else str(value)
+
+
+def _period(period: Any) -> Cell:
+    """A quarter or a year may be a fiscal one, whose name would suggest other months."""
+    first, last = period.start_time.date(), period.end_time.date()
+    if first == last:
+        return first
+    if period.freqstr in ("M", "Q-DEC"):
+        return str(period)
+    is_of_months = first.day == 1 and period.end_time.is_month_end
+    return f"{first:%Y-%m} to {last:%Y-%m}" if is_of_months else f"{first} to {last}"
 
 
 def to_frame(
@@ -116,32 +130,7 @@ def to_frame(
     return pd.concat(columns, axis=1).set_axis(list(header), axis=1)
 
 
-# ── Reading xls, ods and xlsb workbooks.
-
-
-@contextmanager
-def _reading(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Each library passes on whatever its parser raises.
-        raise InputError(
-            f"it is not a readable {kind} workbook ({error}); if it is encrypted or damaged, "
-            "save it as plain xlsx or as CSV."
-        ) from error
-
-
-def _whole(cell: Any) -> Cell:
-    """Give a whole number as an int. These formats store 7 as 7.0, which an id must not become."""
-    is_whole = type(cell) is float and cell.is_integer() and abs(cell) < 1e15
-    return int(cell) if is_whole else None if cell == "" else cell
-
-
-def _put(grid: RawTable, number: int, cells: list[Cell]) -> None:
-    while cells and cells[-1] is None:
-        cells.pop()
-    grid.put(number, cells)
+# ── Reading xls and xlsb workbooks.
 
 
 class OldWorkbook:
@@ -150,7 +139,7 @@ class OldWorkbook:
     def __init__(self, data: bytes) -> None:
         import xlrd
 
-        with _reading("xls"):
+        with reading("xls"):
             self._book = xlrd.open_workbook(
                 file_contents=data, formatting_info=True, logfile=io.StringIO()
             )
@@ -160,15 +149,16 @@ class OldWorkbook:
     def grid(self, title: str) -> RawTable:
         sheet = self._book.sheet_by_name(title)
         grid = RawTable(None, title=title, from_1904=bool(self._book.datemode))
-        with _reading("xls"):
+        with reading("xls"):
             for at in range(sheet.nrows):
-                _put(grid, at + 1, [self._shown(cell) for cell in sheet.row(at)])
+                cells = enumerate(sheet.row(at))
+                grid.put_trimmed(at + 1, [self._shown(c, grid, at + 1, k) for k, c in cells])
             grid.hidden_rows = {at + 1 for at, row in sheet.rowinfo_map.items() if row.hidden}
             for top, bottom, left, right in sheet.merged_cells:
                 grid.merge(left + 1, top + 1, right, bottom)
         return grid
 
-    def _shown(self, cell: Any) -> Cell:
+    def _shown(self, cell: Any, grid: RawTable, number: int, place: int) -> Cell:
         import xlrd
 
         book, value = self._book, cell.value
@@ -179,41 +169,41 @@ class OldWorkbook:
         if cell.ctype == xlrd.XL_CELL_DATE:
             value = xlrd.xldate_as_datetime(value, book.datemode)
             value = value.time() if cell.value < 1 else value
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return as_shown(_whole(value), (style and style.format_str) or "")
+        # Programs that cannot calculate store an empty text as a formula's result.
+        if cell.ctype == xlrd.XL_CELL_TEXT and value == "":
+            grid.hollow.setdefault(number, set()).add(place)
+        look = book.xf_list[cell.xf_index]
+        style = getattr(book.format_map.get(look.format_key), "format_str", "") or ""
+        if value != "":
+            is_struck = bool(book.font_list[look.font_index].struck_out)
+            grid.dress(number, place, suffix_of(value, style), is_struck)
+        return as_shown(whole(value), style)
 
 
-class PlainWorkbook:
-    """An ods or xlsb file, by calamine, which gives values without their formats."""
+class BinaryWorkbook:
+    """An xlsb file, by calamine, which gives values without their formats."""
 
-    def __init__(self, data: bytes, kind: str) -> None:
+    def __init__(self, data: bytes) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self._kind = kind
-        with _reading(kind):
+        with reading("xlsb"):
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            self._hides_errors = kind == "xlsb" or _has_errors(data)
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
         self.hidden = [s.name for s in sheets if s.name not in self.visible]
 
     def grid(self, title: str) -> RawTable:
-        grid = RawTable(None, title=title, hides_errors=self._hides_errors)
+        grid = RawTable(None, title=title, hides_errors=True)
         grid.remarks.append("cells read as stored, without formats or merging")
-        with _reading(self._kind):
+        with reading("xlsb"):
             rows = self._book.get_sheet_by_name(title).to_python(skip_empty_area=False)
         for number, row in enumerate(rows, 1):
-            _put(grid, number, [_whole(_with_time(cell)) for cell in row])
+            grid.put_trimmed(number, [whole(_with_time(cell)) for cell in row])
         return grid
 
 
 def _with_time(cell: Any) -> Any:
     return dt.datetime.combine(cell, dt.time()) if type(cell) is dt.date else cell
-
-
-def _has_errors(data: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        return b'value-type="error"' in archive.read("content.xml")
 
 
 # ── From a file to its grids of cells. The content decides the format, not the name.
@@ -321,8 +311,10 @@ def _unzipped(data: bytes) -> _Workbook:
                 f"it unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB; split it."
             )
         names = archive.namelist()
-        if "content.xml" in names or "xl/workbook.bin" in names:
-            return PlainWorkbook(data, "ods" if "content.xml" in names else "xlsb")
+        if "content.xml" in names:
+            return OpenDocument(archive)
+        if "xl/workbook.bin" in names:
+            return BinaryWorkbook(data)
         if "Index/Document.iwa" in names:
             raise InputError("it is a Numbers file; save it as xlsx or as CSV.")
         if "[Content_Types].xml" not in names:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, text_of
+from asian_mpdata.tables.cells import Cell, is_null, text_of
 
 _PLAIN_UNIT = re.compile(r"[(\[] ?(%|in %|years?|yrs?|usd|eur|gbp|[$€£]) ?[)\]]")
 _FLAGGED, _CHOSEN, _OWN_NAME, _SYNONYM, _LOOSE, _LAST_RESORT = range(6)
@@ -128,6 +128,8 @@ class Layout:
     fixed: Mapping[str, str] = field(default_factory=dict)
     #: Whether a title stands for a column of its own, as a strike or a date does in a wide table.
     is_axis: Callable[[Cell], object] = lambda title: False
+    #: Whether a cell says that its column does not apply to its row, and so counts as empty.
+    is_blank: Callable[[str, Cell], bool] = lambda name, cell: is_null(cell)
 
     @cached_property
     def _meanings(self) -> dict[str, list[tuple[int, str]]]:
@@ -155,6 +157,10 @@ class Layout:
     def is_label(self, header: Cell) -> bool:
         keys = key_of(header), key_of(self.stem(header))
         return any(key in self.labels or self.fixed.get(key) == "" for key in keys)
+
+    def knows(self, header: Cell, renames: Renames) -> bool:
+        """Whether a header is that of a column, of a place on an axis, or of a label."""
+        return bool(self.meanings(header, renames) or self.is_axis(header) or self.is_label(header))
 
     def score(self, header: Sequence[Cell], renames: Renames) -> int:
         found = (self.meanings(cell, renames) for cell in header)

@@ -3,9 +3,11 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
+from typing import Any
 
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Month, Percent
@@ -29,6 +31,26 @@ def too_many_rows() -> InputError:
     return InputError(f"it has over the limit of {MAX_ROWS:,} rows; split it.")
 
 
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong in parsing a workbook into a refusal of the file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Each library passes on whatever its parser raises.
+        raise InputError(
+            f"it is not a readable {kind} workbook ({error}); if it is encrypted or damaged, "
+            "save it as plain xlsx or as CSV."
+        ) from error
+
+
+def whole(cell: Any) -> Cell:
+    """Give a whole number as an int. These formats store 7 as 7.0, which an id must not become."""
+    is_whole = type(cell) is float and cell.is_integer() and abs(cell) < 1e15
+    return int(cell) if is_whole else None if cell == "" else cell
+
+
 @dataclass
 class RawTable:
     """The rows of cells that a file or a sheet holds, before its header is known.
@@ -42,6 +64,12 @@ class RawTable:
     #: By row and place: the cells that were filled from a merged one, and where that one is.
     merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)
+    #: By row, and then by place: the text that a number's format shows beside it, such as a unit.
+    suffixes: dict[int, dict[int, str]] = field(default_factory=dict)
+    #: By row: the places of the filled cells that are struck through.
+    struck: dict[int, set[int]] = field(default_factory=dict)
+    #: By row: the places of the formulas that look empty, and may never have been calculated.
+    hollow: dict[int, set[int]] = field(default_factory=dict)
     #: Of a sheet. A hidden one is not read, and has no rows here.
     title: str = ""
     is_hidden: bool = False
@@ -61,6 +89,12 @@ class RawTable:
                 raise too_many_rows()
             self._rows[number] = _JOINT.join(cells) if self.delimiter else cells  # type: ignore[arg-type]
 
+    def put_trimmed(self, number: int, cells: Cells) -> None:
+        """Keep a row, without the empty cells at its end."""
+        while cells and cells[-1] is None:
+            cells.pop()
+        self.put(number, cells)
+
     def __getitem__(self, number: int) -> Cells:
         row = self._rows.get(number, [])
         return list(row.split(_JOINT)) if isinstance(row, str) else row
@@ -71,6 +105,18 @@ class RawTable:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def dress(self, number: int, place: int, suffix: str, is_struck: bool) -> None:
+        """Keep what a filled cell's format says."""
+        if suffix:
+            self.suffixes.setdefault(number, {})[place] = suffix
+        if is_struck:
+            self.struck.setdefault(number, set()).add(place)
+
+    def is_struck(self, number: int) -> bool:
+        """Whether most of a row's filled cells are struck through."""
+        struck = self.struck.get(number)
+        return struck is not None and 2 * len(struck) > sum(c is not None for c in self[number])
 
     def top(self) -> list[Cells]:
         """The rows among which the header must be."""
@@ -134,3 +180,30 @@ def as_shown(value: Cell, style: str) -> Cell:
     if "%" in codes:
         return Percent(value)
     return Percent.of_hundredths(value) if "%" in literals else value
+
+
+#: Stands for a format that shows a number in thousands, and does not say so.
+IN_THOUSANDS = "in thousands"
+_SECTIONS = re.compile(r'(?:"[^"]*"|\\.|[^;])+')
+_SHOWN_TEXT = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|([$€£¥()-])')
+
+
+def suffix_of(value: Cell, style: str) -> str:
+    """Give the text that a number format shows beside a number, such as a unit."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return _suffix(style, value < 0) if is_number and value else ""  # type: ignore[operator]
+
+
+@lru_cache(maxsize=1024)
+def _suffix(style: str, is_negative: bool) -> str:
+    sections = _SECTIONS.findall(style) or [""]
+    section = sections[1 if is_negative and sections[1:] else 0]
+    codes = _parts(section)[0]
+    text = "".join(part for found in _SHOWN_TEXT.findall(section) for part in found)
+    if is_negative or re.search(r"e[+-]|[0#]-+[0#]", codes):
+        text = re.sub(r"[()-]", "", text)
+    text = " ".join(text.replace("%", "").split()).strip(",'. ")
+    if not re.search(r"[0#],+(?![0#,?])", codes):
+        return text
+    # The number that is stored is whole, and the text belongs to the thousands that are shown.
+    return re.sub("[^$€£¥]", "", text) if re.search(r"[^\W\d]", text) else IN_THOUSANDS

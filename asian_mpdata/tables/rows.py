@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ from asian_mpdata._checks import MAX_YEARS
 from asian_mpdata._words import joined
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import (
+    YEARS,
     Cell,
     Conventions,
     Percent,
@@ -20,6 +21,8 @@ from asian_mpdata.tables.cells import (
 )
 
 Value = TypeVar("Value")
+
+OUT_OF_RANGE = f"is out of range; give a year from {YEARS[0]} to {YEARS[-1]}"
 
 
 class RowError(InputError):
@@ -46,9 +49,15 @@ class Row:
     number: int | None = None
     #: Each column's header, which may hold a unit.
     titles: Mapping[str, str] = field(default_factory=dict)
+    #: The text that a cell's number format shows beside it, which may be a unit too.
+    suffixes: Mapping[str, str] = field(default_factory=dict)
+    #: The columns whose headers the user has given their meaning.
+    chosen: Collection[str] = ()
 
     def with_cells(self, **cells: Cell) -> "Row":
-        return Row({**self.cells, **cells}, self.conventions, self.number, self.titles)
+        suffixes = {name: text for name, text in self.suffixes.items() if name not in cells}
+        merged = {**self.cells, **cells}
+        return Row(merged, self.conventions, self.number, self.titles, suffixes, self.chosen)
 
     def in_percent(self, name: str) -> bool:
         return "%" in self.titles.get(name, "")
@@ -138,6 +147,8 @@ class Row:
 
     def date_or_years(self, name: str) -> dt.date | float:
         if (date := self.read(name, self.conventions.date)) is not None:
+            if date.year not in YEARS:
+                raise self.refusal(name, OUT_OF_RANGE)
             return date
         if not readings(self.cells[name]):
             raise self.refusal(name, "is neither a date nor a number; write a date as YYYY-MM-DD")

@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from asian_mpdata._words import counted
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Conventions, text_of
+from asian_mpdata.tables.cells import Cell, Conventions, is_null, text_of
 from asian_mpdata.tables.formats import LEAST_SCORE
 from asian_mpdata.tables.headers import Layout, Renames, key_of
 from asian_mpdata.tables.raw import HEADER_ROWS, Cells, RawTable, Score, cell_at, column_letter
@@ -34,15 +34,20 @@ class Sheet:
                 f"{','.join(layout.telling[:6])}, or say what yours mean with --column THEIRS=OURS."
             )
         top = max(scores, key=scores.__getitem__)
+        #: By place: the title of a group of columns, if that is no part of the column's header.
+        self.groups: dict[int, str] = {}
         self.header, last = self._header(top)
+        first = top
+        if last == top and (stacked := self._stacked_header(top)):
+            self.header, first, last = stacked
         self.body = [number for number in grid if number > last]
         #: The rows above the header, but for one that heads groups of its columns.
-        self.above = [n for n in scores if n < top and not self._heads_groups(n, top)]
+        self.above = [n for n in scores if n < first and not self._heads_groups(n, top)]
         #: By the place of a header: the further places that it is merged over.
         self._spans: dict[int, list[int]] = {}
         for at in range(len(self.header)):
             origin = grid.merged.get((top, at), (top, at))[1]
-            if origin != at and self.header[at] in (None, self.header[origin]):
+            if origin != at and first == top and self.header[at] in (None, self.header[origin]):
                 self._spans.setdefault(origin, []).append(at)
                 self.header[at] = None
         self._distinct: dict[int, list[Cell]] = {}
@@ -52,6 +57,9 @@ class Sheet:
             if (unit := self._unit_row.get(at)) and text_of(unit) not in text_of(self.header[at]):
                 self.header[at] = f"{self.header[at]} ({unit})"
         self.titles = {name: str(self.header[at]).strip() for name, at in self.places.items()}
+        self._chosen = {name for name, title in self.titles.items() if renames.of(title, [name])}
+        #: By name: the cell that stands in every row, for a column that the table lacks.
+        self.supplied: dict[str, Cell] = {}
         #: A row of more cells than this has had a cell split, so that later ones are misplaced.
         self.widest, self.width = widths(grid, len(self.header), self.body)
 
@@ -94,18 +102,63 @@ class Sheet:
         if own and (continues or all(is_wide(top, at) and _is_word(below[at]) for at in own)):
             titles.extend([None] * (len(below) - len(titles)))
             for at in own:
-                titles[at] = joined(titles[at], below[at]) if text_of(titles[at]) else below[at]
+                group = titles[at]
+                titles[at] = joined(group, below[at]) if text_of(group) else below[at]
+                if text_of(group) and titles[at] is below[at]:
+                    self.groups[at] = str(group)
             return titles, top + 1
         for at, group in enumerate(grid[top - 1][: len(titles)]):
             if is_wide(top - 1, at) and titles[at] and known(f"{group} {titles[at]}"):
                 titles[at] = f"{group} {titles[at]}"
+            elif group and len({*grid[top - 1]} - {None, ""}) > 1:
+                self.groups[at] = str(group)
         return titles, top
+
+    def _stacked_header(self, top: int) -> tuple[Cells, int, int] | None:
+        """Give the titles of two header rows with no merged cells, and those rows' numbers.
+
+        Two rows are one header if together they name more columns than the better row alone.
+        """
+
+        def count(titles: Cells) -> int:
+            known = (title for title in titles if self.layout.knows(title, self.renames))
+            return len(set(map(key_of, known)))
+
+        for upper in (top, top - 1):
+            other = self.grid[top + 1 if upper == top else upper]
+            filled = [at for at, cell in enumerate(other) if text_of(cell)]
+            is_data = upper == top and not all(_is_word(other[at]) for at in filled)
+            if not is_data and filled not in ([], [0]):
+                titles, groups = self._stacked(self.grid[upper], self.grid[upper + 1], upper == top)
+                if count(titles) > count(self.header):
+                    self.groups = groups
+                    return titles, upper, upper + 1
+        return None
+
+    def _stacked(
+        self, upper: Cells, lower: Cells, upper_leads: bool
+    ) -> tuple[Cells, dict[int, str]]:
+        """Join two rows of titles. A title of the upper row holds for the empty cells after it."""
+        width, titles, unused = max(len(upper), len(lower)), list[Cell](), dict[int, str]()
+        groups = [str(cell_at(upper, at) or "").strip() for at in range(width)]
+        parts = [str(cell_at(lower, at) or "").strip() for at in range(width)]
+        for at in range(1, width):
+            groups[at] = groups[at] or (groups[at - 1] if parts[at] and parts[at - 1] else "")
+        for at, (group, part) in enumerate(zip(groups, parts, strict=True)):
+            both = f"{group} {part}".strip()
+            is_alone = upper_leads and groups.count(group) == 1
+            choices = (both, f"{part} {group}".strip(), *((group, part) if is_alone else (part,)))
+            title = next((t for t in choices if self.layout.knows(t, self.renames)), both)
+            titles.append(title or None)
+            if group and part and title in (group, part):
+                unused[at] = part if title == group else group
+        return titles, unused
 
     def distinct(self, place: int) -> list[Cell]:
         """The different things in a column's filled cells."""
         if place not in self._distinct:
             cells = dict.fromkeys(self._cell(self.grid[number], place) for number in self.body)
-            self._distinct[place] = [cell for cell in cells if text_of(cell)]
+            self._distinct[place] = [c for c in cells if text_of(c) and not is_null(c)]
         return self._distinct[place]
 
     def _places_of(self, names: Sequence[str]) -> list[int]:
@@ -146,6 +199,11 @@ class Sheet:
             raise InputError(f"it has two columns {name!r}; remove one.")
         self.titles[name] = str(self.header[place]).strip()
 
+    def add_unit(self, name: str, unit: object) -> None:
+        """Put a unit that is stated elsewhere into a column's header."""
+        at = self.places[name]
+        self.header[at] = self.titles[name] = f"{self.header[at]} ({unit})"
+
     def leave(self, name: str) -> None:
         """Count a column among the unread, as this table has no use for it."""
         del self.places[name], self.titles[name]
@@ -156,8 +214,13 @@ class Sheet:
         return [self._cell(stored, at) for at in range(self.width)]
 
     def cell(self, number: int, name: str) -> Cell:
-        cell = self._cell(self.grid[number], self.places[name]) if name in self.places else None
-        return self.renames.word(name, cell)
+        if name not in self.places:
+            return self.supplied.get(name)
+        return self._meant(name, self._cell(self.grid[number], self.places[name]))
+
+    def _meant(self, name: str, cell: Cell) -> Cell:
+        cell = self.renames.word(name, cell)
+        return None if cell and self.layout.is_blank(name, cell) else cell
 
     def text(self, number: int, name: str) -> str:
         cell = self.cell(number, name)
@@ -165,10 +228,11 @@ class Sheet:
 
     def unchecked_row(self, number: int, conventions: Conventions | None = None) -> Row:
         cells = self.grid[number]
-        named = {name: self._cell(cells, at) for name, at in self.places.items()}
-        for name in self.renames.words.keys() & named.keys():
-            named[name] = self.renames.word(name, named[name])
-        return Row(named, conventions or self.conventions, number, self.titles)
+        named = {n: self._meant(n, self._cell(cells, at)) for n, at in self.places.items()}
+        shown = self.grid.suffixes.get(number)
+        suffixes = {n: shown[at] for n, at in self.places.items() if at in shown} if shown else {}
+        own = conventions or self.conventions
+        return Row(self.supplied | named, own, number, self.titles, suffixes, self._chosen)
 
     def row(self, number: int, conventions: Conventions | None = None) -> Row:
         row, cells = self.unchecked_row(number, conventions), self.grid[number]

@@ -17,7 +17,14 @@ from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Uncalculated
-from asian_mpdata.tables.raw import EASTERN_DATES, MAX_COLUMNS, RawTable, as_shown, column_letter
+from asian_mpdata.tables.raw import (
+    EASTERN_DATES,
+    MAX_COLUMNS,
+    RawTable,
+    as_shown,
+    column_letter,
+    suffix_of,
+)
 
 # The strict variant of the format differs from the usual one by these names, which openpyxl lacks.
 _STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
@@ -84,6 +91,7 @@ class Workbook:
         styles = enumerate(book._cell_styles)
         eastern = {at for at, style in styles if style.numFmtId in EASTERN_DATES}
         self._date_styles = {*book._date_formats, *eastern}
+        self._looks: dict[int, tuple[str, bool]] = {}
         states = {sheet.title: sheet.sheet_state for sheet in self._book.worksheets}
         self.visible = [title for title, state in states.items() if state == "visible"]
         self.hidden = [title for title in states if title not in self.visible]
@@ -98,7 +106,7 @@ class Workbook:
             parser: Any = _Parser(source, sheet._shared_strings, True, *dates)
             for number, stored in parser.parse():
                 cells = parser.with_arrays(number, stored)
-                found = {at - 1: self._shown(sheet, cell) for at, cell in cells.items()}
+                found = {at - 1: self._shown(sheet, cell, grid) for at, cell in cells.items()}
                 width = max((at + 1 for at, cell in found.items() if cell is not None), default=0)
                 grid.put(number, [found.get(at) for at in range(width)])
                 if parser.row_dimensions.pop(str(number), {}).get("hidden") in ("1", "true"):
@@ -107,7 +115,14 @@ class Workbook:
                 grid.merge(*block.bounds)
         return grid
 
-    def _shown(self, sheet: Any, cell: dict[str, Any]) -> Cell:
+    def _look(self, sheet: Any, style_id: int) -> tuple[str, bool]:
+        """Give a style's number format, and whether it strikes its text through."""
+        if style_id not in self._looks:
+            cell = ReadOnlyCell(sheet, 1, 1, None, style_id=style_id)
+            self._looks[style_id] = cell.number_format or "", bool(cell.font.strike)
+        return self._looks[style_id]
+
+    def _shown(self, sheet: Any, cell: dict[str, Any], grid: RawTable) -> Cell:
         value, stored = cell["value"], cell["stored"]
         if cell["formula"] is not None:
             # An empty text is a result; an empty number, or nothing stored at all, is not.
@@ -117,11 +132,12 @@ class Workbook:
                     cell["formula"], f"{column_letter(cell['column'] - 1)}{cell['row']}"
                 )
         if isinstance(value, str):
-            return _ESCAPED.sub(lambda code: chr(int(code[1], 16) or 32), value)
+            value = _ESCAPED.sub(lambda code: chr(int(code[1], 16) or 32), value)
         if not cell["style_id"] or value is None:
             return value
-        style = ReadOnlyCell(sheet, 1, 1, value, style_id=cell["style_id"]).number_format
-        return as_shown(value, style or "")
+        style, is_struck = self._look(sheet, cell["style_id"])
+        grid.dress(cell["row"], cell["column"] - 1, suffix_of(value, style), is_struck)
+        return as_shown(value, style)
 
 
 def _in_usual_namespaces(archive: zipfile.ZipFile) -> bytes:
