@@ -12,8 +12,8 @@ import numpy as np
 from asian_mpdata import _checks as check
 from asian_mpdata.desk.inputs import Inputs, source_of
 from asian_mpdata.desk.jobs import risk
-from asian_mpdata.desk.jobs import scenarios as moving
 from asian_mpdata.desk.jobs.marks import Report
+from asian_mpdata.desk.jobs.moves import Scenario, grid, read_moves
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
 from asian_mpdata.desk.schema.book import RESULTS
@@ -90,11 +90,11 @@ class Jobs:
         self, moves: object = None, readings: Collection[Reading] | None = None
     ) -> Outcome:
         names, doubts = self.run.book.underlyings(), list[Note]()
-        scenarios = moving.grid(names)
+        scenarios = grid(names)
         if moves is not None:
             renames = self.run.settings.renames
             names += self.run.markets.converting(names)
-            scenarios = moving.read_moves(
+            scenarios = read_moves(
                 source_of(moves, "moves"), list(dict.fromkeys(names)), renames, doubts
             )
         return replace(self._revalued(scenarios, readings, {})[0], doubts=doubts)
@@ -115,7 +115,7 @@ class Jobs:
 
     def _revalued(
         self,
-        scenarios: list[moving.Scenario],
+        scenarios: list[Scenario],
         readings: Collection[Reading] | None,
         absent: dict[str, str],
     ) -> tuple[Outcome, dict[str, list[float]]]:

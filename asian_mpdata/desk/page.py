@@ -16,11 +16,11 @@ from asian_mpdata.desk.dispatch import Jobs
 from asian_mpdata.desk.jobs import risk, scenarios
 from asian_mpdata.desk.jobs.cash import STATES
 from asian_mpdata.desk.jobs.marks import Report
+from asian_mpdata.desk.jobs.moves import GRID_PRICES, GRID_VOLS
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency
 from asian_mpdata.desk.jobs.pnl import Change
 from asian_mpdata.desk.jobs.risk import RiskRow
 from asian_mpdata.desk.jobs.run import RowResult, Run, fits_of
-from asian_mpdata.desk.jobs.scenarios import GRID_PRICES, GRID_VOLS
 from asian_mpdata.models.fits import Fit
 from asian_mpdata.tables import writing
 

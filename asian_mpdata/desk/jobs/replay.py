@@ -14,7 +14,7 @@ from asian_mpdata._words import counted, listed
 from asian_mpdata.conventions.periods import day_of, months_in
 from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.history.series import History
-from asian_mpdata.desk.jobs.scenarios import Move, Scenario
+from asian_mpdata.desk.jobs.moves import Move, Scenario
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note

@@ -1,22 +1,22 @@
-"""Scenarios: their moves, the markets that those give, and a book's change in value under each."""
+"""The markets that scenarios give, and a book's change in value under each."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from asian_mpdata._types import Floats
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import parse_code
-from asian_mpdata.conventions.products import built_in, name_key
+from asian_mpdata.conventions.products import name_key
+from asian_mpdata.desk.jobs.moves import GRID_PRICES, GRID_VOLS, Move, Scenario, grid_name
 from asian_mpdata.desk.jobs.outcome import in_currency
 from asian_mpdata.desk.jobs.run import Reading, Run, item_of, valued
 from asian_mpdata.desk.quotes.dates import month_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, TwoPriceMarket
-from asian_mpdata.desk.schema.notes import Note, Unread
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.bumps import levels_of, lowest_vol, with_vols_shifted
@@ -25,126 +25,9 @@ from asian_mpdata.market.smiles import USUAL_VOL, VOL_LIMIT
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Item, MovedMarket, Request
 from asian_mpdata.tables.cells import Percent, text_of
-from asian_mpdata.tables.formats import Source, naming, read_grid
-from asian_mpdata.tables.headers import Column, Layout, Renames
-from asian_mpdata.tables.rows import Row
-from asian_mpdata.tables.sheets import Sheet, header_score
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# ── Scenarios as moves of prices and vols: from a user's table, or the usual grid.
-
-MOVES = Layout(
-    {
-        "scenario": Column("name scenarioname"),
-        "underlying": Column("asset ticker symbol", "commodity product pair"),
-        "contract": Column(loose="contractmonth month future"),
-        "price": Column("pricemove pricechange priceshift priceshock", "spot"),
-        "vol": Column("volatility volmove volchange volshift volshock"),
-    },
-    numbers=("price", "vol"),
-    dates=(),
-    telling=("scenario", "underlying", "price", "vol"),
-    labels=("comment", "comments", "note", "notes", "description", "source"),
-)
-GRID_PRICES, GRID_VOLS = (-30, -20, -10, 0, 10, 20, 30), (-10, 0, 10)
-
-
-class Move(NamedTuple):
-    """A move of one underlying's prices and vols.
-
-    `price` is a share of each price if it is a `Percent`, and otherwise an amount.
-    """
-
-    underlying: str
-    price: float = 0.0
-    vol: float = 0.0
-    contract: str = ""
-    #: Its row in a user's table. A move that is our own has none.
-    place: str = ""
-
-
-class Scenario(NamedTuple):
-    """A named set of moves, which are applied together."""
-
-    name: str
-    moves: tuple[Move, ...]
-
-
-def grid_name(price: int, vol: int) -> str:
-    return f"price {price:+d}%, vol {vol:+d}%"
-
-
-def grid(names: Sequence[str]) -> list[Scenario]:
-    return [
-        Scenario(
-            grid_name(price, vol),
-            tuple(Move(name, Percent(price / 100), Percent(vol / 100)) for name in names),
-        )
-        for vol in GRID_VOLS
-        for price in GRID_PRICES
-    ]
-
-
-def read_moves(
-    source: Source, names: Sequence[str], renames: Renames, doubts: list[Note]
-) -> list[Scenario]:
-    """`names` are the book's underlyings."""
-    found: dict[str, list[Move]] = {}
-    spellings: dict[str, str] = {}
-    with naming(source):
-        sheet = Sheet(read_grid(source, header_score(MOVES, renames)), MOVES, renames)
-        needs = ["scenario", "vol" if "vol" in sheet.places else "price"]
-        MOVES.require([*needs, *(["underlying"] if any(names) else [])], sheet.header, sheet.places)
-        unread = Unread(sheet, f"{source}: ")
-        for number in sheet.body:
-            row = sheet.row(number)
-            doubts += unread.doubts(number)
-            price, vol = _amount(row, "price"), _amount(row, "vol")
-            found.setdefault(_name(row, spellings), []).extend(
-                Move(name, price, vol, row.shown("contract"), f"{source}: Row {number}")
-                for name in _meant(row, names)
-            )
-        if not found:
-            raise InputError("it has no moves; add a row for each.")
-    return [Scenario(name, tuple(moves)) for name, moves in found.items()]
-
-
-def _name(row: Row, spellings: dict[str, str]) -> str:
-    """A slip in a name would split its scenario in two, and each half would look mild."""
-    name = row.read("scenario", lambda cell: str(cell).strip())
-    if (earlier := spellings.setdefault(text_of(name).rstrip(".,;: "), name)) != name:
-        raise row.refusal(
-            "scenario", f"is almost {earlier!r}; spell the two alike, or name them apart"
-        )
-    return name
-
-
-def _amount(row: Row, name: str) -> float:
-    if not row.gives(name):
-        return 0.0
-    # A leading plus is written with an apostrophe, so that a spreadsheet sees no formula.
-    cell = row.cells[name]
-    row = row.with_cells(**{name: cell.lstrip("'") if isinstance(cell, str) else cell})
-    amount = row.read(name, row.conventions.number)
-    is_hundredths = row.in_percent(name) and not isinstance(amount, Percent)
-    return Percent.of_hundredths(amount) if is_hundredths else amount
-
-
-def _meant(row: Row, names: Sequence[str]) -> Iterator[str]:
-    """A product may go by several names in one book, which all move."""
-    given, product = row.shown("underlying"), built_in(row.shown("underlying") or "?")
-    found = [
-        name
-        for name in names
-        if name_key(name) == name_key(given) or (name and product and built_in(name) == product)
-    ]
-    if not found:
-        remedy = f"write one of {listed(filter(None, names), 20)}" if any(names) else "clear it"
-        raise row.refusal("underlying", f"is no underlying of the book; {remedy}")
-    yield from {name_key(name): name for name in found}.values()
-
 
 # ── One market under each scenario. Those that differ only in a move of all prices share a
 # market.

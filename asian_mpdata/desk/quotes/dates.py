@@ -16,7 +16,8 @@ from asian_mpdata.conventions.periods import Code, Span, day_of, month_end, mont
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.desk.quotes.quotes import UNKNOWN_TIME, Quote, UnderlyingQuotes, bracketed
 from asian_mpdata.desk.quotes.tables import MarketTable
-from asian_mpdata.desk.schema.notes import Note, ignorable, line_of, product_table
+from asian_mpdata.desk.schema.notes import Note, ignorable, product_table
+from asian_mpdata.desk.schema.text import line_of
 from asian_mpdata.tables.cells import Cell, Conventions, is_no_value, text_of
 
 # ── The day on which a quote was made, and the choice among the quotes of several days.

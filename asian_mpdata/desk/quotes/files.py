@@ -13,9 +13,11 @@ from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.quotes.dates import dates_in_text
 from asian_mpdata.desk.quotes.tables import MarketTable, is_book
 from asian_mpdata.desk.schema.market import CORRELATION_COLUMNS, MARKET
-from asian_mpdata.desk.schema.notes import Note, Unread, doubts_about_text, unread_sheet
+from asian_mpdata.desk.schema.notes import Note, unread_sheet
 from asian_mpdata.desk.schema.publishers import Publisher, publisher_of
 from asian_mpdata.desk.schema.settings import Settings
+from asian_mpdata.desk.schema.text import doubts_about_text
+from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, readings, text_of
 from asian_mpdata.tables.formats import (

@@ -13,7 +13,8 @@ from asian_mpdata.desk.quotes.quotes import UNKNOWN_TIME, Quote, bracketed
 from asian_mpdata.desk.quotes.tables import RATES, MarketTable
 from asian_mpdata.desk.quotes.values import Values
 from asian_mpdata.desk.schema.market import ROW_KINDS
-from asian_mpdata.desk.schema.notes import Note, Setting, says_total
+from asian_mpdata.desk.schema.notes import Note, Setting
+from asian_mpdata.desk.schema.text import says_total
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.smiles import MAX_QUOTES
 from asian_mpdata.tables.cells import Cell, is_date, is_no_value, meaning, readings

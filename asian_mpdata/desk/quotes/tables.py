@@ -20,8 +20,9 @@ from asian_mpdata.desk.schema.market import (
     is_expiry,
     wing_of,
 )
-from asian_mpdata.desk.schema.notes import Note, Unread
+from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.publishers import Publisher
+from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, is_date, readings, text_of
 from asian_mpdata.tables.formats import Source

@@ -11,20 +11,15 @@ from asian_mpdata._words import listed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.book import layout_for, needed_columns
-from asian_mpdata.desk.schema.notes import (
-    Note,
-    Setting,
-    Unread,
-    doubts_about_text,
-    ignorable,
-    says_total,
-    unread_sheet,
-)
+from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, unread_sheet
 from asian_mpdata.desk.schema.settings import Settings
+from asian_mpdata.desk.schema.text import doubts_about_text, says_total
 from asian_mpdata.desk.schema.trade_types import STRIKES
+from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.desk.schema.words import STATUSES, is_instrument
-from asian_mpdata.desk.trades.positions import Hints, PaidLongAgo
+from asian_mpdata.desk.trades.positions import Hints
 from asian_mpdata.desk.trades.reading import Trade, read_trade
+from asian_mpdata.desk.trades.strips import PaidLongAgo
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Conventions, is_date, is_no_value, meaning, readings, text_of
 from asian_mpdata.tables.formats import Source, naming, read_grids

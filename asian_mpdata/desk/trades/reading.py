@@ -28,7 +28,8 @@ from asian_mpdata.desk.trades.payoffs import (
     read_instrument,
     read_payoffs,
 )
-from asian_mpdata.desk.trades.positions import Hints, Strip, divide, read_position
+from asian_mpdata.desk.trades.positions import Hints, read_position
+from asian_mpdata.desk.trades.strips import Strip, divide
 from asian_mpdata.desk.trades.two_prices import JointHistory
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import Combination

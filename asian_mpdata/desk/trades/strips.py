@@ -1,0 +1,203 @@
+"""The months into which a period divides a row, and the day on which each is paid."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+from asian_mpdata.conventions import periods
+from asian_mpdata.conventions.calendars import business_days
+from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in
+from asian_mpdata.conventions.products import Product
+from asian_mpdata.desk.history.series import ValuationDay
+from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
+from asian_mpdata.desk.schema.words import SETTLES
+from asian_mpdata.desk.trades.legs import expiry_and_payment
+from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import Cell
+from asian_mpdata.tables.rows import Row
+
+_LONGEST_LAG = 250  # business days
+_MOST_MONTHS = 600
+
+
+class StripMonth(NamedTuple):
+    """A row with its dates filled in, and the calendar days that it covers, if it says."""
+
+    row: Row
+    span: Span | None
+
+
+class Strip(NamedTuple):
+    """A piece for each option that is not yet paid. `months` counts the paid ones too."""
+
+    pieces: list[StripMonth]
+    months: int = 1
+    is_monthly: bool = False
+
+
+class PaidLongAgo(Exception):
+    """All of a trade was paid before the days that are of interest."""
+
+
+def divide(
+    row: Row, context: ValuationDay, product: Product, is_balmo: bool, notes: list[Note]
+) -> Strip:
+    strip = _divide(row, context.today, product, is_balmo, notes)
+    if context.paid_since is None:
+        pieces = _unpaid(strip.pieces, context.today, notes) if strip.is_monthly else strip.pieces
+    elif not (
+        pieces := [p for p in strip.pieces if _paid_on(p, context.today) >= context.paid_since]
+    ):
+        raise PaidLongAgo
+    if strip.is_monthly:
+        # A mean so far is that of the latest month to have begun.
+        begun = [p for p in pieces if p.row.date("averaging_start") < context.today][-1:] or pieces
+        pieces = [
+            p if p is begun[0] else p._replace(row=p.row.with_cells(average_so_far=None))
+            for p in pieces
+        ]
+    return strip._replace(pieces=pieces)
+
+
+def _paid_on(piece: StripMonth, today: dt.date) -> dt.date:
+    return day_of(expiry_and_payment(piece.row)[1], today)
+
+
+def _divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: list[Note]) -> Strip:
+    span = _period(row, product, is_balmo, notes)
+    if (
+        span is None
+        and not row.has("expiry")
+        and row.has("averaging_start")
+        and row.has("averaging_end")
+    ):
+        span = _window(row, None, today)
+    try:
+        settles = row.word("settles", SETTLES, "")
+    except InputError:
+        if span:
+            raise
+        cause = f"'settles' ({row.text('settles')}) is not read, as it is neither monthly nor once."
+        notes.append(ignorable(row.titles.get("settles", "settles"), cause))
+        settles = ""
+    if span is None and settles != "monthly":
+        window = _window(row, None, today) if row.has("averaging_start") else None
+        return Strip([StripMonth(_with_payment(row, today, notes), window)])
+    start, end = _window(row, span, today)
+    if settles != "monthly":
+        is_dated = row.has("averaging_start") and row.has("expiry")
+        if not settles and not is_dated and start.replace(day=1) != end.replace(day=1):
+            raise row.refusal(
+                "period" if row.has("period") else "averaging_end",
+                f"is longer than a month; give {row.label('settles')} as monthly, for a strip of "
+                "options, or as once, for one option on the whole average",
+            )
+        whole = _with_payment(_over(row, start, end, keep_expiry=True), today, notes)
+        return Strip([StripMonth(whole, (start, end))])
+    spans = [(max(day, start), min(month_end(day), end)) for day in months_in((start, end))]
+    if not 0 < len(spans) <= _MOST_MONTHS:
+        raise row.refusal("settles", f"needs from 1 to {_MOST_MONTHS} months; check the dates")
+    pieces = [StripMonth(_with_payment(_over(row, *each), today, notes), each) for each in spans]
+    return Strip(pieces, len(pieces), True)
+
+
+def _period(row: Row, product: Product, is_balmo: bool, notes: list[Note]) -> Span | None:
+    cell = row.cells.get("period")
+    span = periods.parse_period(cell)
+    if span is None and row.has("period"):
+        span = row.read("period", lambda cell: periods.parse_dates(cell, row.conventions))
+    if season := span is None and periods.parse_season(cell):
+        name, months = row.shown("underlying"), getattr(product, season[0])
+        if season[0] not in product.settled:
+            months = months or periods.USUAL_SEASONS[season[0]]
+            cause = (
+                f"The {season[0]} of {name or 'the trade'} is taken as {months}, from that year on."
+            )
+            choice = Setting(product_table(name), season[0], months) if name else None
+            notes.append(Note("period", f"{name} {season[0]}".strip(), cause, choice))
+        span = periods.season_span(months, season[1])
+    if is_balmo and not (row.has("averaging_start") and (span or row.has("expiry"))):
+        name = "averaging_start" if row.has("averaging_start") else "trade_date"
+        if not row.has(name):
+            remedy = "give --trade-date" if row.number is None else "add a column trade_date"
+            raise InputError(f"A balance of month runs from its trade's date; {remedy}.")
+        start = row.date(name)
+        return (max(start, span[0]), span[1]) if span else (start, month_end(start))
+    if row.has("period") and span is None:
+        if not row.has("expiry"):
+            raise row.refusal(
+                "period", "is no period; write one such as Mar27, 2027-03, Q3-27 or Cal27"
+            )
+        cause = f"The period {row.text('period')!r} is not understood, so only the dates count."
+        notes.append(Note("period", "unread", cause))
+    return span
+
+
+def _window(row: Row, span: Span | None, today: dt.date) -> Span:
+    """Dates that are given outrank the period's."""
+
+    def given(name: str) -> dt.date | None:
+        return day_of(row.date_or_years(name), today) if row.has(name) else None
+
+    if span is None and not row.has("averaging_start"):
+        raise row.refusal("settles", f"has no months; give {row.label('period')} as well")
+    start = given("averaging_start") or (span[0] if span else today)
+    ends = [day for day in (span and span[1], given("expiry")) if day]
+    return start, given("averaging_end") or min(
+        ends or [day_of(row.date_or_years("expiry"), today)]
+    )
+
+
+def _open_days(row: Row, start: dt.date, end: dt.date) -> list[dt.date]:
+    try:
+        return business_days(start, end, row.text("calendar"))
+    except ValueError as error:
+        raise row.refusal("calendar", str(error)) from None
+
+
+def _over(row: Row, start: dt.date, end: dt.date, keep_expiry: bool = False) -> Row:
+    if not (days := _open_days(row, start, end)):
+        raise InputError(
+            f"There is no business day from {start} to {end}; check the period and the dates."
+        )
+    cells: dict[str, Cell] = {"averaging_start": start, "averaging_end": days[-1]}
+    cells |= {} if keep_expiry and row.has("expiry") else {"expiry": days[-1]}
+    cells |= {} if row.has("fixings") else {"fixings": "daily"}
+    return row.with_cells(**cells)
+
+
+def _with_payment(row: Row, today: dt.date, notes: list[Note]) -> Row:
+    if not row.has("payment_lag"):
+        return row
+    if row.has("payment"):
+        notes.append(
+            Note("payment", "lag", "The payment date outranks payment_lag, which is not used.")
+        )
+        return row
+    match = re.fullmatch(
+        r"(?:t ?\+ ?)?(\d+)(?:[.,]0+)? ?(?:bd|business days?)?", row.text("payment_lag")
+    )
+    if not match or (lag := int(match[1])) > _LONGEST_LAG:
+        raise row.refusal(
+            "payment_lag", f"is no lag; write business days, from 0 to {_LONGEST_LAG}"
+        )
+    if lag == 0:
+        return row
+    expiry = day_of(row.date_or_years("expiry"), today)
+    days = _open_days(row, expiry + dt.timedelta(1), expiry + dt.timedelta(2 * lag + 20))
+    return row.with_cells(payment=days[lag - 1])
+
+
+def _unpaid(months: list[StripMonth], today: dt.date, notes: list[Note]) -> list[StripMonth]:
+    left = [month for month in months if _paid_on(month, today) >= today]
+    if not left:
+        raise InputError(
+            f"All {len(months)} months were paid before {today}, so the trade has expired."
+        )
+    if paid := len(months) - len(left):
+        cause = (
+            f"{paid} of the strip's {len(months)} months {'is' if paid == 1 else 'are'} already "
+            f"paid and left out; the value is that of {left[0].row.date('expiry'):%b %Y} onwards."
+        )
+        notes.append(Note("paid", "", cause))
+    return left
