@@ -82,7 +82,8 @@ def check(file: Path, draft: Path | None, **flags: Any) -> None:
     if draft is not None:
         writing.check_destination(draft, jobs.inputs.paths, (".toml",), "--draft")
         doubts.check_replaceable(draft)
-    (run := jobs.run).check()
+    for sentence in (run := jobs.run).check():
+        click.echo(sentence)
     for line in doubts.lines_of(run):
         click.echo(line.text)
     if draft is not None:
@@ -111,9 +112,10 @@ def _explain(run: "Run", name: str, request: "Request", strict: bool) -> None:
     is_noted = False
     for entry in found:
         try:
-            _, trade, skipped, problem, _ = run.read(entry)
+            _, trade, skipped, problem, _, finished = run.read(entry)
             if trade is None:
-                raise problem or InputError(f"Row {entry.number}: {skipped and skipped.cause}")
+                why = skipped.cause if skipped else f"It is finished, and was paid on {finished}."
+                raise problem or InputError(f"Row {entry.number}: {why}")
             marked = value_one(item_of(trade), request)
         except InputError as error:
             tell(str(error))

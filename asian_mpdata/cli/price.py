@@ -64,7 +64,7 @@ def _payoff_flags() -> list[click.Parameter]:
 @_dates("--trade-date", metavar="DATE", help="Where BALMO, the balance of the month, starts.")
 @_dates(
     "--fixings",
-    metavar="continuous|daily|weekly|monthly",
+    metavar="continuous|daily|weekly|monthly|last day",
     help="How often the price counts towards the average.",
 )
 @_dates("--averaging-start", metavar="TIME", help="The first fixing.  [default: --date]")
@@ -84,6 +84,11 @@ def _payoff_flags() -> list[click.Parameter]:
 )
 @_dates("--payment", metavar="TIME", help="When the payoff is paid.  [default: expiry]")
 @_dates("--payment-lag", metavar="DAYS", help="The business days from expiry to payment.")
+@_dates(
+    "--payment-calendar",
+    metavar="CODE",
+    help="The days that the lag counts.  [default: the banking days of the currency]",
+)
 @_exercise("--exercise", metavar="european|american|bermudan", help="When the holder may exercise.")
 @_exercise("--earliest-exercise", metavar="TIME", help="An American option's first chance.")
 @_exercise(
@@ -143,6 +148,7 @@ def price(
     """
     from asian_mpdata.desk.inputs import Inputs, calendar_lines
     from asian_mpdata.desk.jobs.run import item_of, notes_of
+    from asian_mpdata.desk.trades.checks import of_premium
     from asian_mpdata.desk.trades.reading import read_trade
     from asian_mpdata.pricing.batch import value_one
     from asian_mpdata.pricing.items import Request
@@ -166,7 +172,8 @@ def price(
     trade = read_trade(row, *shared)
     marked, today = value_one(item_of(trade), request), inputs.today
     valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
-    notes = inputs.settings.open_among(notes_of(trade, marked))
+    on_premium = of_premium(0 if solved is None else len(trade.legs))
+    notes = inputs.settings.open_among([*notes_of(trade, marked), *on_premium])
     if explain:
         from asian_mpdata.desk.jobs import explain as explaining
 

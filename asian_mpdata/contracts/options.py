@@ -99,6 +99,17 @@ class Discrete:
         return weights
 
 
+@dataclass(frozen=True, kw_only=True)
+class OnOwnDays(Discrete):
+    """The average of a spread whose two prices each fix on their own days.
+
+    `times` are the days of either price, in rising order. For each price, `shares` has the factor
+    on its weight at each time, which is 0 on its holidays. It is for European fixed strikes.
+    """
+
+    shares: tuple[tuple[float, ...], ...]
+
+
 @dataclass(frozen=True)
 class European:
     """Exercise at expiry only."""

@@ -95,6 +95,8 @@ def _holidays(code: str, year: int | None = None) -> Any:
 @lru_cache(maxsize=256)
 def describe(code: str) -> str:
     """The calendar's full name. Raises `ValueError` if there is no such calendar."""
+    if "|" in code:
+        return "open when any of these is: " + "; ".join(map(describe, code.split("|")))
     if len(parts := _parts(code)) > 1:
         return "open when all of these are: " + "; ".join(map(describe, parts))
     if (code := parts[0]) in _BY_RULE:
@@ -121,6 +123,8 @@ def describe(code: str) -> str:
 
 @lru_cache(maxsize=1024)
 def _business_days(code: str, year: int) -> list[dt.date]:
+    if "|" in code:
+        return sorted({day for part in code.split("|") for day in _business_days(part, year)})
     if len(parts := _parts(code)) > 1:
         return sorted(set.intersection(*(set(_business_days(part, year)) for part in parts)))
     first, code = dt.date(year, 1, 1), parts[0]

@@ -1,6 +1,7 @@
 """A desk's jobs, each of which gives an `Outcome`. Commands write those, and `Desk` frames them."""
 
 import datetime as dt
+import math
 from collections.abc import Collection, Generator, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
@@ -14,7 +15,7 @@ from asian_mpdata.desk.inputs import Inputs, source_of
 from asian_mpdata.desk.jobs import risk
 from asian_mpdata.desk.jobs.marks import Report
 from asian_mpdata.desk.jobs.moves import Scenario, grid, read_moves
-from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
+from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out, lines_of
 from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
 from asian_mpdata.desk.schema.book import RESULTS
 from asian_mpdata.desk.schema.notes import Note
@@ -23,7 +24,8 @@ from asian_mpdata.parallel.workers import Workers, local_workers
 from asian_mpdata.pricing.items import Request
 from asian_mpdata.tables.raw import Cells
 
-_NOT_NUMBERS = ("problem", "valuation_date", "note", "sheet")
+_CAUSES_SHOWN = 10
+_NOT_NUMBERS = ("problem", "valuation_date", "note", "sheet", "read_as")
 
 
 class Jobs:
@@ -79,7 +81,7 @@ class Jobs:
             rows, count = risk.risks(marks)
         missing = risk.leaving_out(count)
         table: list[Any] = [risk.RiskRow._fields, *rows]
-        return Outcome(run, table, ["amount"], lambda: [missing] if count else [], count)
+        return Outcome(run, table, ["amount", "units"], lambda: [missing] if count else [], count)
 
     def cash(self) -> Outcome:
         from asian_mpdata.desk.jobs.cash import cash
@@ -97,7 +99,8 @@ class Jobs:
             scenarios = read_moves(
                 source_of(moves, "moves"), list(dict.fromkeys(names)), renames, doubts
             )
-        return replace(self._revalued(scenarios, readings, {})[0], doubts=doubts)
+        outcome = self._revalued(scenarios, readings, {})[0]
+        return replace(outcome, doubts=[*doubts, *outcome.doubts])
 
     def replay(self, days: int = 250) -> Outcome:
         from asian_mpdata.desk.jobs.replay import LEAVES_OUT, replay, tail_lines
@@ -105,9 +108,14 @@ class Jobs:
         if isinstance(days, bool) or not isinstance(days, Integral) or days < 1:
             raise check.refusal("days", days, "is no count; give a whole number such as 250")
         readings, context = list(self.run.anew().readings()), self.run.context
-        trades = (each.trade for each in readings if each.trade)
-        markets = {part.listing.name: part for trade in trades for part in trade.quoted.parts}
-        found = replay(markets, context.history, context.today, int(days))
+        trades = [each.trade for each in readings if each.trade]
+        if not trades:
+            run = self.run.anew()
+            for reading in readings:
+                run.tally(reading)
+            causes = (line.text for line in lines_of(run, _CAUSES_SHOWN))
+            raise InputError("\n".join(["The book has no trade to replay.", *causes]))
+        found = replay(trades, context.history, context.today, int(days))
         outcome, totals = self._revalued(found.scenarios, readings, found.absent)
         tails = [line for currency, each in totals.items() for line in tail_lines(each, currency)]
         lines = [*found.remarks, *tails, *outcome.totals(), LEAVES_OUT]
@@ -130,16 +138,22 @@ class Jobs:
         }
         table: list[Cells] = [["scenario", "currency", "change"]]
         table += [
-            [s.name, c, each[at]] for at, s in enumerate(scenarios) for c, each in totals.items()
+            [scenario.name, currency, None if math.isnan(each[at]) else each[at]]
+            for at, scenario in enumerate(scenarios)
+            for currency, each in totals.items()
         ]
         lines = sorted(found.remarks)
+        refused = sorted(found.refused.items())
+        lines += [f"{scenarios[at].name!r} has no total, as {why}" for at, why in refused]
         for currency in sorted({*totals, *found.left_out}):
             pairs = zip(totals.get(currency, []), scenarios, strict=False)
-            worst = min(pairs, key=lambda pair: pair[0], default=None)
+            known = (pair for pair in pairs if not math.isnan(pair[0]))
+            worst = min(known, key=lambda pair: pair[0], default=None)
             amount = f"{worst[0]:,.2f} ({worst[1].name})" if worst else "none"
             missing = leaving_out(found.left_out.get(currency, 0))
             lines.append(f"Worst change{in_currency(currency)}: {amount}{missing}.")
-        return Outcome(run, table, ["change"], lambda: lines, sum(found.left_out.values())), totals
+        count = sum(found.left_out.values()) + len(refused)
+        return Outcome(run, table, ["change"], lambda: lines, count, found.doubts), totals
 
     def pnl(self, previous: "Jobs") -> Outcome:
         from asian_mpdata.desk.jobs.pnl import Change, changes

@@ -70,6 +70,7 @@ class Inputs:
         history.underlyings = names or ()
         files, day = self.market_files(self.today), ValuationDay(self.today, history, self._missing)
         markets = Markets(files, settings.products, day, names, currencies)
+        history.listed = markets.listed
         pairs = [pair for pair in markets.converting(names or ()) if pair not in (names or ())]
         if files:
             self._say(*files.summary, *markets.summary([*(names or markets.with_vols()), *pairs]))

@@ -56,7 +56,7 @@ def buckets(rows: Sequence[RiskRow], risk: str) -> Iterator[Chart]:
     for name, group in groupby((row for row in rows if row.risk == risk), lambda r: r.underlying):
         own = list(group)
         if used := [at for at, row in enumerate(own) if row.amount]:
-            amounts = [scale * row.amount + 0.0 for row in own[: used[-1] + 1]]
+            amounts = [scale * (row.units or row.amount) + 0.0 for row in own[: used[-1] + 1]]
             bars = {
                 "type": "bar",
                 "x": [_text(row.bucket) for row in own[: len(amounts)]],
@@ -73,7 +73,9 @@ def heat_maps(table: Iterable[Sequence[Any]]) -> Iterator[Chart]:
             "type": "heatmap",
             "x": [f"{price:+d}%" for price in GRID_PRICES],
             "y": [f"{vol:+d}" for vol in GRID_VOLS],
-            "z": scenarios.on_grid(changes),
+            "z": [
+                [None if math.isnan(x) else x for x in row] for row in scenarios.on_grid(changes)
+            ],
             "zmid": 0,
             "colorscale": [[0, "#e57373"], [0.5, "#ffffff"], [1, "#64a6e8"]],
             "showscale": False,
@@ -173,7 +175,7 @@ def write_page(
     marks = list(jobs.buckets(run, sticky, readings))
     for marked in marks:
         report.results(marked)
-    rows, count = risk.risks(marks, in_units=True)
+    rows, count = risk.risks(marks)
     missing = [risk.leaving_out(count)] if count else []
     parts = [
         jobs.scenarios(readings=readings),

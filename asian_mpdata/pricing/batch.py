@@ -215,7 +215,7 @@ def _solve(group: _Group, request: Request) -> list[Priced | AccuracyError]:
             return pricer.buckets(some, tol, request.sticky_strike)
         if not request.greeks:
             return pricer.values(some, tol, scheme, request.grids)
-        priced = pricer.greeks(some, tol)  # Greeks are always taken on the fused engine.
+        priced = pricer.greeks_of_position(some, tol)  # These always run on the fused engine.
         values = priced if scheme == DEFAULT_SCHEME else pricer.values(some, tol, scheme)
         return [p._replace(valuation=v.valuation) for p, v in zip(priced, values, strict=True)]
 
@@ -223,21 +223,32 @@ def _solve(group: _Group, request: Request) -> list[Priced | AccuracyError]:
     return [found[at] for at in range(len(tols))]
 
 
-def _changes(group: _Group, scenarios: int) -> list[tuple[Floats, str]]:
-    """Give each member's change under each scenario, and any warning about a moved market's fit."""
+def _changes(group: _Group, scenarios: int) -> list[tuple[Floats, str, str]]:
+    """Give each member's change under each scenario, with any warning about a moved market's fit.
+
+    Where a scenario is refused, the change is NaN, and the last text says why.
+    """
     strikes, tols = _strikes_of(group)
     tol, is_swap = min(filter(None, tols), default=None), not strikes.signs.any()
     changes, warnings, today = np.zeros((len(tols), scenarios)), [], None
+    refusal = "Its tol is out of reach; give a larger --tol."
     for moved in group.moved if any(each.scenarios != [None] for each in group.moved) else ():
-        pricer = pricer_for(read_terms(group.schedule, moved.market), moved.market, is_swap)
-        warnings.append("" if is_swap else pricer.fit_warning(math.nan))
-        values = pricer.values_after(strikes, tol, np.array(moved.moves))
+        try:
+            pricer = pricer_for(read_terms(group.schedule, moved.market), moved.market, is_swap)
+            warnings.append("" if is_swap else pricer.fit_warning(math.nan))
+            values = pricer.values_after(strikes, tol, np.array(moved.moves))
+        except (InputError, AccuracyError) as error:
+            if today is None:
+                raise
+            values, refusal = np.full((len(tols), len(moved.moves)), math.nan), str(error)
         if today is None:
             today, values = values[:, :1], values[:, 1:]
         changes[:, [at for at in moved.scenarios if at is not None]] = values - today
+    if today is not None:
+        changes[np.isnan(today[:, 0])] = math.nan
     # A warning about today's fit is the item's own already.
     worse = [f"In a scenario: {text}" for text in warnings[1:] if text and not warnings[0]]
-    return [(each, worse[0] if worse else "") for each in changes]
+    return [(row, "".join(worse[:1]), refusal if np.isnan(row).any() else "") for row in changes]
 
 
 def _with_implied_vol(item: Item, request: Request) -> Result:
@@ -286,12 +297,13 @@ def _gathered(entry: _Entry, outcomes: Sequence[Any], request: Request) -> Resul
 
 
 def _summed_changes(parts: Sequence[Any], weights: Sequence[float]) -> Result:
-    changes: Any = sum(weight * each for (each, _), weight in zip(parts, weights, strict=True))
-    if math.isnan(np.sum(changes)):
-        refusal = "Its tol is out of reach in a scenario; give a larger --tol."
-        return Result(problem=AccuracyError(refusal))
-    warnings = tuple((Topic.FIT_IN_SCENARIO, text) for _, text in parts if text)
-    return Result(changes=changes, warnings=warnings)
+    changes: Any = sum(weight * part[0] for part, weight in zip(parts, weights, strict=True))
+    refusals = [refusal for _, _, refusal in parts if refusal]
+    if refusals and changes.size > 1 and np.isnan(changes).all():
+        return Result(problem=AccuracyError(f"It cannot be valued in any scenario. {refusals[0]}"))
+    warnings = [(Topic.FIT_IN_SCENARIO, text) for _, text, _ in parts if text]
+    warnings += [(Topic.REFUSED_IN_SCENARIO, refusal) for refusal in refusals[:1]]
+    return Result(changes=changes, warnings=tuple(warnings))
 
 
 def _summed(parts: Sequence[Any], weights: Sequence[float]) -> Result:

@@ -82,6 +82,7 @@ class Topic(Enum):
 
     FIT = auto()
     FIT_IN_SCENARIO = auto()
+    REFUSED_IN_SCENARIO = auto()
     IMPLIED_VOL = auto()
     GREEKS = auto()
 
@@ -96,7 +97,7 @@ class Result(NamedTuple):
     #: The valuation of each holding, before its weight.
     legs: tuple[Valuation, ...] = ()
     implied_vol: float | None = None
-    #: The change in value under each scenario.
+    #: The change in value under each scenario. It is NaN where that cannot be found.
     changes: Floats | None = None
     warnings: tuple[tuple[Topic, str], ...] = ()
     problem: Exception | None = None

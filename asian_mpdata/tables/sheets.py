@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, pairwise, zip_longest
 
-from asian_mpdata._words import counted
+from asian_mpdata._words import counted, joined
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, is_null, text_of
 from asian_mpdata.tables.formats import LEAST_SCORE
@@ -16,7 +16,16 @@ from asian_mpdata.tables.rows import Row, RowError
 
 
 def header_score(layout: Layout, renames: Renames) -> Score:
-    return lambda rows: max((layout.score(row, renames) for row in rows[:HEADER_ROWS]), default=0)
+    return lambda rows: max(_scores(rows[:HEADER_ROWS], layout, renames), default=0)
+
+
+def _scores(rows: Sequence[Cells], layout: Layout, renames: Renames) -> list[int]:
+    """Score each row as a header. If none is one, each may be the upper half of one."""
+    scores = [layout.score(row, renames) for row in rows]
+    if max(scores, default=0) >= LEAST_SCORE or not rows[1:]:
+        return scores
+    pairs = (zip_longest(upper, lower) for upper, lower in pairwise(rows))
+    return [*(layout.score([joined(*cells) for cells in pair], renames) for pair in pairs), 0]
 
 
 class Sheet:
@@ -27,7 +36,7 @@ class Sheet:
 
     def __init__(self, grid: RawTable, layout: Layout, renames: Renames) -> None:
         self.grid, self.layout, self.renames = grid, layout, renames
-        scores = {n: layout.score(grid[n], renames) for n in islice(grid, HEADER_ROWS)}
+        scores = dict(zip(grid, _scores(grid.top(), layout, renames), strict=False))
         if max(scores.values(), default=0) < LEAST_SCORE:
             raise InputError(
                 f"it has no header in its first {HEADER_ROWS} rows; start it with "
@@ -60,6 +69,8 @@ class Sheet:
         self._chosen = {name for name, title in self.titles.items() if renames.of(title, [name])}
         #: By name: the cell that stands in every row, for a column that the table lacks.
         self.supplied: dict[str, Cell] = {}
+        #: Those of them that the sheet's title states, and so that a copy of it must keep.
+        self.from_title: dict[str, Cell] = {}
         #: A row of more cells than this has had a cell split, so that later ones are misplaced.
         self.widest, self.width = widths(grid, len(self.header), self.body)
 
@@ -88,7 +99,7 @@ class Sheet:
         def known(title: Cell) -> bool:
             return bool(self.layout.meanings(title, self.renames))
 
-        def joined(group: Cell, part: Cell) -> Cell:
+        def whole(group: Cell, part: Cell) -> Cell:
             both = f"{group} {part}"
             return both if known(both) or not known(part) else part
 
@@ -103,7 +114,7 @@ class Sheet:
             titles.extend([None] * (len(below) - len(titles)))
             for at in own:
                 group = titles[at]
-                titles[at] = joined(group, below[at]) if text_of(group) else below[at]
+                titles[at] = whole(group, below[at]) if text_of(group) else below[at]
                 if text_of(group) and titles[at] is below[at]:
                     self.groups[at] = str(group)
             return titles, top + 1

@@ -90,10 +90,11 @@ def test_frames_give_what_files_do_and_the_commands_load_no_pandas(tmp_path, run
 
 
 def test_a_frame_that_leaves_out_a_trade_warns_and_a_strict_desk_refuses():
+    book = frame(BOOK.replace("late,WTI,call", "late,WTI,cal"))
     with pytest.warns(UserWarning, match="leaves out 1 of the trades"):
-        desk().risk()
-    with pytest.raises(InputError, match="expired"):
-        Desk(frame(BOOK), market(), HISTORY, TODAY, strict=True).marks()
+        Desk(book, market(), HISTORY, TODAY).risk()
+    with pytest.raises(InputError, match="'cal' is unknown"):
+        Desk(book, market(), HISTORY, TODAY, strict=True).marks()
     with pytest.raises(InputError, match="path or a pandas DataFrame"):
         Desk([1, 2])
 

@@ -215,7 +215,6 @@ def test_the_value_moves_without_a_jump_as_fixings_pass_and_futures_roll(book, m
         {"futures": FUTURES.replace("71.2", "#N/A")},
         {"futures": FUTURES.replace("2027-06-22", "soon")},
         {"vols": VOLS.replace("0.290", "29")},
-        {"vols": VOLS.rsplit("OIL", 1)[0]},
         {"rates": "expiry,rate\n2M,4%\n1Y,four\n"},
     ],
 )

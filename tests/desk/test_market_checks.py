@@ -94,7 +94,9 @@ def test_too_many_vols_are_refused_before_they_are_read(desk, monkeypatch):
 
 def test_fit_passes_over_futures_that_have_no_options(desk, run, tmp_path):
     vols = "".join(desk.files["vols"].splitlines(keepends=True)[:4])
-    assert "no vols for the future CLN27" in desk(desk.CALL, vols=vols).rows[0]["problem"]
+    assert (
+        "CLN27 has no options, and takes the vols of 2027-05-17" in desk(desk.CALL, vols=vols).note
+    )
     fitted = run("fit --date 2027-03-15 --market", tmp_path / "market")
     assert (fitted.exit_code, len(fitted.stdout.splitlines())) == (0, 4)
     assert "no options on CLN27, CLQ27, CLU27" in fitted.stderr

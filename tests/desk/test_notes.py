@@ -127,7 +127,8 @@ def test_a_negative_mean_of_the_past_is_priced(book, trade):
 
 def test_fixings_are_counted_after_the_older_columns(book, trade, run):
     (row,) = book(trade(expiry="2028-03-15", fixings="monthly", averaging_start=None)).rows
-    assert list(row)[-5:] == ["problem", "valuation_date", "fixings_past", "fixings_left", "note"]
+    older = ["problem", "valuation_date", "fixings_past", "fixings_left", "note"]
+    assert list(row)[-6:] == [*older, "read_as"]
     assert (row["fixings_past"], row["fixings_left"]) == ("0", "13")
     assert book(trade(fixings="")).rows[0]["fixings_left"] == ""
     flags = "price --kind call --strike 7 --expiry 1 --spot 73 --rate 0 --vol 0.3 --past 70"
@@ -145,7 +146,7 @@ def test_an_output_of_the_first_release_prices_again(book, name):
         assert float(row["value"]) == pytest.approx(
             float(row["input_value"]), abs=float(row["error"])
         )
-    assert "expired" in expired["problem"]
+    assert (expired["problem"], expired["read_as"][:8]) == ("", "Finished")
 
 
 def test_an_output_never_settles_what_its_run_refused(book, tmp_path):

@@ -102,7 +102,7 @@ def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(book, tmp_path
         ("call,100,1,100,0.05", "column vol: is empty"),
         ("call,100,1,#N/A,0.05,0.2", "column spot: '#N/A' is not a number"),
         ("call,100,1,-5,0.05,0.2", "Row 2: spot=-5.0"),
-        ("call,100,2027-03-12,100,0.05,0.2", "has expired"),
+        ("call,100,-0.01,100,0.05,0.2", "has expired"),
     ],
 )
 def test_a_doubtful_row_gets_its_problem_and_the_next_is_priced(book, row, problem):

@@ -1,239 +1,71 @@
 """Reading a price history as its publisher exports it."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
 
-from asian_mpdata._words import listed
-from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
-from asian_mpdata.desk.schema.publishers import (
-    CLOSE,
-    DATES,
-    FIELDS,
-    NAMES,
-    NOT_A_PRICE,
-    OTHER_PRICES,
-    OUR_UNDERLYINGS,
-    PLAIN,
-    UNDERLYINGS,
+from asian_mpdata._words import joined, listed
+from asian_mpdata.conventions.periods import parse_code
+from asian_mpdata.conventions.units import NO_UNIT, Unit, parse_unit
+from asian_mpdata.desk.history.columns import (
+    Price,
+    Source,
+    date_column,
+    is_date_title,
+    is_known_title,
+    price_columns,
+    underlying_column,
 )
+from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
+from asian_mpdata.desk.schema.text import line_of, stated_units, units_in
+from asian_mpdata.desk.schema.words import sign_in, split_header
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, is_date, is_no_value, readings, text_of
-from asian_mpdata.tables.formats import Named, naming, read_grid
+from asian_mpdata.tables.formats import Named, naming, read_grids
 from asian_mpdata.tables.formats import Source as Table
-from asian_mpdata.tables.headers import Renames, column_flag, key_of, words_of
-from asian_mpdata.tables.raw import HEADER_ROWS, Cells, RawTable, cell_at, column_letter
+from asian_mpdata.tables.headers import Renames, key_of
+from asian_mpdata.tables.raw import HEADER_ROWS, Cells, RawTable, cell_at
 from asian_mpdata.tables.rows import Row
 from asian_mpdata.tables.sheets import split_cell, widths
-
-# ── What the columns of a published price history hold, judged by their headers and their cells.
-
-
-@dataclass(frozen=True)
-class Source:
-    """A column of a file: its titles, from the top header row down, and its first cells."""
-
-    place: int
-    titles: tuple[str, ...]
-    cells: Sequence[Cell]
-
-    @property
-    def title(self) -> str:
-        """What `--column` calls it: by the title that names a field, or else by its letter."""
-        fields = [title for title in self.titles if key_of(title) in FIELDS]
-        return (fields or self.titles or (column_letter(self.place),))[-1]
-
-    def __str__(self) -> str:
-        return repr(" ".join(self.titles)) if self.titles else column_letter(self.place)
-
-    def share(self, kind: str) -> float:
-        """Give the share of the column's filled cells that are dates, or that are numbers."""
-        filled = [cell for cell in self.cells if not is_no_value(cell)]
-        test = is_date if kind == "dates" else readings
-        return sum(bool(test(cell)) for cell in filled) / max(len(filled), 1)
-
-    def chosen(self, renames: Renames) -> str | None:
-        said = (renames.of(title, NAMES) for title in self.titles or [column_letter(self.place)])
-        return next((name for name in said if name is not None), None)
-
-
-@dataclass(frozen=True)
-class Price:
-    """A column of prices. `names` are those that its headers give the series, the best first."""
-
-    source: Source
-    names: tuple[str, ...] = ()
-    doubt: str = ""
-
-
-def is_date_title(title: Cell, renames: Renames) -> bool:
-    chosen = renames.of(title, NAMES)
-    return key_of(title) in DATES if chosen is None else chosen == "date"
-
-
-def is_known_title(title: Cell) -> bool:
-    return key_of(title) in FIELDS or key_of(title) in UNDERLYINGS
-
-
-def date_column(sources: list[Source], renames: Renames) -> Source:
-    sources = [source for source in sources if source.chosen(renames) in (None, "date")]
-    dated = [source for source in sources if source.share("dates") > 0.5]
-    titled = [s for s in sources if any(is_date_title(title, renames) for title in s.titles)]
-    found = (
-        [source for source in sources if source.chosen(renames)]
-        or [source for source in titled if "date" in map(key_of, source.titles)]
-        or [source for source in titled if source in dated]
-        or dated
-        or titled
-    )
-    if not found:
-        raise InputError("it has no column of dates; write them as YYYY-MM-DD.")
-    if rivals := [source for source in found if source.cells != found[0].cells]:
-        raise InputError(
-            f"the columns {found[0]} and {rivals[0]} could both give the date; keep one in each "
-            f"file, or choose, as with {column_flag(found[0].title, 'date')}."
-        )
-    return found[0]
-
-
-def underlying_column(sources: list[Source], dates: Source, renames: Renames) -> Source | None:
-    """The column that names each row's series, if the file is long."""
-    if chosen := [source for source in sources if source.chosen(renames) == "underlying"]:
-        return chosen[0]
-    free = [source for source in sources if source.chosen(renames) is None]
-    words = [
-        source
-        for source in free
-        if not all(map(is_no_value, source.cells))
-        if source.share("numbers") < 0.5 and source.share("dates") < 0.5
-    ]
-    for key in UNDERLYINGS:
-        for source in free if key in OUR_UNDERLYINGS else words:
-            if source.titles and key_of(source.titles[-1]) == key:
-                return source
-    if len(words) == 1 and not words[0].titles:
-        return words[0]
-    # Under any other header, it is the one column that tells the rows of a date apart.
-    days = len(set(dates.cells))
-    telling = [s for s in words if len(set(zip(dates.cells, s.cells, strict=True))) > 1.2 * days]
-    if len(telling) > 1:
-        raise InputError(
-            f"the columns {telling[0]} and {telling[1]} could both name the underlying; choose, "
-            f"as with {column_flag(telling[0].title, 'underlying')}."
-        )
-    return telling[0] if telling else None
-
-
-def price_columns(sources: list[Source], is_long: bool, renames: Renames) -> list[Price]:
-    """One for each series. A wide file has several."""
-    chosen = [source for source in sources if source.chosen(renames) == "price"]
-    sources = chosen or [source for source in sources if source.chosen(renames) is None]
-    groups: dict[tuple[str, ...], list[tuple[int, Source]]] = {}
-    unknown = []
-    for source in sources:
-        rank, names = _field(source)
-        is_empty = all(map(is_no_value, source.cells))
-        has_numbers = source.share("numbers") >= 0.5
-        if chosen:
-            rank = PLAIN
-        if rank is None and (has_numbers or (is_empty and source.titles and not is_long)):
-            unknown.append(Price(source, names))
-        elif rank and (has_numbers or is_empty or not names):
-            groups.setdefault(() if is_long else names, []).append((rank, source))
-    # A field that stands alone, such as Close, shows that the columns are fields and not series.
-    if () in groups:
-        return [_best(groups[()], (), is_long)]
-    named = [_best(group, names, is_long) for names, group in groups.items()]
-    if len(unknown) > 1 and (is_long or not any(price.names for price in unknown)):
-        raise _undecided(unknown[0].source, unknown[1].source)
-    if not named and not unknown:
-        raise InputError(
-            "it has no column of settlements, closes or prices; say which to read with "
-            "--column THEIRS=price."
-        )
-    fielded = any(_field(source)[0] == NOT_A_PRICE for source in sources)
-    if fielded and not named and len(unknown) > 1:
-        raise _undecided(unknown[0].source, unknown[1].source)
-    return sorted(named + unknown, key=lambda price: price.source.place)
-
-
-def _field(source: Source) -> tuple[int | None, tuple[str, ...]]:
-    """The rank of the field that a column holds, if its titles say, and the names in them."""
-    rank, names = None, []
-    for title in reversed(source.titles):
-        words, found = words_of(title), FIELDS.get(key_of(title))
-        if found is None and title.endswith(")"):
-            found = FIELDS.get(key_of(title.rpartition("(")[0]))
-            if found is not None and not title.endswith("%)"):
-                names.append(title.rpartition("(")[2][:-1])
-        elif found is None and len(words) > 1:
-            found, name = _field_beside_name(title, words)
-            names.extend(name)
-        elif found is None:
-            names.append(title)
-        if found is None and title not in names:
-            names.append(title)
-        if found is not None and (rank is None or found != PLAIN):
-            rank = found
-    return rank, tuple(names)
-
-
-def _field_beside_name(title: str, words: list[str]) -> tuple[int | None, list[str]]:
-    """Split a title such as "Brent Close" or "Close_Brent" into its field and its name."""
-    for size in (2, 1):
-        for field, rest in ((words[-size:], words[:-size]), (words[:size], words[size:])):
-            if rest and (rank := FIELDS.get("".join(field))) is not None:
-                return NOT_A_PRICE if OTHER_PRICES & set(rest) else rank, [" ".join(rest).upper()]
-    return None, [title]
-
-
-def _best(group: list[tuple[int, Source]], names: tuple[str, ...], is_long: bool) -> Price:
-    """A settlement, or else a close. A plain "price" is neither above nor below those."""
-    group = [pair for pair in group if not all(map(is_no_value, pair[1].cells))] or group
-    top = max((rank for rank, _ in group if rank != PLAIN), default=CLOSE)
-    tied = [source for rank, source in group if rank in (PLAIN, max(top, CLOSE))]
-    first, *others = tied or [source for _, source in group]
-    rivals = [source for source in others if source.cells != first.cells]
-    if not rivals:
-        return Price(first, names)
-    # Our own long format says which header is the price, so there the others are only a doubt.
-    for ours in (("price",), ("fixing", "close", "value")) if is_long else ():
-        if len(found := [source for source in tied if key_of(source.title) in ours]) == 1:
-            other = next(source for source in tied if source.cells != found[0].cells)
-            doubt = (
-                f"Past fixings are from the column {found[0]}, but {other} could be the price "
-                f"too; choose with {column_flag(found[0].title, 'price')} or "
-                f"{column_flag(other.title, 'price')}."
-            )
-            return Price(found[0], names, doubt)
-    raise _undecided(first, rivals[0])
-
-
-def _undecided(first: Source, second: Source) -> InputError:
-    flags = " or ".join(column_flag(source.title, "price") for source in (first, second))
-    return InputError(
-        f"the columns {first} and {second} could both be the price; choose with {flags}."
-    )
-
-
-# ── Reading a price history as its publisher exports it: one series, wide or long.
 
 # What a column holds is judged by this many rows from each end.
 _SAMPLE = 200
 _CELLS_FOR_THE_MARK = 200_000
+_CONTRACTS = ("contract", "contractcode", "contractmonth", "deliverymonth", "delivery", "month")
+_UNITS = ("unit", "units", "uom", "priceunit", "currency", "ccy")
 
 
 def read_history(sources: Sequence[Named], renames: Renames) -> History:
     history = History()
     for name, path in sources:
         with naming(path):
-            grid = read_grid(path, partial(_score, renames=renames), mend_quotes=True)
-            file = _File(path, grid, renames)
-            history.add(f"{path}: {file.remarks()}", _as_named(file.series(), name))
+            files, others = _files(path, renames)
+            found = _as_named([series for file in files for series in file.series()], name)
+            unread = f" Other sheets not read: {listed(map(repr, others), 10)}." if others else ""
+            history.add(f"{path}: {' '.join(file.remarks() for file in files)}{unread}", found)
     return history
+
+
+def _files(path: Table, renames: Renames) -> tuple[list["_File"], list[str]]:
+    """Give the tables of prices in a file, and the titles of its other sheets."""
+    score = partial(_score, renames=renames)
+    grids = read_grids(path, score, mend_quotes=True)
+    fits = {grid.title: score(grid.top()) for grid in grids if not grid.is_hidden}
+    best = [grid for grid in grids if fits.get(grid.title) == max(fits.values())]
+    files, refusals = list[_File](), list[InputError]()
+    for grid in best:
+        try:
+            files.append(_File(path, grid, renames, len(best) > 1))
+        except InputError as error:
+            refusals.append(error)
+    if not (files := [file for file in files if file.is_chosen] or files):
+        raise refusals[0]
+    read = {file.title for file in files}
+    return files, [grid.title for grid in grids if grid.title not in read]
 
 
 def _score(rows: Sequence[Cells], renames: Renames) -> int:
@@ -255,7 +87,11 @@ def _is_header(row: Cells, renames: Renames) -> bool:
 def _as_named(found: list[Series], name: str | None) -> list[Series]:
     if name is None:
         return found
-    if len(found) > 1:
+    if found and all(series.month for series in found) and found[1:]:
+        if len({series.of for series in found}) == 1:
+            return [replace(series, of=name) for series in found]
+        return found
+    if len({series.names for series in found}) > 1:
         names = ", ".join(series.label for series in found[:10])
         found = [series for series in found if series.goes_by(name)]
         if not found:
@@ -263,14 +99,20 @@ def _as_named(found: list[Series], name: str | None) -> list[Series]:
                 f"it holds several series ({names}), and {name} is none of them; leave out "
                 f"{name}=, or pick a column with --column THEIRS=price."
             )
-    return [replace(series, names=(name,), alone=False) for series in found]
+    return [replace(series, names=(name,), alone=False, month=None) for series in found]
 
 
 class _File:
     """One table of past prices, with its header, its dates and its columns worked out."""
 
-    def __init__(self, path: Table, grid: RawTable, renames: Renames) -> None:
-        self._path, self._grid = path, grid
+    def __init__(self, path: Table, grid: RawTable, renames: Renames, is_one_of_many: bool) -> None:
+        self._path: object = f"{path}, sheet {grid.title!r}" if is_one_of_many else path
+        self._grid, self.title = grid, grid.title
+        # A sheet's title may name its series, unless it only counts the sheets or the years.
+        is_name = is_one_of_many and not re.fullmatch(
+            r"(?i)(sheet|data|tab\w*|)[\W\d_]*", grid.title
+        )
+        self._title_name = (grid.title,) if is_name else ()
         header, self._body = _header_and_body(grid, renames)
         self._columns = max(map(len, header), default=0) or _usual_width(grid, self._body)
         dated = [number for number in self._body if _is_dated(grid[number])]
@@ -283,13 +125,22 @@ class _File:
         ]
         self._dates = date_column(sources, renames)
         sources.remove(self._dates)
+        self._contracts = self._contract_column(sources, renames)
+        if self._contracts:
+            sources.remove(self._contracts)
         self._names = underlying_column(sources, self._dates, renames)
         if self._names:
             sources.remove(self._names)
-        self._prices = price_columns(sources, self._names is not None, renames)
-        used = [price.source for price in self._prices]
+        self._prices = price_columns(sources, bool(self._names or self._contracts), renames)
+        used = [source for price in self._prices for source in price.sources]
+        self.is_chosen = any(source.chosen(renames) == "price" for source in used)
         self._unused = [
             s for s in sources if s not in used and (s.titles or any(map(text_of, s.cells)))
+        ]
+        self._of_units = [
+            source
+            for source in self._unused
+            if key_of(source.title) in _UNITS and source.chosen(renames) is None
         ]
         self._conventions = self._infer(used)
         if self._conventions.decimal is None or self._conventions.decimal_assumed:
@@ -297,6 +148,18 @@ class _File:
             self._conventions = self._infer(numbers + used)
         self._undated: list[int] = []
         self._rows = self._rows_by_name()
+
+    def _contract_column(self, sources: list[Source], renames: Renames) -> Source | None:
+        """Give the column that tells apart the contracts of one day, if there is one."""
+        for source in sources:
+            if key_of(source.title) in _CONTRACTS and source.chosen(renames) is None:
+                codes = (parse_code(cell, dt.date(2000, 1, 1)) for cell in source.cells)
+                rows = [self._grid[number] for number in self._body]
+                pairs = {(cell_at(r, self._dates.place), cell_at(r, source.place)) for r in rows}
+                is_telling = len(pairs) > len({date for date, _ in pairs})
+                if is_telling and 2 * sum(bool(code.month) for code in codes) > len(source.cells):
+                    return source
+        return None
 
     def _cells(self, sources: list[Source]) -> Iterator[Cell]:
         rows = (row for row in map(self._grid.__getitem__, self._body) if len(row) <= self._widest)
@@ -306,14 +169,17 @@ class _File:
         numbers = islice(self._cells(sources), _CELLS_FOR_THE_MARK)
         return Conventions.infer(numbers, self._cells([self._dates]), self._grid.mark_hint)
 
-    def _rows_by_name(self) -> dict[str, list[int]]:
-        rows: dict[str, list[int]] = {}
+    def _rows_by_name(self) -> dict[tuple[str, Cell], list[int]]:
+        """Give the rows' numbers by their underlying and their contract."""
+        rows: dict[tuple[str, Cell], list[int]] = {}
         spellings: dict[str, str] = {}
         for number in self._body:
             cells = self._grid[number]
             name = str(cell_at(cells, self._names.place) or "").strip() if self._names else ""
             if is_date(cell_at(cells, self._dates.place)) and (name or not self._names):
-                rows.setdefault(spellings.setdefault(text_of(name), name), []).append(number)
+                contract = cell_at(cells, self._contracts.place) if self._contracts else None
+                key = spellings.setdefault(text_of(name), name), contract
+                rows.setdefault(key, []).append(number)
             else:
                 self._undated.append(number)
         if self._body and not rows:
@@ -325,15 +191,55 @@ class _File:
         return rows
 
     def series(self) -> list[Series]:
-        found = []
-        for price in self._prices:
-            for name, numbers in self._rows.items():
-                alone = not name and len(self._prices) == 1
-                names = (name,) if name else price.names and (*price.names, price.source.titles[-1])
-                entries = partial(self._entries, price, numbers)
-                remark = f"{self._path}: {self._undated_rows()}" if self._undated else ""
-                found.append(Series(names, str(price.source), entries, alone, price.doubt, remark))
-        return found
+        return [
+            self._series(p, *key, rows) for p in self._prices for key, rows in self._rows.items()
+        ]
+
+    def _series(self, price: Price, name: str, contract: Cell, numbers: list[int]) -> Series:
+        stems = (stem for stem, unit in map(split_header, price.names) if unit.is_money and stem)
+        names = (name,) if name else price.names and (*price.names, *stems, price.source.titles[-1])
+        alone, near = not name and len(self._prices) == 1, self._first_day(numbers)
+        code = parse_code(contract or (names[0] if names else ""), near)
+        if contract:
+            names, alone = (joined(name, contract),), False
+        return Series(
+            (*names, *self._title_name) if len(self._prices) == len(self._rows) == 1 else names,
+            " and ".join(map(str, price.sources)),
+            partial(self._entries, price, numbers),
+            alone and not self._title_name,
+            price.doubt,
+            f"{self._path}: {self._undated_rows()}" if self._undated else "",
+            partial(self._units, price, numbers),
+            None if alone else code.month,
+            (name if contract else "") or code.root or "".join(self._title_name),
+        )
+
+    def _first_day(self, numbers: list[int]) -> dt.date:
+        """Give a day near which a contract's year of one digit lies."""
+        cell = self._grid[numbers[0]][self._dates.place]
+        with suppress(ValueError):
+            return Conventions(day_first=True).date(cell) or dt.date.today()
+        return dt.date.today()
+
+    def _units(self, price: Price, numbers: list[int]) -> set[Unit]:
+        """Give the units that the headers, the titles, the cells and their formats state."""
+        grid, place = self._grid, price.source.place
+        found = {unit for title in price.source.titles for unit in units_in(title) if unit.is_money}
+        for number in numbers:
+            cells, suffix = grid[number], grid.suffixes.get(number, {}).get(place, "")
+            found |= {sign_in(cell_at(cells, place)), parse_unit(suffix) or NO_UNIT}
+            written = (str(cell_at(cells, source.place) or "") for source in self._of_units)
+            # USD beside a price in cents names the currency, and not the scale.
+            units = filter(None, map(parse_unit, written))
+            found |= {u if u.measure else u._replace(cents=u.cents or None) for u in units}
+        if len(self._prices) == len(self._rows) == 1 or not found - {NO_UNIT}:
+            for line in (line_of(grid[n]) for n in islice(grid, HEADER_ROWS) if n < self._body[0]):
+                is_title = not any(title in line for title in self._dates.titles)
+                is_of_all = len(self._prices) == len(self._rows) == 1 or "price" in stated_units(
+                    line
+                )
+                found |= {u for u in units_in(line) if u.is_money and is_title and is_of_all}
+        return found - {NO_UNIT}
 
     def _entries(self, price: Price, numbers: list[int]) -> Iterator[tuple[dt.date, Entry, str]]:
         for number in numbers:
@@ -349,7 +255,14 @@ class _File:
                         either = replace(row, conventions=Conventions(day_first=day_first))
                         yield either.date("date"), Unusable(f"{self._path}: {error}"), place
                 continue
-            yield date, self._entry(row, len(cells), place), place
+            entry = self._entry(row, len(cells), place)
+            if price.high and isinstance(entry, float):
+                high = row.with_cells(price=cell_at(cells, price.high.place))
+                other = self._entry(high, len(cells), place)
+                entry = (entry + other) / 2 if isinstance(other, float) else other
+            if price.source.place in self._grid.struck.get(number, ()):
+                entry = Gap(f"{place} is struck through")
+            yield date, entry, place
 
     def _entry(self, row: Row, width: int, place: str) -> Entry:
         if width > self._widest:
@@ -370,6 +283,8 @@ class _File:
         remarks.append(f"dates from column {self._dates}")
         if self._names:
             remarks.append(f"underlyings from column {self._names}")
+        if self._contracts:
+            remarks.append(f"contracts from column {self._contracts}")
         if self._unused:
             remarks.append(f"not used: {', '.join(map(str, self._unused))}")
         if self._undated:

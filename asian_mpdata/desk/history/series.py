@@ -1,20 +1,24 @@
-"""Past prices by underlying and date, and the fixings that a trade takes from them."""
+"""Past prices by underlying and date. A fault in one stops only the trades that need it."""
 
 import datetime as dt
 import statistics
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from asian_mpdata._words import counted, listed
-from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.errors import InputError
+from asian_mpdata.conventions.periods import month_end
+from asian_mpdata.conventions.products import Product, built_in
+from asian_mpdata.conventions.units import NO_UNIT, Unit, pair_of, price_in
+from asian_mpdata.desk.history.checks import STALE_RUN, doubt_on
+from asian_mpdata.desk.schema.notes import Note, product_table
 from asian_mpdata.tables.cells import text_of
 from asian_mpdata.tables.headers import key_of
-
-# ── Past fixings, by underlying and date. A fault in one stops only the trades that need it.
 
 # A 0 is judged by this many prices on either side. It is real within so many of their usual moves.
 _NEIGHBOURS, _MOVES_FROM_ZERO = 5, 3
@@ -52,6 +56,11 @@ class Series:
     doubt: str = ""
     #: Of the rows in its file that were not read.
     unread: str = ""
+    #: The units that its file states for it.
+    units: Callable[[], Collection[Unit]] = tuple
+    #: If it is of one contract: that contract's month, and its underlying or its code's root.
+    month: dt.date | None = None
+    of: str = ""
 
     @property
     def label(self) -> str:
@@ -75,6 +84,17 @@ def _same_in_header(name: str, own: str, series: Series) -> bool:
     return len(series.names) > 1 and bool(key_of(name)) and key_of(name) == key_of(own)
 
 
+class Listed(NamedTuple):
+    """What the market and the products say of an underlying, which its history must agree with."""
+
+    product: Product = Product()
+    unit: Unit = NO_UNIT
+    #: By month: the last trading days that the market's files give.
+    last_days: Mapping[dt.date, dt.date] = {}
+    #: Whether the next future fixes on a last trading day.
+    rolls: bool = False
+
+
 @dataclass
 class Prices:
     """All that the files say of one underlying."""
@@ -84,6 +104,20 @@ class Prices:
     unread: list[str]
     #: The dates that have a price, in order.
     dates: list[dt.date]
+    #: If it is made of the prices of others: those, by name.
+    parts: Mapping[str, "Prices"] = field(default_factory=dict)
+
+    @cached_property
+    def values(self) -> list[float]:
+        return [cast(float, self.entries[date]) for date in self.dates]
+
+    def doubts_on(self, name: str, dates: Iterable[dt.date], run: int = STALE_RUN) -> list[Note]:
+        """Note the prices of these days that their neighbours put in doubt."""
+        priced = [date for date in dates if isinstance(self.entries.get(date), float)]
+        if self.parts:
+            return [d for own, part in self.parts.items() for d in part.doubts_on(own, priced, run)]
+        found = (doubt_on(name, self.dates, self.values, date, run) for date in priced)
+        return [doubt for doubt in found if doubt]
 
     @staticmethod
     def of(found: list[Series], doubts: list[Note]) -> "Prices":
@@ -109,14 +143,84 @@ class Prices:
         dates, values = list(known), list(known.values())
         for date in [date for date, entry in entries.items() if entry == 0]:
             at = bisect_left(dates, date)
-            if not _is_near_zero(values[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]):
+            if not is_near_zero(values[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]):
                 entries[date] = Gap(f"{places[date]} has a 0 among prices far from 0")
         dates = sorted(date for date, entry in entries.items() if isinstance(entry, float))
         doubts = [*doubts, *(Note("history", "column", s.doubt) for s in found if s.doubt)]
         return Prices(entries, doubts, [s.unread for s in found if s.unread], dates)
 
 
-def _is_near_zero(prices: list[float]) -> bool:
+def _in_unit(series: Series, name: str, listed: Listed, doubts: list[Note]) -> Series:
+    """Give a series in its market's unit, or note why its own cannot be turned into that."""
+    said, unit = NO_UNIT, listed.unit
+    stated = () if pair_of(name) else series.units()
+    try:
+        for each in stated:
+            if each.clashes_with(said):
+                raise ValueError(f"is said to be in both {said} and {each}; keep one")
+            said = said.over(each)
+        if said.currency and unit.currency and said.currency != unit.currency:
+            raise ValueError(
+                f"is in {said.currency}, and its market in {unit.currency}; convert it"
+            )
+        scale = said if unit.is_money else said._replace(cents=None)
+        factor = price_in(1.0, scale, unit, listed.product.barrels_per_tonne)
+    except ValueError as error:
+        cause = f"The history of {name} {error}. It is used as it stands."
+        doubts.append(Note("unit", f"{name} history", cause))
+        return series
+
+    def entries() -> Iterator[tuple[dt.date, Entry, str]]:
+        for date, entry, place in series.entries():
+            yield (
+                date,
+                float(f"{entry * factor:.15g}") if isinstance(entry, float) else entry,
+                place,
+            )
+
+    return series if factor == 1 else replace(series, entries=entries)
+
+
+def _rolled(contracts: list[Series], name: str, listed: Listed, nearby: int) -> Series:
+    """Join the prices of single contracts into those of the first future, or of a later one."""
+    product = listed.product
+
+    def last_day(month: dt.date) -> dt.date | None:
+        with suppress(ValueError):
+            return listed.last_days.get(month) or product.last_day(month)
+        return None
+
+    def entries() -> Iterator[tuple[dt.date, Entry, str]]:
+        by_date = defaultdict(list)
+        for series in contracts:
+            for date, entry, place in series.entries():
+                by_date[date].append((series.month, entry, place))
+        held = {series.month for series in contracts if series.month}
+        span = min([*by_date, *held]) - dt.timedelta(31), max(held) + dt.timedelta(400)
+        months = sorted({*held, *product.listed(span)} if product.expiry else held)
+        ends = [last_day(month) for month in months]
+        for date, found in by_date.items():
+            # A contract with no known end may be the first, unless its month is over.
+            live = [
+                (month, end)
+                for month, end in zip(months, ends, strict=True)
+                if (end or month_end(month)) >= date + dt.timedelta(bool(end and listed.rolls))
+            ][:nearby]
+            if unknown := [month for month, end in live if end is None]:
+                remedy = f'give a line such as like = "CL" in [{product_table(name)}]'
+                reason = f"The last trading day of {unknown[0]:%b%y} is unknown; {remedy}."
+                yield date, Unusable(reason), found[0][2]
+            elif len(live) == nearby:
+                own = [
+                    (date, entry, place) for month, entry, place in found if month == live[-1][0]
+                ]
+                gap = Gap(f"the contract {live[-1][0]:%b%y} has no price")
+                yield from own or [(date, gap, found[0][2])]
+
+    return replace(contracts[0], names=(name,), entries=entries, month=None)
+
+
+def is_near_zero(prices: list[float]) -> bool:
     moves = [abs(later - earlier) for earlier, later in pairwise(prices)]
     return bool(moves) and abs(statistics.median(prices)) <= _MOVES_FROM_ZERO * statistics.median(
         moves
@@ -131,8 +235,9 @@ class History:
     """
 
     underlyings: Collection[str] = ()
+    listed: Callable[[str], Listed] = lambda name: Listed()
     _files: list[tuple[str, list[Series]]] = field(default_factory=list)
-    _prices: dict[str, Prices | None] = field(default_factory=dict)
+    _prices: dict[Hashable, Prices | None] = field(default_factory=dict)
 
     def add(self, remarks: str, series: list[Series]) -> None:
         self._files.append((remarks, series))
@@ -141,32 +246,48 @@ class History:
     def _series(self) -> list[Series]:
         return [series for _, found in self._files for series in found]
 
-    def _serving(self, name: str) -> list[Series]:
-        named = [series for series in self._series if name and series.goes_by(name)]
-        if named or len(self.underlyings) > 1:
+    def _contracts(self, name: str) -> list[Series]:
+        """Give the series of an underlying's single contracts."""
+        found = [series for series in self._series if series.month]
+        code = self.listed(name).product.code if found else ""
+        named = [
+            series
+            for series in found
+            if text_of(series.of) == text_of(name)
+            or (code and series.of and getattr(built_in(series.of), "code", "") == code)
+        ]
+        return named or [s for s in found if not s.of and len(self.underlyings) <= 1]
+
+    def _serving(self, name: str, only_by_name: bool = False, nearby: int = 1) -> list[Series]:
+        """A later nearby future has a history of its own, named as in WTI2."""
+        label = f"{name}{nearby}" if nearby > 1 else name
+        named = [series for series in self._series if name and series.goes_by(label)]
+        if not named and (contracts := self._contracts(name)):
+            return contracts
+        if named or len(self.underlyings) > 1 or only_by_name or nearby > 1:
             return named
         return [series for series in self._series if series.may_be(name)]
 
-    def prices(self, name: str, only_by_name: bool = False) -> Prices | None:
-        """Give an underlying's past prices, or None if no file has it."""
-        if only_by_name and not any(series.goes_by(name) for series in self._series):
-            return None
-        key = text_of(name)
-        if key not in self._prices:
-            found = self._serving(name)
-            doubts = [
-                Note(
-                    "history",
-                    f"{name} name",
-                    f"Past fixings are from the column {series.column}, which is taken to be "
-                    f"{name}; "
-                    f"confirm it with --history {name}=FILE.",
-                )
-                for series in found
-                if name and series.names and not series.goes_by(name)
-            ]
-            self._prices[key] = Prices.of(found, doubts) if found else None
+    def prices(self, name: str, only_by_name: bool = False, nearby: int = 1) -> Prices | None:
+        """Give an underlying's past prices in its market's unit, or None if no file has it."""
+        if (key := (text_of(name), only_by_name, nearby)) not in self._prices:
+            found = self._serving(name, only_by_name, nearby)
+            self._prices[key] = self._joined(found, name, nearby) if found else None
         return self._prices[key]
+
+    def _joined(self, found: list[Series], name: str, nearby: int) -> Prices:
+        listed, doubts = self.listed(name), list[Note]()
+        found = [_in_unit(series, name, listed, doubts) for series in found]
+        if found[0].month and not found[0].goes_by(name):
+            return Prices.of([_rolled(found, name, listed, nearby)], doubts)
+        for series in found:
+            if name and nearby == 1 and series.names and not series.goes_by(name):
+                cause = (
+                    f"Past fixings are from the column {series.column}, which is taken to be "
+                    f"{name}; confirm it with --history {name}=FILE."
+                )
+                doubts.append(Note("history", f"{name} name", cause))
+        return Prices.of(found, doubts)
 
     def why_absent(self, name: str) -> str:
         """The remedy where `prices` gives None."""
@@ -187,7 +308,14 @@ class History:
         for remarks, found in self._files:
             lines.append(remarks)
             others = [s.label for s in found if s not in used] if len(found) > 1 else []
+            rolled = Counter(
+                used[s] for s in found if s in used and s.month and not s.goes_by(used[s])
+            )
+            for name, count in rolled.items():
+                lines.append(f"  {name}: {counted(count, 'contract')}, each used until it rolls.")
             for series in (s for s in found if s in used or len(found) == 1):
+                if series.month and used.get(series) in rolled:
+                    continue
                 dates = Prices.of([series], []).dates
                 span = f" from {dates[0]} to {dates[-1]}" if dates else ""
                 role = "" if series in used else ", which no trade names"
@@ -202,9 +330,6 @@ class History:
         return lines
 
 
-# ── One trade's past fixings, taken from the history under the policy for missing ones.
-
-
 @dataclass(frozen=True)
 class ValuationDay:
     """What all the trades of a run share. `missing` is "refuse", "skip" or "previous"."""
@@ -216,62 +341,3 @@ class ValuationDay:
     paid_since: dt.date | None = None
     #: What rows with the same dates in the same market have in common.
     schedules: dict[Hashable, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Fixed:
-    """A fixing whose price is known, and where that is from."""
-
-    date: dt.date
-    price: float
-    source: str = "history"
-
-
-def price_on(prices: Prices, name: str, date: dt.date) -> float | None:
-    entry = prices.entries.get(date)
-    if isinstance(entry, Unusable):
-        raise InputError(f"The fixing of {name} on {date} cannot be used. {entry.reason}")
-    return entry if isinstance(entry, float) else None
-
-
-def past_fixings(
-    prices: Prices, name: str, dates: list[dt.date], policy: str, notes: list[Note]
-) -> list[Fixed]:
-    found = {date: price_on(prices, name, date) for date in dates}
-    missing = [date for date, price in found.items() if price is None]
-    if missing and policy == "refuse":
-        raise _refusal(prices, name, missing)
-    if missing:
-        done = "left out of the average" if policy == "skip" else "given the last price before"
-        cause = f"There is no fixing of {name} on {listed(missing)}: {done}, by --missing {policy}."
-        notes.append(Note("history", f"{name} missing", cause))
-    return [
-        _previous(prices, name, date) if price is None else Fixed(date, price)
-        for date, price in found.items()
-        if price is not None or policy == "previous"
-    ]
-
-
-def _previous(prices: Prices, name: str, date: dt.date) -> Fixed:
-    at = bisect_left(prices.dates, date)
-    if at == 0:
-        raise InputError(
-            f"There is no fixing of {name} on {date}, nor an earlier price to repeat; "
-            "add it to the --history file."
-        )
-    # A later row that may hold a price must not be passed over.
-    for back in range(1, (date - prices.dates[at - 1]).days + 1):
-        price = price_on(prices, name, date - dt.timedelta(back))
-    return Fixed(date, price or 0.0, f"history, of {prices.dates[at - 1]}")
-
-
-def _refusal(prices: Prices, name: str, missing: list[dt.date]) -> InputError:
-    entry, others = prices.entries.get(missing[0]), len(missing) - 1
-    causes = [entry.reason] if isinstance(entry, Gap) else prices.unread[:1]
-    return InputError(
-        f"There is no fixing of {name} on {missing[0]}"
-        + "".join(f" ({cause})" for cause in causes)
-        + (f", nor on {counted(others, 'later date')}" if others else "")
-        + "; add it to the --history file, give a calendar in which it is a holiday, or use "
-        "--missing skip or --missing previous."
-    )

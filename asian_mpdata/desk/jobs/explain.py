@@ -12,6 +12,7 @@ from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.trades.legs import LegDates
+from asian_mpdata.desk.trades.read_back import read_as
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import Combination
@@ -42,7 +43,7 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
         **_markets(trade),
         "units": "not settled" if units is None else f"{units:,.10g}",
     }
-    lines, approximate = list(_aligned(terms)), _approximations(trade)
+    lines, approximate = [read_as(trade, today), *_aligned(terms)], _approximations(trade)
     for at, (leg, valuation) in enumerate(zip(trade.legs, mark.legs, strict=True)):
         lines.append("")
         if trade.legs[count:]:

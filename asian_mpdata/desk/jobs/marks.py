@@ -6,10 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from asian_mpdata._words import joined
+from asian_mpdata.conventions.units import parse_unit
 from asian_mpdata.desk.jobs.run import RowResult, Run
 from asian_mpdata.desk.schema.book import POSITION_GREEKS
-from asian_mpdata.desk.schema.words import split_header
+from asian_mpdata.desk.schema.words import sign_in, split_header
 from asian_mpdata.desk.trades.book import Entry
+from asian_mpdata.desk.trades.read_back import read_as
+from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Month, text_of
 from asian_mpdata.tables.raw import Cells, cell_at
@@ -61,6 +64,7 @@ class Report:
             *(["implied_vol"] if implied_vol else ()),
             *(GREEK_ERRORS if greeks else ()),
             *(["sheet"] if run.book.sheets[1:] else ()),
+            "read_as",
         ]
         self._titles: dict[object, Cell] = {}
         self._places = {sheet: self._place_columns(sheet) for sheet in run.book.sheets}
@@ -70,8 +74,9 @@ class Report:
     def _place_columns(self, sheet: Sheet) -> list[int]:
         """Columns of several sheets share a place if they mean the same."""
         names, seen, places = {at: name for name, at in sheet.places.items()}, Counter[object](), []
-        for at in range(sheet.width):
-            title = cell_at(sheet.header, at)
+        names |= dict(enumerate(sheet.from_title, sheet.width))
+        for at in range(sheet.width + len(sheet.from_title)):
+            title = cell_at(sheet.header, at) if at < sheet.width else names[at]
             meaning = (
                 (names[at], split_header(title)[1], "%" in str(title))
                 if at in names
@@ -86,15 +91,14 @@ class Report:
         """The header and the rows. If `typed`, numbers that were read as text become numbers."""
         yield [*self._header(), *self._added]
         for marked in marks:
-            given = dict(
-                zip(
-                    self._places[marked.entry.sheet], self._inputs(marked.entry, typed), strict=True
-                )
-            )
-            yield [
-                *map(given.get, range(len(self._titles))),
-                *map(self.results(marked).get, self._added),
-            ]
+            sheet, results = marked.entry.sheet, self.results(marked)
+            cells = [*self._inputs(marked.entry, typed), *sheet.from_title.values()]
+            given = dict(zip(self._places[sheet], cells, strict=True))
+            if marked.trade:
+                results["read_as"] = read_as(marked.trade, self._run.context.today)
+            elif marked.finished:
+                results["read_as"] = f"Finished. Its last payment was on {marked.finished}."
+            yield [*map(given.get, range(len(self._titles))), *map(results.get, self._added)]
 
     def _header(self) -> Cells:
         """An earlier run's results stay, under names that no reader takes for the new ones."""
@@ -124,6 +128,8 @@ class Report:
             if trade.units is not None:
                 pairs = zip(self._positions, each, strict=False)
                 positions = {name: trade.units * one + 0.0 for name, one in pairs}
+                if mark.greeks and mark.buckets:
+                    self._count_second(trade, trade.units * sum(mark.buckets.values()))
         if marked.counts:
             self._count(marked.entry.text("underlying"), self._run.currency_of(marked), positions)
         return results | positions
@@ -136,6 +142,13 @@ class Report:
         }
         self._by_currency.setdefault(currency, _Total("all", currency)).add(summable)
 
+    def _count_second(self, trade: Trade, delta: float) -> None:
+        """A spread's delta in its second price belongs to that underlying's total."""
+        name, currency = trade.quoted.parts[1].listing.name, trade.currency
+        amounts = self._totals.setdefault((currency, text_of(name)), _Total(name, currency)).amounts
+        amounts["position_value"] = amounts.get("position_value", 0.0)
+        amounts["position_delta"] = amounts.get("position_delta", 0.0) + delta
+
     def _inputs(self, entry: Entry, typed: bool) -> Cells:
         sheet = entry.sheet
         cells, conventions = sheet.cells(entry.number), sheet.conventions
@@ -147,7 +160,11 @@ class Report:
             conventions = self._run.book.row(entry).conventions
         retyped: list[Cell] = [as_typed(c, conventions.decimal) if from_text else c for c in cells]
         for name, at in sheet.places.items():
-            if name in sheet.layout.numbers:
+            suffix = sheet.grid.suffixes.get(entry.number, {}).get(at, "$")
+            # A unit in a cell or in its format must outlast the copy. A bare $ says too little.
+            if name in sheet.layout.numbers and suffix != "$" and parse_unit(suffix):
+                retyped[at] = f"{cells[at]} {suffix}"
+            elif name in sheet.layout.numbers and not sign_in(cells[at]).currency:
                 with suppress(ValueError):
                     retyped[at] = conventions.number(cells[at])
             elif name == "period" and isinstance(month := cells[at], Month) and not typed:

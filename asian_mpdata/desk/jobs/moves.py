@@ -1,12 +1,16 @@
 """Scenarios as moves of prices and vols: from a user's table, or the usual grid."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.products import built_in, name_key
+from asian_mpdata.conventions.units import NO_UNIT, Unit
 from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.text import doubts_about_text, texts_of, units_in
 from asian_mpdata.desk.schema.unread import Unread
+from asian_mpdata.desk.schema.words import measured, stem_of
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Percent, text_of
 from asian_mpdata.tables.formats import Source, naming, read_grid
@@ -25,6 +29,7 @@ MOVES = Layout(
     numbers=("price", "vol"),
     dates=(),
     telling=("scenario", "underlying", "price", "vol"),
+    stem=stem_of,
     labels=("comment", "comments", "note", "notes", "description", "source"),
 )
 GRID_PRICES, GRID_VOLS = (-30, -20, -10, 0, 10, 20, 30), (-10, 0, 10)
@@ -42,6 +47,10 @@ class Move(NamedTuple):
     contract: str = ""
     #: Its row in a user's table. A move that is our own has none.
     place: str = ""
+    #: The unit of an amount, as far as its table states it.
+    unit: Unit = NO_UNIT
+    #: Of a day's move in the history: its amount, for a price that may be negative.
+    amount: float | None = None
 
 
 class Scenario(NamedTuple):
@@ -73,18 +82,26 @@ def read_moves(
     found: dict[str, list[Move]] = {}
     spellings: dict[str, str] = {}
     with naming(source):
-        sheet = Sheet(read_grid(source, header_score(MOVES, renames)), MOVES, renames)
+        grid = read_grid(source, header_score(MOVES, renames))
+        sheet = Sheet(grid, MOVES, renames)
         needs = ["scenario", "vol" if "vol" in sheet.places else "price"]
         MOVES.require([*needs, *(["underlying"] if any(names) else [])], sheet.header, sheet.places)
         unread = Unread(sheet, f"{source}: ")
+        doubts += _of_text(sheet, f"{source}: ")
+        seen: dict[tuple[str, Move], int] = {}
         for number in sheet.body:
-            row = sheet.row(number)
+            row, place = sheet.row(number), f"{source}: Row {number}"
             doubts += unread.doubts(number)
-            price, vol = _amount(row, "price"), _amount(row, "vol")
-            found.setdefault(_name(row, spellings), []).extend(
-                Move(name, price, vol, row.shown("contract"), f"{source}: Row {number}")
-                for name in _meant(row, names)
-            )
+            (price, unit), (vol, _) = _amount(row, "price"), _amount(row, "vol")
+            if not (row.gives("price") or row.gives("vol")):
+                doubts.append(Note("blank", "moves", f"{place} moves nothing; fill it in."))
+            scenario = _name(row, spellings)
+            for name in _meant(row, names):
+                move = Move(name, price, vol, row.shown("contract"), unit=unit)
+                if (first := seen.setdefault((scenario, move), number)) != number:
+                    cause = f"{place} repeats row {first}, and both moves are made."
+                    doubts.append(Note("duplicate", "moves", cause))
+                found.setdefault(scenario, []).append(move._replace(place=place))
         if not found:
             raise InputError("it has no moves; add a row for each.")
     return [Scenario(name, tuple(moves)) for name, moves in found.items()]
@@ -100,15 +117,26 @@ def _name(row: Row, spellings: dict[str, str]) -> str:
     return name
 
 
-def _amount(row: Row, name: str) -> float:
+def _of_text(sheet: Sheet, source: str) -> Iterator[Note]:
+    yield from doubts_about_text(sheet, sheet.above, source)
+    for text in texts_of(sheet, sheet.above):
+        if units_in(text.words) or re.search("%|per ?cent", text_of(text.words)):
+            cause = (
+                f"{source}{text} is not read; put any unit or % sign in the header or the cells."
+            )
+            yield Note("text", "moves", cause)
+
+
+def _amount(row: Row, name: str) -> tuple[float, Unit]:
     if not row.gives(name):
-        return 0.0
+        return 0.0, NO_UNIT
     # A leading plus is written with an apostrophe, so that a spreadsheet sees no formula.
-    cell = row.cells[name]
-    row = row.with_cells(**{name: cell.lstrip("'") if isinstance(cell, str) else cell})
+    if isinstance(cell := row.cells[name], str):
+        row = row.with_cells(**{name: (cell := cell.lstrip("'"))})
+    if not (row.in_percent(name) or isinstance(cell, Percent) or "%" in str(cell)):
+        return measured(row, name)
     amount = row.read(name, row.conventions.number)
-    is_hundredths = row.in_percent(name) and not isinstance(amount, Percent)
-    return Percent.of_hundredths(amount) if is_hundredths else amount
+    return amount if isinstance(amount, Percent) else Percent.of_hundredths(amount), NO_UNIT
 
 
 def _meant(row: Row, names: Sequence[str]) -> Iterator[str]:

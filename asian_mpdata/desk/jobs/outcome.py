@@ -20,7 +20,10 @@ _HEAD = """\
 
 
 class Finding(NamedTuple):
-    """One thing that a run has to say. Its kind is "note", "problem", "more" or "accepted"."""
+    """One thing that a run has to say.
+
+    Its kind is "note", "problem", "more", "finished" or "accepted".
+    """
 
     kind: str
     text: str
@@ -36,6 +39,8 @@ def lines_of(run: Run, most: int | None = None) -> Iterator[Finding]:
             yield Finding(
                 "more", f"{counted(more, f'more {kind}')}; the command check lists them all."
             )
+    if run.finished.trades:
+        yield Finding("finished", f"Finished, as all is paid: {run.finished.reach}.")
     if accepted := run.accepted.causes:
         names = (f"{name} ({counted(cause.trades, 'trade')})" for name, cause in accepted.items())
         yield Finding("accepted", f"Accepted by the settings: {listed(names, 10)}.")
@@ -126,7 +131,11 @@ class Outcome:
                 for line in lines_of(before, _CAUSES_SHOWN)
                 if line not in own
             ]
-        lines = list(dict.fromkeys([*own, *(line for line in more if line.kind != "accepted")]))
+        lines = list(
+            dict.fromkeys(
+                [*own, *(line for line in more if line.kind not in ("accepted", "finished"))]
+            )
+        )
         open_notes = self.run.settings.open_among(self.doubts)
         return lines + [Finding("note", f"Note: {doubt}") for doubt in open_notes]
 
@@ -135,10 +144,16 @@ class Outcome:
 
     def lines(self) -> list[str]:
         run, count = self.run, len(self.run.book)
-        priced = f"Priced {count - run.problems.trades - run.not_counted} of {count} trades"
+        unpriced = run.problems.trades + run.not_counted + run.finished.trades
+        priced = f"Priced {count - unpriced} of {count} trades"
+        finished = run.finished.trades and f"{run.finished.trades} finished"
         noted = run.notes.trades and f"{run.notes.trades} with a note"
         uncounted = run.not_counted and f"{run.not_counted} not counted"
-        return [*self.said(), *self.totals(), f"{joined(priced, noted, uncounted, by=', ')}."]
+        return [
+            *self.said(),
+            *self.totals(),
+            f"{joined(priced, noted, uncounted, finished, by=', ')}.",
+        ]
 
 
 def in_currency(currency: str) -> str:

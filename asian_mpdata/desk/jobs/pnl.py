@@ -90,8 +90,8 @@ def changes(
 
 
 def _tallied(run: Run, reading: Reading, is_previous: bool) -> RowResult:
-    """Tally a row, with no note that it was paid long ago or not yet done the day before."""
-    if reading.skipped and (reading.skipped.kind == "paid" or is_previous):
+    """Tally a row, with no note that it did not yet count the day before."""
+    if reading.skipped and is_previous:
         run.not_counted += 1
         return RowResult(reading.entry)
     return run.tally(reading)

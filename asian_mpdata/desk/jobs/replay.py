@@ -2,7 +2,8 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from statistics import fmean
@@ -11,18 +12,22 @@ from typing import NamedTuple, cast
 from dateutil.relativedelta import relativedelta
 
 from asian_mpdata._words import counted, listed
+from asian_mpdata.conventions.calendars import business_days
 from asian_mpdata.conventions.periods import day_of, months_in
 from asian_mpdata.conventions.units import pair_of
-from asian_mpdata.desk.history.series import History
+from asian_mpdata.desk.history.series import History, Prices, Unusable
 from asian_mpdata.desk.jobs.moves import Move, Scenario
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Percent
 
 # In days. A change over a longer gap is no daily one.
 _LONGEST_GAP = 6
+# A price that is this many times its neighbours', or this far under them, is a slip.
+_IMPOSSIBLE_JUMP = 2.5
 LEVELS = (95, 99)
 LEAVES_OUT = (
     "A replay moves all of an underlying's prices alike. It leaves out changes in the curve's "
@@ -40,16 +45,29 @@ class Replay(NamedTuple):
     doubts: list[Note]
 
 
-def replay(
-    markets: Mapping[str, BuiltMarket], history: History, today: dt.date, days: int
-) -> Replay:
-    """`markets` has one for each of the book's underlyings."""
-    series, found = {}, Replay([], {}, [], [])
+def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int) -> Replay:
+    markets: dict[str, BuiltMarket] = {}
+    # The underlyings on which some trade needs the prices to stay positive, and those that do now.
+    bounded, lognormal = set(), set()
+    for trade in trades:
+        for part in trade.quoted.parts:
+            markets.setdefault(name := part.listing.name, part)
+            if not part.market.has_normal_vols:
+                lognormal.add(name)
+                is_curve = part.market.has_futures or getattr(part.market, "forwards", None)
+                if (
+                    trade.quoted.needs_vols(trade.kind)
+                    or part.listing.product.usual_prices
+                    or not is_curve
+                ):
+                    bounded.add(name)
+    histories, series, found = {}, {}, Replay([], {}, [], [])
     for name in markets:
         prices = history.prices(name, only_by_name=len(markets) > 1 and bool(pair_of(name)))
         dates = [date for date in prices.dates if date <= today] if prices else []
         if prices and dates[1:]:
             series[name] = {date: cast(float, prices.entries[date]) for date in dates}
+            histories[name] = prices
             found.doubts.extend(prices.doubts)
         else:
             remedy = "add its daily prices" if prices else history.why_absent(name)
@@ -64,14 +82,31 @@ def replay(
     left_out: dict[str, set[dt.date]] = {}
     for name, prices_by_day in series.items():
         quoted = markets[name]
-        ends = _last_days(quoted, first, today, found)
+        ends, prices = _last_days(quoted, first, today, found), histories[name]
+        window = [price for date, price in prices_by_day.items() if date in moves]
+        is_differential = name not in bounded and sum(price <= 0 for price in window) > 1
+        by_amounts = name not in lognormal or is_differential
+        lacking = _lacking(name, prices, history.listed(name).product.calendar, moves, found)
+        odd = _checked(name, prices, [date for date in prices_by_day if date in moves], found)
         for (before, old), (date, new) in pairwise(prices_by_day.items()):
-            if date not in moves:
+            if (
+                gaps := [day for day in lacking if before < day < date]
+                if (date - before).days > 1
+                else []
+            ):
+                why = f"{name or 'the history'} has no price on that day or the one before"
+                left_out.setdefault(why, set()).update({*gaps, date} & moves.keys())
+            if date not in moves or gaps:
                 continue
-            if why := _why_left_out(quoted, ends, before, date, min(old, new)):
+            why = _why_left_out(
+                quoted, ends, before, date, math.inf if by_amounts else min(old, new)
+            )
+            if why := why or (f"a price of {name} cannot be right" if {before, date} & odd else ""):
                 left_out.setdefault(why, set()).add(date)
             else:
-                moves[date].append(Move(name, _change(quoted, old, new)))
+                amount = quoted.from_history(new) - quoted.from_history(old)
+                share = amount if by_amounts else Percent(new / old - 1)
+                moves[date].append(Move(name, share, amount=amount))
     dropped = {date for each in left_out.values() for date in each}
     found.scenarios.extend(Scenario(str(d), tuple(m)) for d, m in moves.items() if d not in dropped)
     if not found.scenarios:
@@ -88,10 +123,41 @@ def replay(
     return found
 
 
-def _change(quoted: BuiltMarket, old: float, new: float) -> float:
-    if not quoted.market.has_normal_vols:
-        return Percent(new / old - 1)
-    return quoted.from_history(new) - quoted.from_history(old)
+def _lacking(
+    name: str, prices: Prices, calendar: str, days: Collection[dt.date], found: Replay
+) -> list[dt.date]:
+    """Give the days on which an underlying should have a price, and has none that can be used."""
+    if not days:
+        return []
+    start = min(days) - dt.timedelta(_LONGEST_GAP)
+    try:
+        open_days = business_days(start, max(days), calendar)
+    except ValueError:
+        open_days = business_days(start, max(days), calendar := "")
+    lacking = []
+    for day in open_days:
+        entry = prices.entries.get(day)
+        # Without a calendar, a day on which no history has a row is taken as a holiday.
+        if not isinstance(entry, float) and (calendar or entry or day in days):
+            lacking.append(day)
+        if isinstance(entry, Unusable) and day >= min(days):
+            cause = f"The price of {name} on {day} is not replayed. {entry.reason}"
+            found.doubts.append(Note("history", f"{name} {day}", cause))
+    return lacking
+
+
+def _checked(name: str, prices: Prices, dates: list[dt.date], found: Replay) -> set[dt.date]:
+    """Note the prices that are in doubt, and give the days of those that cannot be right."""
+    wrong = set()
+    for date in dates:
+        doubts = prices.doubts_on(name, [date], run=2)
+        found.doubts.extend(doubts)
+        at = bisect_left(prices.dates, date)
+        own, beside = prices.values[at], prices.values[at - 1 if at else 1]
+        is_far = min(own, beside) > 0 and max(own / beside, beside / own) > _IMPOSSIBLE_JUMP
+        if is_far and any(doubt.kind == "jump" for doubt in doubts):
+            wrong.add(date)
+    return wrong
 
 
 def _last_days(quoted: BuiltMarket, first: dt.date, today: dt.date, found: Replay) -> list[dt.date]:
@@ -123,15 +189,15 @@ def _why_left_out(
         return f"{name} rolled"
     if (date - before).days > _LONGEST_GAP:
         return f"the history of {name} has a gap before"
-    if lowest <= 0 and not quoted.market.has_normal_vols:
+    if lowest <= 0:
         return f"{name} was not positive, so that its change has no proportion"
     return ""
 
 
 def tail_lines(changes: Sequence[float], currency: str) -> Iterator[str]:
     """Describe the worst losses. Of n days at 95%, the tail is the worst n / 20, rounded up."""
-    losses = sorted((-change + 0.0 for change in changes), reverse=True)
-    for level in LEVELS:
+    losses = sorted((-change + 0.0 for change in changes if not math.isnan(change)), reverse=True)
+    for level in LEVELS if losses else ():
         tail = losses[: math.ceil(len(losses) * (100 - level) / 100)]
         is_thin = len(losses) * (100 - level) < 100
         yield (

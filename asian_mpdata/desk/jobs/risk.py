@@ -1,5 +1,6 @@
 """A book's delta by future and vega by expiry, as a table and as a chart."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,24 +22,25 @@ class RiskRow(NamedTuple):
     risk: str
     bucket: str
     amount: float
+    #: Of a delta: the same risk in units of that price, whatever currency the trades are paid in.
+    units: float | None = None
 
 
-def risks(marks: Iterable[RowResult], in_units: bool = False) -> tuple[list[RiskRow], int]:
-    """The rows, and the count of trades left out, which have a problem or no known size.
-
-    With `in_units`, a converted trade's deltas count what hedges them, and not the currency paid.
-    """
+def risks(marks: Iterable[RowResult]) -> tuple[list[RiskRow], int]:
+    """Give the rows, and the count of trades left out, which have a problem or no known size."""
     amounts: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
+    units: dict[tuple[str, ...], float] = defaultdict(float)
     names: dict[str, str] = {}
     left_out = 0
     for marked in marks:
         if marked.trade is None or marked.result is None or marked.trade.units is None:
             left_out += marked.counts
             continue
-        quoted, currency, totals = marked.trade.quoted, marked.trade.currency, []
+        quoted, currency, totals, keys = marked.trade.quoted, marked.trade.currency, [], []
         for at, part in enumerate(quoted.parts):
             name = part.listing.name if at else marked.entry.text("underlying")
             names.setdefault(text_of(name), name)
+            keys.append((text_of(name), currency))
             totals.append(total := amounts.setdefault((text_of(name), currency), {}))
             for risk in ("delta", "vega"):
                 for label in filter(None, _labels(part, risk)):
@@ -50,20 +52,25 @@ def risks(marks: Iterable[RowResult], in_units: bool = False) -> tuple[list[Risk
                 if is_correlation
                 else _labels(quoted.parts[leg], risk)
             )
-            if joint := quoted.joint:
-                rate = joint.rates.get((leg, risk), 1) if in_units else 1
-                amount *= joint.scales.get((leg, risk), 1) / rate
+            rate = quoted.joint.rates.get((leg, risk), 1) if quoted.joint else 1
+            amount *= quoted.joint.scales.get((leg, risk), 1) if quoted.joint else 1
             if amount:
                 key = (
                     risk,
                     (labels[min(at, len(labels) - 1)] if labels else "") or "the trade's own",
                 )
                 totals[leg][key] = totals[leg].get(key, 0.0) + marked.trade.units * amount
+                units[*keys[leg], *key] += marked.trade.units * amount / rate
     rows = []
     for (name, currency), total in amounts.items():
         has_several = sum(other == name for other, _ in amounts) > 1
         title = f"{names[name]} ({currency or 'no currency'})" if has_several else names[name]
-        rows += [RiskRow(title, *key, total[key]) for key in sorted(total, key=lambda key: key[0])]
+        rows += [
+            RiskRow(
+                title, *key, total[key], units[name, currency, *key] if key[0] == "delta" else None
+            )
+            for key in sorted(total, key=lambda key: key[0])
+        ]
     return rows, left_out
 
 

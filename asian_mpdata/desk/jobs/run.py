@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.schema.notes import Note, Tally, distinct
+from asian_mpdata.desk.schema.notes import Cause, Note, Tally, distinct
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book, Entry
+from asian_mpdata.desk.trades.read_back import notional, read_as, shape_of
 from asian_mpdata.desk.trades.reading import Trade
+from asian_mpdata.desk.trades.strips import Finished
 from asian_mpdata.errors import InputError
 from asian_mpdata.models.fits import Fit, fit
 from asian_mpdata.parallel.workers import WorkerFactory
@@ -32,6 +34,8 @@ class Reading(NamedTuple):
     problem: Exception | None = None
     #: What pricing found, once the trade has been valued.
     result: Result | None = None
+    #: The day of its last payment, if that has passed.
+    finished: dt.date | None = None
 
     def failed(self, problem: Exception) -> "Reading":
         return Reading(self.entry, problem=problem.with_traceback(None))
@@ -45,6 +49,7 @@ class RowResult(NamedTuple):
     note: str = ""
     trade: Trade | None = None
     result: Result | None = None
+    finished: dt.date | None = None
 
     @property
     def counts(self) -> bool:
@@ -71,7 +76,10 @@ def notes_of(trade: Trade, result: Result | None) -> list[Note]:
         Topic.GREEKS: ("solver", "greeks"),
     }
     warnings = result.warnings if result else ()
-    return [*trade.notes, *(Note(*names[topic], text) for topic, text in warnings)]
+    return [
+        *trade.notes,
+        *(Note(*names[topic], text) for topic, text in warnings if topic in names),
+    ]
 
 
 def valued(
@@ -108,6 +116,7 @@ class Run:
     notes: Tally = field(default_factory=Tally)
     accepted: Tally = field(default_factory=Tally)
     not_counted: int = 0
+    finished: Cause = field(default_factory=lambda: Cause("Finished"))
 
     def anew(self, paid_since: dt.date | None = None) -> "Run":
         """Give the same run, with nothing tallied yet."""
@@ -117,8 +126,13 @@ class Run:
     def read(self, entry: Entry, row: Row | None = None) -> Reading:
         try:
             found = self.book.read(entry, self.context, self.markets, row)
+        except Finished as over:
+            return Reading(entry, finished=over.day)
         except InputError as error:
             return Reading(entry).failed(error)
+        except (ArithmeticError, ValueError) as error:
+            cause = f"A number or a date in it is out of range ({error}); check its cells."
+            return Reading(entry).failed(InputError(cause))
         return Reading(entry, skipped=found) if isinstance(found, Note) else Reading(entry, found)
 
     def readings(self) -> Iterator[Reading]:
@@ -139,10 +153,25 @@ class Run:
             else currency or money
         )
 
-    def check(self) -> None:
-        """Tally all that can be said without pricing."""
-        for _ in self.results(Request(checks_only=True), None):
-            pass
+    def check(self) -> list[str]:
+        """Tally all that can be said without pricing.
+
+        Read back the first trade of each shape, and the largest trade.
+        """
+        firsts: dict[Hashable, str] = {}
+        largest, said = 0.0, []
+        for marked in self.results(Request(checks_only=True), None):
+            if (trade := marked.trade) is None:
+                continue
+            shape, size = shape_of(trade), notional(trade)
+            if shape not in firsts or size > largest:
+                name, entry = self.book.label(marked.entry), marked.entry
+                name = f"{name} ({entry.text('id')})" if entry.text("id") else name
+                line = f"{name}: {read_as(trade, self.context.today)}"
+                firsts.setdefault(shape, f"Row {line}")
+                if size > largest:
+                    largest, said = size, [f"The largest trade is in row {line}"]
+        return [*firsts.values(), *said]
 
     def results(
         self,
@@ -158,7 +187,10 @@ class Run:
 
     def tally(self, reading: Reading, more: Sequence[Note] = ()) -> RowResult:
         """Count a row's problem or its notes, with any `more` of those, and put them into words."""
-        entry, trade, skipped, problem, result = reading
+        entry, trade, skipped, problem, result, finished = reading
+        if finished:
+            self.finished.add(self.book.label(entry))
+            return RowResult(entry, finished=finished)
         if problem:
             return self._failed(entry, problem)
         if trade and not (trade.notes or more or (result and result.warnings)):

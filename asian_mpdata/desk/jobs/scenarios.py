@@ -1,7 +1,8 @@
 """The markets that scenarios give, and a book's change in value under each."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -12,18 +13,22 @@ from asian_mpdata._types import Floats
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import parse_code
 from asian_mpdata.conventions.products import name_key
+from asian_mpdata.conventions.units import Unit, pair_of, price_in
 from asian_mpdata.desk.jobs.moves import GRID_PRICES, GRID_VOLS, Move, Scenario, grid_name
 from asian_mpdata.desk.jobs.outcome import in_currency
 from asian_mpdata.desk.jobs.run import Reading, Run, item_of, valued
 from asian_mpdata.desk.quotes.dates import month_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, TwoPriceMarket
+from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.trades.payoffs import other_currency
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.bumps import levels_of, lowest_vol, with_vols_shifted
 from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.market.smiles import USUAL_VOL, VOL_LIMIT
+from asian_mpdata.market.spot import NormalVol
 from asian_mpdata.parallel.workers import WorkerFactory
-from asian_mpdata.pricing.items import Item, MovedMarket, Request
+from asian_mpdata.pricing.items import Item, MovedMarket, Request, Topic
 from asian_mpdata.tables.cells import Percent, text_of
 
 if TYPE_CHECKING:
@@ -38,11 +43,19 @@ _BELOW_ZERO = "it takes a lognormal price to zero or below; give a smaller move,
 
 
 def moved_markets(
-    quoted: BuiltMarket, scenarios: Sequence[Scenario], today: dt.date, remarks: set[str]
+    quoted: BuiltMarket,
+    needs_vols: bool,
+    scenarios: Sequence[Scenario],
+    today: dt.date,
+    found: "Changes",
 ) -> list[MovedMarket]:
     """Today's comes first. A scenario that does not touch this underlying is in none."""
+    parts = [part if needs_vols else _unbounded(part, scenarios) for part in quoted.parts]
+    for part in parts:
+        found.doubts += _large_moves(part, scenarios)
     if quoted.joint:
-        return _of_parts(quoted.joint, scenarios, today, remarks)
+        return _of_parts(replace(quoted.joint, parts=parts), scenarios, today, found.remarks)
+    quoted, remarks = parts[0], found.remarks
     is_normal = quoted.market.has_normal_vols
     markets: dict[tuple[object, ...], MovedMarket] = {(): MovedMarket(quoted.market, [0.0], [None])}
     for at, scenario in enumerate(scenarios):
@@ -64,12 +77,65 @@ def moved_markets(
 
 
 def _on(quoted: BuiltMarket, scenario: Scenario) -> list[Move]:
+    """Give a scenario's moves of one underlying, in the unit of its market."""
     key = name_key(quoted.listing.name)
-    return [
+    moves = (_in_unit(quoted, move) for move in scenario.moves if name_key(move.underlying) == key)
+    return [move for move in moves if move.price or move.vol]
+
+
+def _in_unit(quoted: BuiltMarket, move: Move) -> Move:
+    """An amount with no unit is in that of the market's files, which may be cents."""
+    listing, is_normal = quoted.listing, quoted.market.has_normal_vols
+    if not move.place:
+        return move._replace(price=move.amount) if is_normal and move.amount is not None else move
+    if is_normal and not isinstance(move.vol, Percent):
+        move = move._replace(vol=move.vol * listing.factor)
+    if isinstance(move.price, Percent):
+        return move
+    unit = move.unit.over(Unit(cents=listing.factor != 1 or bool(listing.unit.cents)))
+    try:
+        if other := other_currency(unit._replace(cents=move.unit.cents), listing.unit.currency):
+            raise ValueError(f"is in {other}, and {listing.name} in {listing.unit}; convert it")
+        if (unit.cents and not listing.unit.is_money) or (
+            unit.measure and not listing.unit.measure
+        ):
+            raise ValueError(f"is in {unit}, but {listing.name} has no unit; give its product one")
+        amount = price_in(move.price, unit, listing.unit, listing.product.barrels_per_tonne)
+    except ValueError as error:
+        raise InputError(f"{move.place}: the move {error}.") from None
+    return move._replace(price=amount)
+
+
+def _large_moves(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> Iterator[Note]:
+    """Note an amount that is more than the whole price, as it is when it is meant in cents."""
+    is_judged = quoted.listing.product.usual_prices or not quoted.market.has_normal_vols
+    own = (
         move
-        for move in scenario.moves
-        if name_key(move.underlying) == key and (move.price or move.vol)
-    ]
+        for each in scenarios
+        if is_judged and each.moves[0].place
+        for move in _on(quoted, each)
+    )
+    for move in own:
+        if not isinstance(move.price, Percent) and move.price > 2 * abs(quoted.market.spot):
+            cause = (
+                f"{move.place}: the move of {move.price:g} is made on a price of "
+                f"{quoted.market.spot:g}; check its unit, or write a % sign."
+            )
+            yield Note("unit", f"{quoted.listing.name} moves", cause)
+
+
+def _unbounded(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> BuiltMarket:
+    """Let a swap's price pass through zero, if amounts move it and it may be a differential."""
+    market, listing = quoted.market, quoted.listing
+    if market.has_normal_vols or listing.product.usual_prices or pair_of(listing.name):
+        return quoted
+    moves = (move for scenario in scenarios for move in _on(quoted, scenario))
+    is_moved_by_amounts = any(move.price and not isinstance(move.price, Percent) for move in moves)
+    # On a spot with a yield, the forwards would then move otherwise.
+    has_prices = market.has_futures or getattr(market, "forwards", None)
+    if not (is_moved_by_amounts and has_prices):
+        return quoted
+    return replace(quoted, market=market.with_one_vol(NormalVol(0)))
 
 
 def _of_parts(
@@ -162,6 +228,9 @@ class Changes:
     #: By currency: the trades with a problem or no known size.
     left_out: dict[str, int] = field(default_factory=dict)
     remarks: set[str] = field(default_factory=set)
+    doubts: list[Note] = field(default_factory=list)
+    #: By the place of a scenario: the first trade that cannot be valued in it, and why.
+    refused: dict[int, str] = field(default_factory=dict)
 
 
 def revalue(
@@ -174,7 +243,7 @@ def revalue(
 ) -> Changes:
     """`absent` says why some underlyings have no scenarios. Raises `InputError` for a bad move."""
     found, refused = Changes(), {name_key(name): why for name, why in absent.items()}
-    known: dict[tuple[tuple[str, ...], str], list[MovedMarket]] = {}
+    known: dict[tuple[tuple[str, ...], str, bool], list[MovedMarket]] = {}
 
     def names_in(trade: Trade) -> tuple[str, ...]:
         return tuple(name_key(part.listing.name) for part in trade.quoted.parts)
@@ -185,8 +254,11 @@ def revalue(
         return reading.failed(InputError(whys[0])) if whys else reading
 
     def item(trade: Trade) -> Item:
-        if (key := (names_in(trade), trade.quoted.identity)) not in known:
-            known[key] = moved_markets(trade.quoted, scenarios, run.context.today, found.remarks)
+        needs_vols = trade.quoted.needs_vols(trade.kind)
+        if (key := (names_in(trade), trade.quoted.identity, needs_vols)) not in known:
+            known[key] = moved_markets(
+                trade.quoted, needs_vols, scenarios, run.context.today, found
+            )
         return item_of(trade)._replace(market_key=key, moved=known[key])
 
     rows, request = map(unless_absent, readings), Request(tol, scenarios=len(scenarios))
@@ -196,6 +268,11 @@ def revalue(
             if units is not None and marked.result and marked.result.changes is not None:
                 total = found.totals.setdefault(currency, np.zeros(len(scenarios)))
                 total += units * marked.result.changes
+                for topic, text in marked.result.warnings:
+                    failed = np.isnan(marked.result.changes) & (topic is Topic.REFUSED_IN_SCENARIO)
+                    for at in np.flatnonzero(failed).tolist():
+                        why = f"trade {run.book.id_of(marked.entry)} cannot be valued in it. {text}"
+                        found.refused.setdefault(at, why)
             elif marked.counts:
                 found.left_out[currency] = found.left_out.get(currency, 0) + 1
     return found
@@ -210,7 +287,7 @@ def by_currency(table: Iterable[Sequence[Any]]) -> dict[str, dict[str, float]]:
     """Give each scenario's change by currency, from a table that has its header."""
     found: dict[str, dict[str, float]] = {}
     for scenario, currency, change in [*table][1:]:
-        found.setdefault(currency, {})[scenario] = change
+        found.setdefault(currency, {})[scenario] = math.nan if change is None else change
     return found
 
 
@@ -232,7 +309,7 @@ def plot(changes: dict[str, dict[str, float]], kind: str) -> "Figure":
 
 def _heat_map(axes: Any, changes: dict[str, float]) -> None:
     cells = np.array(on_grid(changes))
-    most = 1.6 * np.abs(cells).max() or 1
+    most = 1.6 * np.nanmax(np.abs(cells)) or 1
     axes.imshow(cells, "RdBu", vmin=-most, vmax=most, origin="lower", aspect="auto")
     for (row, column), change in np.ndenumerate(cells):
         axes.text(column, row, f"{change:,.{0 if most > 100 else 2}f}", ha="center", va="center")

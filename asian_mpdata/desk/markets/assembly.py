@@ -1,17 +1,23 @@
 """From a listing to a market. A bad quote stops only the trades that need it."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from asian_mpdata._words import counted
-from asian_mpdata.conventions.units import pair_of
+from asian_mpdata.conventions.calendars import business_days
+from asian_mpdata.conventions.periods import day_of, years_to
+from asian_mpdata.conventions.units import Pair, pair_of
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.futures import of_futures
 from asian_mpdata.desk.markets.rates import Rates, curve_of, undated
 from asian_mpdata.desk.markets.smiles import Style, as_smile, as_vols, remarks_on, style_of, vol_of
 from asian_mpdata.desk.quotes.checks import far_strikes
+from asian_mpdata.desk.quotes.dates import value_calendar
 from asian_mpdata.desk.quotes.files import EUROPEAN_ROOTS
 from asian_mpdata.desk.quotes.quotes import (
     ALWAYS,
@@ -36,6 +42,8 @@ from asian_mpdata.market.spot import forward as forward_of
 
 # With less interest than this to expiry, early exercise adds next to nothing to a put.
 _LITTLE_INTEREST = 0.004
+# With less carry than this a year, two days of it are under 0.03% of the price.
+_LARGE_CARRY, _DAILY_YEARS = 0.05, 2
 
 
 def assemble(
@@ -61,6 +69,8 @@ def assemble(
     elif dividend_yield is None and isinstance(
         forwards := _forwards(listing, own_spot, issues), Curve
     ):
+        if listing.has_value_dates and (pair := pair_of(name)):
+            forwards = _with_weekends(forwards, own_spot, pair, day.today)
         market = replace(market, forwards=forwards)
         cause = f"It runs past the last forward of {name}, which is held flat from there."
         beyond = Note("borrowed", f"{name} forwards", cause)
@@ -132,6 +142,26 @@ def _forwards(
     if not isinstance(curve := curve_of(quotes, "forward", issues), Curve):
         return curve
     return Curve(curve.times, [moved(each, quoted_spot, spot, listing) for each in curve.values])
+
+
+def _with_weekends(forwards: Curve, spot: float, pair: Pair, today: dt.date) -> Curve:
+    """Add the days between the quoted ones, where a day's carry is large enough to show.
+
+    Carry accrues between value dates, so a weekend's carry comes a day or two before it.
+    """
+    times, logs = np.append(0, forwards.times), np.log([spot, *forwards.values])
+    if np.abs(np.diff(logs) / np.diff(times)).max() < _LARGE_CARRY:
+        return forwards
+    try:
+        ahead = day_of(times[-1], today) + dt.timedelta(30)
+        days = business_days(today, ahead, value_calendar(pair))
+    except ValueError:
+        return forwards
+    open_times = np.array([years_to(day, today) for day in days])
+    fixings, values = open_times[: -pair.spot_days], open_times[pair.spot_days :]
+    daily = np.union1d(fixings[(fixings > 0) & (fixings < min(times[-1], _DAILY_YEARS))], times[1:])
+    found = np.interp(np.interp(daily, fixings, values), np.interp(times, fixings, values), logs)
+    return Curve(daily.tolist(), np.exp(found).tolist())
 
 
 def _outright(listing: UnderlyingQuotes, quote: Quote, spot: float) -> Quote:

@@ -42,6 +42,8 @@ from asian_mpdata.market.screening import EVERYWHERE
 from asian_mpdata.market.smiles import Smile
 from asian_mpdata.market.spot import Curve, Market, NormalVol, discount
 
+_MOST_CARRIED = 25
+
 
 class _NoOptionsError(InputError):
     """A future has no options quoted on it.
@@ -213,6 +215,9 @@ class _Options:
             )
         elif not own and self._all and all(group[0].is_tenor for group in self._all.values()):
             own, source = self._between_tenors(time), "takes vols interpolated from the tenors"
+        elif not own and self._listing.carries_vols and time > max(self.owned, default=time):
+            own = self._carried_on(time, doubts)
+            source = f"takes the vols of {own[0].label}, which are the last" if own else ""
         expiry = own[0].time if own else None
         has_expired = expiry is not None and expiry <= 0
         if (time == next(iter(self._levels)) and not own) or has_expired:
@@ -241,6 +246,25 @@ class _Options:
         kept = (d for d in found if isinstance(d, Note) and d.subject != f"{name} moneyness")
         doubts += _everywhere([*kept, *far_strikes(own, price, name)])
         return vol_of(own, expiry or 1.0, price), own[0].label or "all"
+
+    def _carried_on(self, time: float, doubts: Doubts) -> list[Quote]:
+        """Give the last options' vols, moved to a later future's price and expiry."""
+        last = max(self.owned)
+        if last not in self._levels or self.owned[last][0].is_of_average:
+            return []
+        quotes = self._vols(self.owned[last], last, doubts)
+        old, new = self._levels[last], self._levels[time]
+        # A long curve would otherwise multiply a chain's strikes past the limit on quotes.
+        step = len(quotes) // _MOST_CARRIED + 1
+        quotes = quotes if step == 1 else sorted(quotes, key=lambda quote: quote.at)[::step]
+        return [
+            replace(
+                quote,
+                time=(quote.time or 0.0) + time - last,
+                at=moved(quote.at, old, new, self._listing) if quote.axis == "strike" else quote.at,
+            )
+            for quote in quotes
+        ]
 
     def _between_tenors(self, time: float) -> list[Quote]:
         """The nearest tenor's smile, at the level that a straight line in variance gives."""

@@ -1,17 +1,22 @@
 """The markets of a run. Each is put together once, so that its trades share one fit."""
 
+import datetime as dt
+import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 from asian_mpdata._words import listed
-from asian_mpdata.conventions.products import Catalogue, name_key
+from asian_mpdata.conventions.products import Catalogue, Product, name_key
 from asian_mpdata.conventions.units import pair_of
-from asian_mpdata.desk.history.series import ValuationDay
+from asian_mpdata.desk.history.series import History, Listed, ValuationDay
 from asian_mpdata.desk.markets.assembly import assemble
 from asian_mpdata.desk.markets.rates import Rates
+from asian_mpdata.desk.quotes.checks import rolls
+from asian_mpdata.desk.quotes.dates import last_days
 from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.quotes.gathering import Names, has_prices, listing_of
 from asian_mpdata.desk.quotes.quotes import (
@@ -32,6 +37,8 @@ from asian_mpdata.market.spot import Curve, Market, NormalVol
 #: What a swap is given, so that its prices may be negative.
 NO_VOL = NormalVol(0)
 _NONE = OwnQuotes()
+# A market is compared with the history's last so many days, and may be off the last by this share.
+_RECENT, _FAR_FROM_FIXING = 10, 0.02
 
 
 class Markets:
@@ -59,6 +66,7 @@ class Markets:
             name, self.names, catalogue, day.today, self._as_of
         )
         self._assembled = lru_cache(maxsize=256)(self._assemble)
+        self._carrying: Markets | None = None
 
     def edited(
         self, listing: Callable[[str], UnderlyingQuotes], rates: Rates, vols: "Markets"
@@ -67,8 +75,30 @@ class Markets:
         other = copy(self)
         other.correlations, other.joints = vols.correlations, {}
         other.rates, other._listings, other._listing_of = rates, {}, listing
-        other._assembled = lru_cache(maxsize=256)(other._assemble)
+        other._assembled, other._carrying = lru_cache(maxsize=256)(other._assemble), None
         return other
+
+    def carrying_vols(self) -> "Markets":
+        """Give a copy in which the futures after the last quoted options borrow their vols."""
+        if self._carrying is None:
+            self._carrying = self.edited(
+                lambda name: replace(self.listing(name), carries_vols=True), self.rates, self
+            )
+        return self._carrying
+
+    def listed(self, name: str) -> Listed:
+        """Give what an underlying's history must agree with."""
+        with suppress(InputError):
+            if self.has(name):
+                listing = self.listing(name)
+                product = listing.product if listing.product.expiry else self.catalogue.find(name)
+                is_rolled = (
+                    listing.product.roll_on_expiry if listing.is_swap_curve else rolls(listing)
+                )
+                ends = last_days(listing, self._day.today)
+                return Listed(product or listing.product, listing.unit, ends, is_rolled)
+        product = self.catalogue.find(name) or Product()
+        return Listed(product, self.catalogue.stated(name).unit, {}, product.roll_on_expiry)
 
     def converting(self, names: Sequence[str]) -> list[str]:
         """The market's pairs between a currency of the book and that of one of these."""
@@ -127,6 +157,8 @@ class Markets:
             quoted.issues += [
                 QuoteIssue("spot", ALWAYS, d) for d in (self.files or MarketFiles()).doubts
             ]
+            if own.spot is None and own.forward is None:
+                quoted.issues += _against_history(quoted, self._day.history, self._as_of)
             quoted.remarks += listing.remarks
             quoted.currency = currency or listing.unit.currency
             if nearby > 1:
@@ -196,6 +228,32 @@ def settle_currency(listing: UnderlyingQuotes, currency: str, issues: list[Quote
     )
     issues.append(QuoteIssue("spot", ALWAYS, Note("currency", f"{listing.name} {currency}", cause)))
     return priced_in if listing.states_currency else currency
+
+
+def _against_history(quoted: BuiltMarket, history: History, day: dt.date) -> Iterator[QuoteIssue]:
+    """Note a market whose first price is not the history's, as when its files are old."""
+    name, market = quoted.listing.name, quoted.market
+    is_of_book = name_key(name) in map(name_key, history.underlyings)
+    prices = None if quoted.listing.is_swap_curve else history.prices(name, not is_of_book)
+    dates = [date for date in prices.dates if 0 <= (day - date).days < _RECENT] if prices else []
+    if not (prices and dates):
+        return
+    has_rolled = (
+        isinstance(market, FuturesMarket) and market.roll_on_expiry and not market.futures[0].expiry
+    )
+    own = market.prices[min(has_rolled, len(market.prices) - 1)]
+    *earlier, latest = (quoted.from_history(cast(float, prices.entries[date])) for date in dates)
+    gap = abs(own - latest) / (quoted.level.size or abs(own) or 1)
+    same = [d for d, price in zip(dates, earlier, strict=False) if math.isclose(price, own)]
+    # Before the day's fixing is known, the market may have moved by any amount.
+    is_far = gap > _FAR_FROM_FIXING * (3 if quoted.level.size else 1)
+    if (is_far or (same and gap > 1e-3)) if dates[-1] == day else (is_far and same):
+        hint = f", and is that of {same[-1]}" if same else ""
+        cause = (
+            f"The market's price of {name} is {own:g}{hint}, but the history has {latest:g} on "
+            f"{dates[-1]}; check that both are of the right day and the same price."
+        )
+        yield QuoteIssue("spot", ALWAYS, Note("stale", f"{name} history", cause))
 
 
 def _with_heston(quoted: BuiltMarket) -> BuiltMarket:

@@ -5,9 +5,8 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-import numpy as np
-
 from asian_mpdata.conventions.units import CURRENCIES
+from asian_mpdata.desk.markets.zero_rates import zero_rates
 from asian_mpdata.desk.quotes.dates import of_the_day
 from asian_mpdata.desk.quotes.gathering import left_out
 from asian_mpdata.desk.quotes.quotes import (
@@ -85,14 +84,10 @@ class Rates:
                 ].append(number)
             for currency, numbers in rows.items():
                 found = read_quotes(table, numbers, currency or "rates", of_rates=True)
-                # A table with both gives its rates, which its discount factors only repeat.
-                for column in [column for column in RATES if found.get(column)][:1]:
-                    quotes = [replace(q, doubts=(*q.doubts, *table.doubts)) for q in found[column]]
-                    if column == "par_yield":
-                        quotes = _from_par_yields(quotes, currency, today)
-                    self._quotes[currency] += (
-                        map(_from_factor, quotes) if column == "discount" else quotes
-                    )
+                quotes = zero_rates(found, table, currency, today)
+                if quotes:
+                    doubts = tuple(table.doubts)
+                    self._quotes[currency] += [replace(q, doubts=q.doubts + doubts) for q in quotes]
         self._quotes = {
             currency: [
                 _checked(q, currency)
@@ -137,42 +132,3 @@ def _checked(quote: Quote, currency: str) -> Quote:
         f"if it means {quote.value:.4g}%."
     )
     return replace(quote, doubts=(*quote.doubts, Note("percent", currency or "rates", cause)))
-
-
-def _from_factor(quote: Quote) -> Quote:
-    if not quote.value or not quote.time or quote.time <= 0:
-        return quote
-    if abs(rate := -math.log(quote.value) / quote.time) >= 1:
-        flaw = f"{quote.place}: {quote.value:g} is no discount factor for that day; correct it."
-        return replace(quote, value=None, flaw=flaw)
-    return replace(quote, value=rate)
-
-
-def _from_par_yields(quotes: list[Quote], currency: str, today: dt.date) -> list[Quote]:
-    """Bills earn simple interest. Bonds pay half their yield twice a year, and are worth par."""
-    days = {quote.date for quote in quotes if quote.date and quote.date <= today}
-    quotes = [q for q in quotes if not days or q.date in (None, max(days))]
-    known = sorted((q.time, q.value) for q in quotes if q.time and q.value is not None)
-    if not known:
-        return quotes
-    times, yields = np.transpose(known)
-    coupons = np.arange(1, round(2 * times[-1]) + 2) / 2
-    factors: list[float] = []
-    for half in np.interp(coupons, times, yields) / 2:
-        factors.append((1 - half * sum(factors)) / (1 + half))
-
-    def zero(quote: Quote) -> Quote:
-        if not quote.time or quote.value is None:
-            return quote
-        if quote.time < 0.52:
-            return replace(quote, value=math.log1p(quote.value * quote.time) / quote.time)
-        at = round(2 * quote.time) - 1
-        if factors[at] <= 0:
-            return replace(
-                quote,
-                value=None,
-                flaw=f"{quote.place}: no rate fits the par yield at {quote.label}; correct it.",
-            )
-        return replace(quote, value=-math.log(factors[at]) / float(coupons[at]))
-
-    return list(map(zero, quotes))

@@ -13,7 +13,8 @@ from asian_mpdata._words import listed
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.conventions.calendars import fixing_dates
 from asian_mpdata.conventions.periods import Span, years_to
-from asian_mpdata.desk.history.series import ValuationDay, past_fixings, price_on
+from asian_mpdata.desk.history.fixings import past_fixings, price_on
+from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.quotes import Quote, UnderlyingQuotes
 from asian_mpdata.desk.quotes.values import rule_of
 from asian_mpdata.desk.schema.notes import Note
@@ -39,15 +40,24 @@ class Style(NamedTuple):
     is_american: bool = False
 
 
+def _is_margined(listing: UnderlyingQuotes) -> bool:
+    """ICE margins its options on futures, but its average-price options are paid up front."""
+    product, is_of_averages = (
+        listing.product,
+        any(q.is_of_average for q in listing.quotes["vol"][:1]),
+    )
+    return product.option_margined and (not is_of_averages or "option_margined" in product.settled)
+
+
 def style_of(listing: UnderlyingQuotes, rate: float) -> Style:
     product = listing.product
-    return Style(0.0 if product.option_margined else rate, product.option_exercise == "american")
+    return Style(0.0 if _is_margined(listing) else rate, product.option_exercise == "american")
 
 
 def remarks_on(listing: UnderlyingQuotes, is_american: bool) -> list[str]:
     if not any(quote.measure == "premium" for quote in listing.quotes["vol"]):
         return []
-    paid = "margined like futures" if listing.product.option_margined else "paid up front"
+    paid = "margined like futures" if _is_margined(listing) else "paid up front"
     read = ", and read as normal vols" if listing.is_normal else ""
     return [f"premiums taken as {'American' if is_american else 'European'} and {paid}{read}"]
 
@@ -269,6 +279,16 @@ def _vol_of(quotes: list[Quote], expiry: float, forward: float, rule: DeltaRule)
         axes.setdefault(quote.axis, []).append((quote.at, quote.value or 0.0))
     if set(axes) == {""}:
         return Smile(expiry, [forward] * len(quotes), [vol for _, vol in axes[""]]).vols[0]
+    plain = [q.value or 0.0 for q in quotes if q.is_at_the_money or not q.axis]
+    if (
+        len(plain) + sum(q.axis in ("strike", "moneyness") for q in quotes)
+        == len(quotes)
+        > len(plain)
+    ):
+        # Among strikes, at the money is the forward, and not the straddle of no delta.
+        axes = {axis: points for axis, points in axes.items() if axis not in ("", "delta")}
+        is_quoted = any(q.at == (forward if q.axis == "strike" else 1) for q in quotes)
+        axes.setdefault("moneyness", []).extend((1.0, vol) for vol in plain if not is_quoted)
     by_delta = [(0.5, vol) for _, vol in axes.get("", [])] + axes.get("delta", [])
     by_strike = axes.get("strike", []) + [
         (at * forward, vol) for at, vol in axes.get("moneyness", [])

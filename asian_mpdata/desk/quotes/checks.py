@@ -21,6 +21,7 @@ _LEAST_JUMP, _USUAL_STEPS = 0.04, 6
 # At an end of the curve there is one neighbour, and seasons move that much.
 _JUMP_AT_AN_END = 0.4
 _SIZES_OF_A_SPREAD = 10
+_LOWEST_VOL, _DIFFERENCES = 0.06, ("reversal", "butterfly")
 _MONTHLY_GAP, _SKIPPED_MONTH = 37, 50  # days
 
 
@@ -93,7 +94,11 @@ def _jumps(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
     for column in ("future", "forward"):
         priced = [quote for quote in _live(listing, column) if quote.value]
         values = [quote.value or 0.0 for quote in priced]
-        if listing.is_normal or min(values, default=1) < 0:
+        if (
+            listing.is_normal
+            or min(listing.prices(column), default=1) <= 0
+            or min(values, default=1) < 0
+        ):
             # Such a price is a difference of two, and moves by far more than its own size shows.
             size = _SIZES_OF_A_SPREAD * statistics.median(map(abs, values or [1]))
             steps = [(later - earlier) / size for earlier, later in pairwise(values)]
@@ -156,7 +161,8 @@ def _no_cash_price(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteI
 
 def _odd_signs(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
     """Note prices of a doubtful sign. Only a swap gets as far as this note."""
-    if listing.is_normal or not (listing.quotes["vol"] or listing.product.usual_prices):
+    is_spread = not (listing.quotes["vol"] or listing.product.usual_prices)
+    if listing.is_normal or (is_spread and min(listing.prices("future"), default=0) < 0):
         return
     start, shift = -1.0, roll_shift(listing)
     for quote in _live(listing, "future"):
@@ -170,7 +176,26 @@ def _odd_signs(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue
         start = quote.time or 0.0
 
 
-_CHECKS = (_missing_contracts, _odd_signs, _jumps, _forwards_far_from_the_spot, _no_cash_price)
+def _low_vols(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
+    """Note vols that no commodity has, as they are when they are quoted for a day."""
+    quotes = (q for q in listing.quotes["vol"] if not q.measure and q.axis not in _DIFFERENCES)
+    vols = [quote for quote in quotes if quote.value]
+    if vols and listing.product.usual_prices and max(q.value or 0 for q in vols) < _LOWEST_VOL:
+        cause = (
+            f"{vols[0].place}: the vols of {listing.name} are all under {_LOWEST_VOL:.0%}, and are "
+            "used as they stand; check that they are for a year."
+        )
+        yield QuoteIssue("vol", ALWAYS, Note("percent", f"{listing.name} vols", cause))
+
+
+_CHECKS = (
+    _low_vols,
+    _missing_contracts,
+    _odd_signs,
+    _jumps,
+    _forwards_far_from_the_spot,
+    _no_cash_price,
+)
 
 
 def of(listing: UnderlyingQuotes, today: dt.date) -> list[QuoteIssue]:

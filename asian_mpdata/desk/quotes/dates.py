@@ -11,21 +11,26 @@ from typing import cast
 
 from dateutil.relativedelta import relativedelta
 
-from asian_mpdata.conventions.calendars import business_days_back
-from asian_mpdata.conventions.periods import Code, Span, day_of, month_end, months_in, years_to
+from asian_mpdata.conventions.calendars import banking_calendar, business_days_back
+from asian_mpdata.conventions.periods import (
+    Code,
+    Span,
+    day_of,
+    month_end,
+    months_in,
+    tenor_end,
+    years_to,
+)
 from asian_mpdata.conventions.products import Product
+from asian_mpdata.conventions.units import Pair, pair_of
 from asian_mpdata.desk.quotes.quotes import UNKNOWN_TIME, Quote, UnderlyingQuotes, bracketed
 from asian_mpdata.desk.quotes.tables import MarketTable
 from asian_mpdata.desk.schema.notes import Note, ignorable, product_table
-from asian_mpdata.desk.schema.text import line_of
+from asian_mpdata.desk.schema.text import days_in
 from asian_mpdata.tables.cells import Cell, Conventions, is_no_value, text_of
 
 # ── The day on which a quote was made, and the choice among the quotes of several days.
 
-_DATE_IN_TEXT = re.compile(
-    r"\b(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?(?:st|nd|rd|th)?[ \-][a-z]{3,9},?[ \-]\d{2,4}|"
-    r"[a-z]{3,9} \d\d?,? \d{4})\b"
-)
 _TIME_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[a-z]{2,4})*")
 # Older rows can only be of contracts that are no longer quoted, and a history may hold years.
 _DAYS_KEPT = 5
@@ -78,18 +83,13 @@ def _day(cell: Cell, table: MarketTable) -> dt.date | None:
         raise
 
 
-def dates_in_text(table: MarketTable, numbers: list[int]) -> Iterator[Note]:
-    """A title or a footer may say of which day the quotes are."""
-    for number in numbers:
-        line, days = line_of(table.sheet.grid[number]), set()
-        for found in _DATE_IN_TEXT.findall(text_of(line)):
-            for day_first in (True, False):
-                with suppress(ValueError):
-                    days.add(Conventions(day_first=day_first).date(found))
-        if days - {None} and table.as_of not in days:
-            cause = (
-                f"{table.source}: Row {number} ({line[:80]}) has another date than {table.as_of}"
-            )
+def dates_in_text(table: MarketTable) -> Iterator[Note]:
+    """A title, a footer or a name may say of which day the quotes are."""
+    is_dated = "quote_date" in table.sheet.places
+    for text in table.texts:
+        is_name = not text.place.startswith("Row")
+        if (days := days_in(text.words)) and table.as_of not in days and not (is_name and is_dated):
+            cause = f"{table.source}: {text} has another date than {table.as_of}"
             yield Note("stale", table.path.name, f"{cause}; check --date and the file.")
 
 
@@ -168,10 +168,15 @@ def give_dates(listing: UnderlyingQuotes, today: dt.date) -> None:
                 if column != "points" or (quote.value and not quotes["spot"])
             ]
     quotes["future"] = [q for q in quotes["future"] if q.code.kind != "strip"]
-    if product.averages_cash and is_cash["future"]:
-        quotes["forward"] += [
-            _as_cash_date(quote, product, today) for quote in quotes.pop("future")
-        ]
+    if product.averages_cash and (is_cash["future"] or any(q.is_prompt for q in quotes["future"])):
+        quotes["forward"] += quotes.pop("future")
+    if product.averages_cash:
+        quotes["forward"] = [_as_cash_date(quote, product, today) for quote in quotes["forward"]]
+        quotes["spot"] = quotes["spot"] or [q for q in quotes["forward"] if q.time == 0]
+    elif pair := pair_of(listing.name):
+        for column in ("forward", "points"):
+            quotes[column] = _on_fixing_days(quotes[column], pair, today)
+        listing.has_value_dates = any(q.day for q in (*quotes["forward"], *quotes["points"]))
     months = [q for q in quotes["forward"] if q.code.span and q.time is None and not q.between]
     if months and not (product.averages_cash and quotes["spot"]):
         if not quotes["future"]:
@@ -199,10 +204,44 @@ def give_dates(listing: UnderlyingQuotes, today: dt.date) -> None:
 
 
 def _as_cash_date(quote: Quote, product: Product, today: dt.date) -> Quote:
-    if not quote.is_tenor or quote.time is None:
+    """Move a tenor or a prompt to the day on which it is the cash price."""
+    if not (quote.is_tenor or quote.is_prompt) or quote.time is None:
         return quote
-    day = business_days_back(day_of(quote.time, today), _DAYS_TO_PROMPT, product.calendar)
+    return _earlier(quote, _DAYS_TO_PROMPT, product.calendar, today)
+
+
+def _earlier(quote: Quote, days: int, calendar: str, today: dt.date) -> Quote:
+    try:
+        day = business_days_back(day_of(quote.time or 0.0, today), days, calendar)
+    except ValueError as error:
+        return replace(quote, value=None, flaw=f"{quote.place}: the calendar {error}.")
     return replace(quote, time=years_to(day, today))
+
+
+def value_calendar(pair: Pair) -> str:
+    """Give the days that count from a fixing to its value date. US holidays do count."""
+    return "+".join(filter(None, (banking_calendar(each) for each in pair if each != "USD")))
+
+
+def _on_fixing_days(quotes: list[Quote], pair: Pair, today: dt.date) -> list[Quote]:
+    """Move a pair's forwards from their value dates to the days on which they are the spot."""
+    found = []
+    for quote in quotes:
+        label = quote.label.replace("/", "")
+        if quote.day and not quote.is_of_fixing:
+            found.append(_earlier(quote, pair.spot_days, value_calendar(pair), today))
+        elif label == "SN":  # It is delivered a day after the spot, so it fixes a day after today.
+            found.append(replace(quote, time=years_to(tenor_end("on", today) or today, today)))
+        elif label not in ("ON", "TN"):  # These two end before the spot's value date.
+            found.append(quote)
+    return found
+
+
+def last_days(listing: UnderlyingQuotes, today: dt.date) -> dict[dt.date, dt.date]:
+    """Give the last trading day of each future in the market, by its month."""
+    futures = [] if listing.is_swap_curve else listing.quotes["future"]
+    months = ((month_of(listing.product, quote), quote.time) for quote in futures)
+    return {month: day_of(time, today) for month, time in months if month and time is not None}
 
 
 def _dated(listing: UnderlyingQuotes, quote: Quote, column: str, today: dt.date) -> Quote:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from asian_mpdata.conventions.products import built_in, name_key
 from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.quotes.dates import dates_in_text
 from asian_mpdata.desk.quotes.tables import MarketTable, is_book
-from asian_mpdata.desk.schema.market import CORRELATION_COLUMNS, MARKET
+from asian_mpdata.desk.schema.market import CORRELATION_COLUMNS, MARKET, time_unit
 from asian_mpdata.desk.schema.notes import Note, unread_sheet
 from asian_mpdata.desk.schema.publishers import Publisher, publisher_of
 from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.schema.text import doubts_about_text
+from asian_mpdata.desk.schema.text import Text, doubts_about_text, texts_of
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, readings, text_of
@@ -142,6 +142,10 @@ def correlation_of(
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOK_SUFFIXES)
 _FOOTER_ROWS = 5
+_OTHER_VOLS = re.compile(
+    r"\b(break-? ?evens?|(daily|weekly|1-day)( \w+)? (vols?|volatilit\w+|moves?|terms)|variances?|"
+    r"(?<!log-)(?<!log )normal|bachelier|(not |un|non-)annuali[sz]ed)\b"
+)
 # A bare expiry between these is more likely a count of days.
 _MOST_YEARS, _MOST_DAYS = 59, 11_000
 
@@ -247,9 +251,11 @@ def _add(
     table.check_header()
     footer = [n for n in table.sheet.body[-_FOOTER_ROWS:] if _is_text(grid[n])]
     text = [*table.sheet.above, *footer]
+    table.texts = [*texts_of(table.sheet, text), *_names_of(path, grid)]
     table.doubts += [
         *doubts_about_text(table.sheet, text, f"{source}: "),
-        *dates_in_text(table, text),
+        *dates_in_text(table),
+        *_other_vols(table),
     ]
     if grid.hides_errors and len(table.columns) + len(table.across) > 1:
         cause = f"{source}: an error such as #N/A looks empty in this format; save it as xlsx."
@@ -257,7 +263,8 @@ def _add(
     expiries = (
         table.sheet.distinct(at) if (at := table.sheet.places.get("expiry")) is not None else []
     )
-    if many := [cell for cell in expiries if _MOST_YEARS < readings(cell).get(".", 0) < _MOST_DAYS]:
+    many = [cell for cell in expiries if _MOST_YEARS < readings(cell).get(".", 0) < _MOST_DAYS]
+    if many and not time_unit(table.sheet.titles["expiry"]):
         cause = (
             f"{source}: the expiry {many[0]} is taken as years; if it is days, write {many[0]}D."
         )
@@ -265,6 +272,26 @@ def _add(
     table.footer = footer
     files.tables.append(table)
     files.summary += table.summary()
+
+
+def _names_of(path: Source, grid: RawTable) -> list[Text]:
+    names = [Text(grid.title, "The sheet's name")] if grid.title else []
+    if isinstance(path, Path):
+        names.append(Text(path.stem, "The file's name"))
+        if re.fullmatch(r"[a-zA-Z_ -]*[\d_.-]{8,10}", path.parent.name):
+            names.append(Text(path.parent.name, "The folder's name"))
+    return names
+
+
+def _other_vols(table: MarketTable) -> Iterator[Note]:
+    """Text may say that the numbers under vol are no lognormal vols for a year."""
+    for text in table.texts if "vol" in table.columns and table.vols in ([], ["vol"]) else ():
+        if words := _OTHER_VOLS.search(text_of(text.words.replace("_", " "))):
+            cause = (
+                f"{table.source}: {text} is not read, and the vols are taken as lognormal ones for "
+                "a year; convert them, or head them normal_vol."
+            )
+            yield Note("text", words[0], cause)
 
 
 def _is_text(cells: Cells) -> bool:

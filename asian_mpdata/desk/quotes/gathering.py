@@ -25,6 +25,7 @@ from asian_mpdata.desk.quotes.quotes import ALWAYS, PRICES, Quote, QuoteIssue, U
 from asian_mpdata.desk.quotes.rows import read_quotes
 from asian_mpdata.desk.quotes.tables import RATES, MarketTable
 from asian_mpdata.desk.schema.notes import Note, Setting, product_table
+from asian_mpdata.desk.schema.text import differs, units_in
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.formats import naming
 from asian_mpdata.tables.headers import key_of
@@ -248,6 +249,7 @@ def listing_of(
     _add_product(listing, catalogue, today)
     _in_one_unit(listing, catalogue.stated(name))
     listing.is_normal = _is_normal(listing)
+    listing.issues += _unused_mentions(listing)
     listing.issues += strays(listing, own, names)
     listing.issues += checks.of(listing, today)
     return listing
@@ -264,12 +266,31 @@ def _is_normal(listing: UnderlyingQuotes) -> bool:
 def _read(found: list[NamedRows], name: str, today: dt.date) -> dict[str, list[Quote]]:
     quotes: dict[str, list[Quote]] = defaultdict(list)
     for rows in found:
-        doubts = tuple(rows.table.doubts)
+        doubts, mentions = tuple(rows.table.doubts), tuple(_mentions(rows.table))
         for column, each in read_quotes(rows.table, rows.numbers, name, rows.by_code).items():
             quotes[column] += (
-                [replace(q, doubts=q.doubts + doubts) for q in each] if doubts else each
+                [replace(q, doubts=q.doubts + doubts, mentions=mentions) for q in each]
+                if doubts or mentions
+                else each
             )
     return {column: of_the_day(each, column, name, today) for column, each in quotes.items()}
+
+
+def _mentions(table: MarketTable) -> Iterator[tuple[Unit, Note]]:
+    for text in table.texts:
+        for unit in (unit for unit in units_in(text.words) if unit.is_money):
+            cause = f"{table.source}: {text} speaks of {unit}, and is not read; put it in a header."
+            yield unit, Note("text", str(unit), cause)
+
+
+def _unused_mentions(listing: UnderlyingQuotes) -> Iterator[QuoteIssue]:
+    """Note a unit in a title or a name that the quotes are not taken in."""
+    used = listing.unit._replace(cents=listing.unit.cents or listing.factor != 1)
+    for column in () if pair_of(listing.name) else (*PRICES, "vol"):
+        quotes = (q for q in listing.quotes[column] if not q.unit.is_money)
+        for unit, note in dict.fromkeys(each for quote in quotes for each in quote.mentions):
+            if differs(unit, used) and (column != "vol" or unit.measure or unit.cents):
+                yield QuoteIssue(column, ALWAYS, note)
 
 
 def _note_alias(
@@ -291,7 +312,10 @@ def _add_product(listing: UnderlyingQuotes, catalogue: Catalogue, today: dt.date
     """A built-in product holds only for futures and swaps: a name such as Gold may be a spot."""
     name, quotes = listing.name, listing.quotes
     has_months = any(q.code.span and q.time is None for q in quotes["forward"])
-    if not quotes["future"] and not has_months:
+    metal = catalogue.find(name)
+    # The LME's products are priced from a cash price and forwards, and have no futures.
+    is_metal = metal and metal.averages_cash and (quotes["forward"] or "lme" in name.lower())
+    if not (quotes["future"] or has_months or is_metal):
         listing.product = catalogue.stated(name)
     else:
         known = None if catalogue.is_settled(name) else _built_in(listing)
@@ -371,6 +395,10 @@ def _in_one_unit(listing: UnderlyingQuotes, stated: Product) -> None:
     def in_market_unit(quote: Quote) -> Quote:
         """A premium or a normal vol that names no unit is in that of its strike."""
         factor, unit = listing.factor if as_files or quote.axis != "strike" else 1.0, quote.unit
+        for own in (own for own in (unit, quote.measure_unit) if own.is_money and not pair):
+            if differs(own._replace(cents=None), listing.unit):
+                flaw = f"{quote.place} is in {own}, and {name} is in {listing.unit}; convert it."
+                return replace(quote, value=None, flaw=flaw)
         if quote.measure and quote.value:
             own = quote.measure_unit if quote.measure_unit.is_money else unit
             scale = 100.0 ** (bool(listing.unit.cents) - bool(own.cents))

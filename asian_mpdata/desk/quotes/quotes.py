@@ -65,8 +65,15 @@ class Quote:
     day: dt.date | None = None
     date: dt.date | None = None
     is_tenor: bool = False
+    #: Whether its header says that its date is that of delivery, or else that of a fixing.
+    is_prompt: bool = False
+    is_of_fixing: bool = False
+    #: Of a vol: whether it is only said to be at the money.
+    is_at_the_money: bool = False
     #: Whether its strike is one of a header that is symmetric about 100, as percentages are.
     is_centred: bool = False
+    #: The units that the text around its table mentions, each with a note for if it is unused.
+    mentions: tuple[tuple[Unit, Note], ...] = ()
     unit: Unit = field(default_factory=Unit)
     #: Whether it counts only where no other table gives such quotes.
     is_spare: bool = False
@@ -108,6 +115,10 @@ class UnderlyingQuotes:
     is_swap_curve: bool = False
     #: Whether its vols are normal ones, so that its prices may be zero or negative.
     is_normal: bool = False
+    #: Whether its forwards were given by value date, which moves on unevenly over a weekend.
+    has_value_dates: bool = False
+    #: Whether futures after the last quoted options borrow those options' vols.
+    carries_vols: bool = False
     issues: list[QuoteIssue] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 

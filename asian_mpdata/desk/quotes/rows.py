@@ -1,6 +1,7 @@
 """From the rows of a market table to their quotes, each with its contract or expiry."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,15 +13,19 @@ from asian_mpdata.desk.quotes.dates import QuoteDates
 from asian_mpdata.desk.quotes.quotes import UNKNOWN_TIME, Quote, bracketed
 from asian_mpdata.desk.quotes.tables import RATES, MarketTable
 from asian_mpdata.desk.quotes.values import Values
-from asian_mpdata.desk.schema.market import ROW_KINDS
+from asian_mpdata.desk.schema.market import ROW_KINDS, VALUE_DATES, time_unit
 from asian_mpdata.desk.schema.notes import Note, Setting
 from asian_mpdata.desk.schema.text import says_total
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.smiles import MAX_QUOTES
 from asian_mpdata.tables.cells import Cell, is_date, is_no_value, meaning, readings
+from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 # ── Which contract or expiry a row of a market table is of.
+
+# These tenors say more than the dates beside them.
+_NEAR_SPOT = ("spot", "spt", "sp", "cash")
 
 
 class Times:
@@ -31,11 +36,16 @@ class Times:
 
     def __init__(self, table: MarketTable, name: str, by_code: bool) -> None:
         self._table, self._name = table, name
+        title = table.sheet.titles.get("expiry")
+        self._unit, self._is_of_fixing = time_unit(title), key_of(title) == "fixingdate"
+        self._is_prompt = key_of(title) in ("prompt", *VALUE_DATES)
         columns = ("contract", "period", "underlying") if by_code else ("contract", "period")
         self._columns = [column for column in columns if column in table.sheet.places]
 
     def of_row(self, quote: Quote, row: Row) -> Quote:
         """Add the time that the row gives, if any. A contract's own time comes from its product."""
+        if row.has("tenor") and not (row.has("expiry") and row.text("tenor") not in _NEAR_SPOT):
+            row = row.with_cells(expiry=row.cells["tenor"])
         for column in filter(row.has, self._columns):
             code, label = self._contract(row, column)
             quote = replace(quote, code=code, label=quote.label or label)
@@ -70,6 +80,10 @@ class Times:
 
     def _of_expiry(self, quote: Quote, row: Row) -> Quote:
         today, cell, text = self._table.today, row.cells["expiry"], row.text("expiry")
+        if self._unit and (count := re.fullmatch(r"(\d{1,5})([.,]0+)?", text)):
+            text = f"{count[1]}{self._unit}"
+        elif self._unit and readings(cell) and not is_date(cell):
+            return self._unknown(quote, row.refusal("expiry", "is no whole count; write a date"))
         if end := tenor_end(text, today):
             label = quote.label or text.upper()
             return replace(quote, time=years_to(end, today), label=label, is_tenor=True)
@@ -83,6 +97,7 @@ class Times:
             return self._unknown(quote, error)
         day = given if isinstance(given, dt.date) else None
         label = quote.label or str(day or text.upper())
+        quote = replace(quote, is_prompt=self._is_prompt, is_of_fixing=self._is_of_fixing)
         return replace(quote, time=years_to(given, today), day=day, label=label)
 
     def _of_month(self, quote: Quote, row: Row) -> Quote:
@@ -92,7 +107,7 @@ class Times:
             f"{quote.place}: the expiry {label} shows only a month, and is taken as the "
             "contract's month; head it contract if it is."
         )
-        doubts = () if code.root else (Note("period", self._name, cause),)
+        doubts = () if code.root or self._is_prompt else (Note("period", self._name, cause),)
         return replace(quote, code=code, label=label, doubts=quote.doubts + doubts)
 
     def _unknown(self, quote: Quote, error: InputError) -> Quote:

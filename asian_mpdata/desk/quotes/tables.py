@@ -2,7 +2,9 @@
 
 import datetime as dt
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 from asian_mpdata._words import joined
@@ -18,19 +20,21 @@ from asian_mpdata.desk.schema.market import (
     QUOTED,
     VOLS,
     is_expiry,
+    sided_wing,
     wing_of,
 )
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.publishers import Publisher
+from asian_mpdata.desk.schema.text import Text, units_in
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Conventions, is_date, readings, text_of
+from asian_mpdata.tables.cells import Cell, Conventions, Month, is_date, readings, text_of
 from asian_mpdata.tables.formats import Source
 from asian_mpdata.tables.headers import column_flag, key_of
 from asian_mpdata.tables.raw import cell_at
 from asian_mpdata.tables.sheets import Sheet
 
-RATES = ("rate", "discount", "par_yield")
+RATES = ("rate", "discount", "par_rate", "par_yield")
 _CONTRACTS = ("contract", "year", "period")
 #: The other columns that each kind of quote has a use for, beside those that all have.
 _USES = {
@@ -38,7 +42,7 @@ _USES = {
     "forward": _CONTRACTS,
     "vol": (*_CONTRACTS, "kind", "put_or_call", *AXES, "delta_type"),
 }
-_USED_BY_ALL = ("underlying", "expiry", "currency", "price_unit", "quote_date")
+_USED_BY_ALL = ("underlying", "expiry", "tenor", "currency", "price_unit", "quote_date")
 _ROWS_FOR_CONVENTIONS = 2000
 _KIND_WORDS = (
     r"\b(futures?|futs?|vols?|volatility|surface|smile|curve|forwards?|prices|settle\w*)\b"
@@ -50,6 +54,10 @@ def is_book(sheet: Sheet) -> bool:
     titles = (title for title in sheet.unread.values() if sheet.renames.of(title, ()) != "")
     has_own_quotes = {"kind", "strike", "rate"} <= sheet.places.keys()
     return has_own_quotes or bool(BOOK_KEYS.intersection(map(key_of, titles)))
+
+
+def _is_whole_date(cell: Cell) -> bool:
+    return is_date(cell) and not isinstance(cell, Month)
 
 
 class MarketTable:
@@ -78,7 +86,11 @@ class MarketTable:
         #: The rows of text at its end, and the doubts that hold for all its quotes.
         self.footer: list[int] = []
         self.doubts: list[Note] = []
+        #: Its titles and footers, and the names of its sheet and its file.
+        self.texts: list[Text] = []
+        self._find_dates()
         self._tell_names_from_codes()
+        self._find_sided_wings()
         #: The columns that give its vols, in the order in which a row's cells are tried.
         self.vols = self._vols()
         self.columns = [n for n in QUOTED if self.gives(n) or (n == "vol" and self.vols)]
@@ -119,6 +131,47 @@ class MarketTable:
         places = self.sheet.places
         return list(map(self.code, self.sheet.distinct(places[name]))) if name in places else []
 
+    def _find_dates(self) -> None:
+        """A tenor gives the expiry if nothing else does. So do prompts, if some are whole dates."""
+        sheet, places = self.sheet, self.sheet.places
+        is_prompt = key_of(sheet.titles.get("contract")) == "prompt" and "expiry" not in places
+        if is_prompt and any(map(_is_whole_date, sheet.distinct(places["contract"]))):
+            sheet.read_as("expiry", places["contract"])
+        if "tenor" in places and "expiry" not in places and not self._has_dates_ahead():
+            sheet.read_as("expiry", places["tenor"])
+        elif "tenor" in places and "expiry" not in places:
+            sheet.read_as("expiry", places["quote_date"])
+
+    def _has_dates_ahead(self) -> bool:
+        """Whether the column Date has a different day for most rows, and those are to come."""
+        days = self._plain_dates()
+        return len(days) > 1 and 2 * sum(day > self.as_of for day in days) > len(days)
+
+    def _plain_dates(self) -> list[dt.date]:
+        """Give the different days under the header Date, each in its earlier reading."""
+        sheet, days = self.sheet, []
+        if key_of(sheet.titles.get("quote_date")) == "date":
+            either = Conventions(day_first=True), Conventions(day_first=False)
+            for cell in filter(is_date, sheet.distinct(sheet.places["quote_date"])):
+                with suppress(ValueError):
+                    days.append(min(each.date(cell) or self.today for each in either))
+        return days
+
+    def _find_sided_wings(self) -> None:
+        """Read a wide table of vols that has a bid and an ask at each place on the smile."""
+        sheet, sides = self.sheet, defaultdict[str, dict[str, int]](dict)
+        for at, title in enumerate(sheet.header):
+            if (found := sided_wing(title)) and sheet.renames.of(title, MARKET.columns) is None:
+                sides[found[0]][found[1]] = at
+        for wing, places in sides.items() if len(sides) > 1 else ():
+            is_whole = {"bid", "ask"} <= places.keys()
+            for side, at in places.items() if is_whole or "mid" in places else ():
+                sheet.read_as(wing if side == "mid" else f"{wing}_{side}", at)
+                sheet.header[at] = wing
+            self.across += [places["mid" if "mid" in places else "bid"]] * (
+                is_whole or "mid" in places
+            )
+
     def _tell_names_from_codes(self) -> None:
         sheet, places = self.sheet, self.sheet.places
         others = [
@@ -142,6 +195,8 @@ class MarketTable:
         free = [at for at, title in sheet.unread.items() if sheet.renames.of(title, ()) != ""]
         free = [at for at in free if at < len(sheet.header)]
         expiries = [at for at in free if is_expiry(sheet.header[at])]
+        if self.across and "vol" not in self.columns:
+            self.columns.append("vol")
         if "vol" in self.columns:
             return
         if self.publisher.has_par_yields or self._has_par_yields(expiries):
@@ -231,13 +286,7 @@ class MarketTable:
         has_other = any(name in places for name in ("expiry", "contract", "period"))
         if has_other or self.is_by_expiry or key_of(sheet.titles.get("quote_date")) != "date":
             return
-        either = Conventions(day_first=True), Conventions(day_first=False)
-        days = []
-        for cell in filter(is_date, sheet.distinct(places["quote_date"])):
-            try:
-                days.append(min(each.date(cell) or self.today for each in either))
-            except ValueError:
-                continue
+        days = self._plain_dates()
         is_ahead = 2 * sum(day > self.as_of for day in days) >= len(days) > 0
         if "discount" in self.columns or (is_ahead and self.columns != ["spot"]):
             sheet.read_as("expiry", places["quote_date"])
@@ -322,6 +371,8 @@ class MarketTable:
     def currency(self) -> str:
         """Give the currency of the rates that name none."""
         names = ["USD"] if "par_yield" in self.columns else [self.given_name or "", self.title_name]
+        said = {unit.currency for text in self.texts for unit in units_in(text.words)} - {""}
+        names += said if len(said) == 1 and set(self.columns) <= set(RATES) else ()
         return next((name_key(name) for name in names if name.upper() in CURRENCIES), "")
 
     @cached_property
@@ -342,7 +393,11 @@ class MarketTable:
         how = "risk reversal and butterfly" if "reversal" in axes else " and ".join(sorted(axes))
         what = {"vol": "vols", "normal_vol": "normal vols"}.get([*self.vols, "vol"][0], "premiums")
         names = {"vol": joined(what, how and f"by {how}"), "points": "forward points"}
-        names |= {"discount": "discount factors", "par_yield": "par yields"}
+        names |= {
+            "discount": "discount factors",
+            "par_yield": "par yields",
+            "par_rate": "par swap rates",
+        }
         kinds = ", ".join(names.get(column, f"{column}s") for column in self.columns)
         yield f"{self.path}: {joined(kinds, self.publisher.title, first, by='; ')}"
         yield from (f"  {line}" for line in rest)

@@ -107,15 +107,20 @@ def unstated_type(quotes: list[Quote], expiry: float, name: str) -> Iterator[Not
 
 # ── The number that a row of a market table quotes, and where a vol lies on its smile.
 
-_FRACTIONS = ("vol", "dividend_yield", "rate", "par_yield")
+_FRACTIONS = ("vol", "dividend_yield", "rate", "par_rate", "par_yield")
 # Above this, a moneyness is more likely a percentage or a strike.
 _LARGEST_MONEYNESS = 10
 # Vendors mark a settlement, a bid or an offer by a letter, and may put a dash before eighths.
 _MARKED = re.compile(r"(\d[\d.,']*)(?:-([0-7]))?[sab]?")
 
 
+_CABINET = re.compile(r"cab|cabinet|9999999(\.0*)?")
+
+
 def _is_difference(title: Cell) -> bool:
-    return (wing := wing_of(title)) is not None and wing[0] != "delta"
+    return (wing := wing_of(re.sub("_(bid|ask)$", "", str(title)))) is not None and wing[
+        0
+    ] != "delta"
 
 
 class Values:
@@ -191,7 +196,7 @@ class Values:
             raise row.refusal("kind", "is neither call nor put; write one of those")
         quote = self._placed(replace(quote, side=side, measure="premium"), row, names[0])
         # An exchange settles a worthless option at a nominal cabinet price.
-        is_absent = [is_no_value(row.cells[n]) or row.text(n) == "cab" for n in names]
+        is_absent = [is_no_value(row.cells[n]) or _CABINET.fullmatch(row.text(n)) for n in names]
         prices = [
             (0.0, Unit()) if absent else self._price(row, name, "vol")
             for name, absent in zip(names, is_absent, strict=True)
@@ -209,16 +214,15 @@ class Values:
             sheet, rows = self._sheet, self._sheet.body
             titles = [column, f"{column}_bid", f"{column}_ask"]
             if column == "vol":
-                titles += [
-                    title for title in self._table.titles_across if not _is_difference(title)
-                ]
+                levels = [title for title in self._table.titles_across if not _is_difference(title)]
+                titles += [title + side for title in levels for side in ("", "_bid", "_ask")]
                 rows = [n for n in self._numbers if not _is_difference(sheet.cell(n, "delta"))]
             numbers = []
             for cell in self._table.filled(titles, rows):
                 with suppress(ValueError):
                     numbers.append(self._conventions.number(cell))
             says_percent = any("%" in sheet.titles.get(t, "") and not readings(t) for t in titles)
-            self._scales[column] = Scale.of(column, numbers, says_percent)
+            self._scales[column] = Scale.of(column.removeprefix("par_"), numbers, says_percent)
         return self._scales[column]
 
     def _price(self, row: Row, name: str, column: str) -> tuple[float, Unit]:
@@ -245,7 +249,8 @@ class Values:
                     f"{cell!r} is an option on {wing[2]}; quote those on {pair.base}, or invert "
                     "the pair."
                 )
-            return replace(quote, axis=wing[0], at=wing[1])
+            is_plain = key_of(cell).startswith("atm")
+            return replace(quote, axis=wing[0], at=wing[1], is_at_the_money=is_plain)
         if is_across:
             return self._under_number(quote, cell)
         if axis == "strike":
@@ -260,6 +265,16 @@ class Values:
         delta = size / 100 if abs(size) > 1 else row.fraction(axis, 1)
         return replace(quote, axis=axis, at=-abs(delta) if quote.side == "put" else delta)
 
+    def _may_be_deltas(self) -> bool:
+        """Whether the numbers across the page are those by which deltas are usually quoted."""
+        levels = {round(abs(level) * (100 if abs(level) < 1 else 1), 6) for level in self._levels}
+        is_round = all(0 < level < 100 and level % 5 == 0 for level in levels)
+        return (
+            is_round
+            and min(levels) <= 25
+            and (min(levels) + max(levels) == 100 or {10, 25} <= levels)
+        )
+
     def _under_number(self, quote: Quote, title: Cell) -> Quote:
         try:
             at = self._conventions.number(title)
@@ -268,6 +283,13 @@ class Values:
         low, high = min(self._levels), max(self._levels)
         if not isinstance(at, Percent):
             is_centred = 100 in self._levels and low < 100 and low + high == 200
+            if self._may_be_deltas():
+                cause = (
+                    f"{quote.place}: the headers from {low:g} to {high:g} are taken as strikes; if "
+                    "they are deltas, head them as in 10P, 25P, ATM, 25C and 10C."
+                )
+                doubt = Note("far_strikes", f"{self._name} deltas", cause)
+                quote = replace(quote, doubts=(*quote.doubts, doubt))
             return replace(quote, axis="strike", at=float(at), is_centred=is_centred)
         if not 0 < low < 1 < high:
             raise InputError(

@@ -1,5 +1,6 @@
 """The columns of a book, the headers that trade systems give them, and the mere labels."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -11,13 +12,14 @@ from asian_mpdata.desk.schema.words import (
     SETTLES,
     SIDES,
     is_instrument,
+    is_per,
     is_unit,
     one_of,
     parse_instrument,
     stem_of,
     unit_in,
 )
-from asian_mpdata.tables.cells import Cell, is_date, meaning, text_of
+from asian_mpdata.tables.cells import Cell, is_date, is_null, meaning, text_of
 from asian_mpdata.tables.headers import Column, Layout, key_of
 from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 
@@ -29,7 +31,7 @@ POSITION_GREEKS = tuple(f"position_{name}" for name in GREEKS)
 RESULTS = (
     *("value", "error", "position_value", *GREEKS, "problem", "valuation_date"),
     *("fixings_past", "fixings_left", "note", *POSITION_GREEKS, "implied_vol", *GREEK_ERRORS),
-    "sheet",
+    *("sheet", "read_as"),
 )
 
 
@@ -105,6 +107,30 @@ def _spellings(subjects: str, ends: str) -> str:
     )
 
 
+# In these columns a sign for "none" may be a quote that failed, or a word with a meaning.
+_NEVER_BLANK = frozenset(
+    "spot forward rate vol normal_vol dividend_yield average_so_far underlying id".split()
+)
+_NOT_APPLICABLE = frozenset(("-", "--", "—", "n/a", "n.a.", "na", "nan", "none"))
+
+_NO_DATE = re.compile(r"0{8}|0+[-./]0+[-./]0+")
+
+
+def _is_blank(name: str, cell: Cell) -> bool:
+    if not isinstance(cell, str) or len(cell) > 11:
+        return False
+    if name in BOOK.dates and _NO_DATE.fullmatch(cell):
+        return True
+    is_word = name in ("calendar", "fixings") and text_of(cell) == "none"
+    is_sign = text_of(cell) in _NOT_APPLICABLE and name not in _NEVER_BLANK and not is_word
+    return is_sign or is_null(cell)
+
+
+#: The headers that give the averaging where nothing else does.
+PLAIN_STARTS = "start startdate from fromdate begin begindate effectivedate periodstart"
+PLAIN_STARTS += " begtime begintime starttime begdate deliverystart deliverystartdate termstart"
+PLAIN_ENDS = "end enddate to todate terminationdate periodend endtime deliveryend"
+PLAIN_ENDS += " deliveryenddate termend"
 _AVERAGING = "averaging average avg pricing observation obs fixing asian calculation"
 _WINDOWS = f"{_AVERAGING} {' '.join(f'{word}period' for word in _AVERAGING.split())}"
 _FIXING = "fixing pricing observation averaging"
@@ -136,11 +162,13 @@ BOOK = Layout(
         "normal_vol": Column(loose=NORMAL_VOL),
         "id": Column(
             "tradeid",
-            "deal dealid dealno dealnumber trade tradeno tradenumber traderef ref reference",
+            "deal dealid dealno dealnumber trade tradeno tradenumber traderef ref reference "
+            "dealnum tradenum dealref nb",
         ),
         "quantity": Column(
             "qty units position",
-            "volume totalvolume totalquantity notionalquantity notionalvolume",
+            "volume totalvolume totalquantity notionalquantity notionalvolume "
+            "tradequantity tradevolume dealquantity dealvolume",
             "notional nominal amount size",
         ),
         "unit": Column(
@@ -148,6 +176,13 @@ BOOK = Layout(
             "quantityunits "
             "quantityuom qtyunit qtyuom notionalunit volumefrequency quantityfrequency volumebasis",
             accepts=is_unit,
+            common_word=True,
+        ),
+        # Some books give the measure and its time in two columns, such as BBL and MONTH.
+        "per": Column(
+            loose="timeunit volumefrequency quantityfrequency volumebasis quantitybasis "
+            "volumetype quantitytype",
+            accepts=is_per,
             common_word=True,
         ),
         "price_unit": Column(
@@ -159,7 +194,7 @@ BOOK = Layout(
             "buysell buyorsell longshort longorshort boughtsold sellbuy buysellflag",
             "bs direction position ls tradeside tradedirection action ps purchasesale transaction "
             "transactiontype tradetype dealtype buysellindicator payreceive payrec "
-            "payreceivefixed fixedleg we ourside ourposition",
+            "payreceivefixed fixedleg we ourside ourposition positiontype",
             accepts=_is_side,
             common_word=True,
         ),
@@ -201,13 +236,13 @@ BOOK = Layout(
         "averaging_start": Column(
             "averagingstartdate averagestart avgstart firstfixing",
             f"{_spellings(_WINDOWS, 'start begin from')} {_spellings('first', _FIXING)}",
-            last_resort="start startdate from fromdate begin begindate effectivedate periodstart",
+            last_resort=PLAIN_STARTS,
             when=_has_no_end,
         ),
         "averaging_end": Column(
             "averagingenddate averageend avgend lastfixing",
             f"{_spellings(_WINDOWS, 'end to')} {_spellings('last', _FIXING)}",
-            last_resort="end enddate to todate terminationdate periodend",
+            last_resort=PLAIN_ENDS,
             when=_has_no_end,
         ),
         "calendar": Column(
@@ -223,7 +258,13 @@ BOOK = Layout(
             last_resort="month tenor term delivery deliverymonth strip pricingmonth",
             when=lambda found: "expiry" not in found and "averaging_end" not in found,
         ),
-        "settles": Column(loose="settlementfrequency", accepts=one_of(SETTLES), common_word=True),
+        "settles": Column(
+            loose="settlementfrequency settlementfreq settlefrequency settlement settlementperiod "
+            "paymentfrequency payfrequency",
+            accepts=one_of(SETTLES),
+            common_word=True,
+        ),
+        "payment_calendar": Column(loose="paycalendar settlementcalendar paymentholidays"),
         "payment_lag": Column(
             loose="paylag settlementlag paymentdelay", doubtful="lag", common_word=True
         ),
@@ -253,7 +294,9 @@ BOOK = Layout(
             doubtful="rounding precision",
             common_word=True,
         ),
-        "status": Column(loose="tradestatus dealstatus state", common_word=True),
+        "status": Column(
+            loose="tradestatus dealstatus transtatus transactionstatus state", common_word=True
+        ),
         "trade_date": Column(
             loose="dealdate transactiondate executiondate tradedon",
             accepts=is_date,
@@ -280,6 +323,7 @@ BOOK = Layout(
     labels=BOOK_LABELS,
     stem=stem_of,
     unit_in=unit_in,
+    is_blank=_is_blank,
 )
 
 

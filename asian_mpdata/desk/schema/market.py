@@ -6,12 +6,20 @@ import re
 from asian_mpdata.conventions.periods import parse_code
 from asian_mpdata.desk.schema.book import MARKET_LABELS, NORMAL_VOL, SECOND_UNDERLYING
 from asian_mpdata.desk.schema.words import is_unit, stem_of, unit_in
-from asian_mpdata.tables.cells import Cell, is_date
+from asian_mpdata.tables.cells import Cell, is_date, readings, text_of
 from asian_mpdata.tables.headers import Column, Layout, key_of
 
 AXES = ("strike", "moneyness", "delta")
 #: The columns that hold quotes. Each may come as a bid and an ask instead.
-QUOTED = ("spot", "dividend_yield", "forward", "points", "future", "vol", "rate", "discount")
+QUOTED = (
+    "spot",
+    "dividend_yield",
+    "forward",
+    "points",
+    "future",
+    "vol",
+    *("rate", "discount", "par_rate"),
+)
 #: The columns from which a vol comes, and those of them that hold premiums.
 PREMIUMS = ("premium", "call", "put")
 VOLS = ("vol", "normal_vol", *PREMIUMS)
@@ -42,6 +50,9 @@ _SIDED = {
     "put": "put puts",
     "rate": "rate",
 }
+#: The headers of the days on which forwards are delivered.
+VALUE_DATES = ("valuedate", "promptdate", "deliverydate")
+_TIME_UNIT = re.compile(r"(.*?)[ _(\[]*(?:in )?(days|weeks|months|mths)[)\]]?")
 _ANY_DAY = dt.date(2000, 1, 1)
 
 
@@ -58,6 +69,31 @@ def wing_of(title: Cell) -> tuple[str, float, str] | None:
     if word[0] in "pc":
         return "delta", -delta if word[0] == "p" else delta, (match[5] or "").upper()
     return "reversal" if word[0] == "r" else "butterfly", delta, (match[5] or "").upper()
+
+
+def sided_wing(title: Cell) -> tuple[str, str] | None:
+    """Split a header such as 25 RR Bid into its place on the smile, and bid, ask or mid."""
+    match = re.fullmatch(r"(?i)(.+?)[ _]*(bid|ask|offer|mid)", str(title).strip())
+    if match is None or not (wing_of(match[1]) or readings(match[1])):
+        return None
+    return match[1], match[2].lower().replace("offer", "ask")
+
+
+def time_unit(title: Cell) -> str:
+    """Give the letter of the unit that a header such as Tenor (months) counts in, if it has one."""
+    text = text_of(title)
+    if text == "dte" or key_of(text).startswith("daysto"):
+        return "d"
+    return match[2][0] if (match := _TIME_UNIT.fullmatch(text)) else ""
+
+
+def _stem(title: Cell) -> str:
+    match = _TIME_UNIT.fullmatch(text_of(title))
+    return (
+        match[1]
+        if match and match[1] in ("tenor", "term", "expiry", "maturity")
+        else stem_of(title)
+    )
 
 
 def is_expiry(title: Cell) -> bool:
@@ -82,19 +118,25 @@ _COLUMNS = {
         last_resort="name",
     ),
     "expiry": Column(
-        "maturity expiration expirydate maturitydate expirationdate tenor term",
+        "maturity expiration expirydate maturitydate expirationdate",
         "lasttradingday lasttradedate lasttradingdate lasttrade optionexpiry ltd expires expdate "
-        "lasttradeabledt futlasttradedt optexpiredt",
+        "lasttradeabledt futlasttradedt optexpiredt fixingdate pillar pillardate "
+        f"enddate {' '.join(VALUE_DATES)}",
+    ),
+    # It gives the expiry, unless another column gives that as a date.
+    "tenor": Column(
+        "term", "days months years weeks dte daystoexpiry daystomaturity", common_word=True
     ),
     "spot": Column("spotprice spotrate", "spotmid midspot"),
     "dividend_yield": Column("divyield convenienceyield foreignrate foreigninterestrate"),
     "forward": Column(
         "forwards forwardprice fwd outright",
-        "forwardrate outrightrate fwdprice fwdrate forwardmid midforward swapprice swap",
+        "forwardrate outrightrate fwdprice fwdrate forwardmid midforward fwdmid midfwd "
+        "outrightmid swapprice swap",
     ),
     "points": Column(
         loose="pts pips fwdpoints fwdpts fwdpips forwardpoints forwardpts forwardpips swappoints "
-        "midpoints pointsmid",
+        "midpoints pointsmid ptsmid fwdpointsmid",
         common_word=True,
     ),
     "future": Column(
@@ -117,6 +159,7 @@ _COLUMNS = {
     "second_underlying": Column(loose=SECOND_UNDERLYING),
     "correlation": Column(loose="corr correl"),
     "rate": Column("interestrate zerorate riskfreerate discountrate", "zero midrate ratemid"),
+    "par_rate": Column(loose="par parswaprate swaprate oisrate ois", common_word=True),
     "discount": Column(loose="discountfactor discountfactors df", common_word=True),
     **{key: column for pair in _SIDED.items() for key, column in _sides(*pair).items()},
     "mid": Column(loose="price value level quote midprice pxmid", common_word=True),
@@ -157,11 +200,11 @@ _PRICES = (
 _UNTELLING = ("year", "day", "kind", "price_unit", "delta_type", "put_or_call")
 MARKET = Layout(
     _COLUMNS,
-    numbers=("expiry", "correlation", *_PRICES, *AXES),
-    dates=("expiry", "quote_date", "contract"),
+    numbers=("expiry", "tenor", "correlation", *_PRICES, *AXES),
+    dates=("expiry", "tenor", "quote_date", "contract"),
     telling=tuple(name for name in _COLUMNS if name not in _UNTELLING),
     labels=MARKET_LABELS,
-    stem=stem_of,
+    stem=_stem,
     unit_in=unit_in,
-    is_axis=lambda title: wing_of(title) or is_expiry(title),
+    is_axis=lambda title: wing_of(title) or sided_wing(title) or is_expiry(title),
 )

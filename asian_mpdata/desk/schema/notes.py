@@ -9,9 +9,9 @@ from asian_mpdata._words import counted, joined, listed
 
 #: The names under which the settings accept doubts. docs/desk/settings.md explains each.
 KINDS = (
-    "column sheet text blank status trade_date duplicate position collar period fixings paid "
-    "payment calendar history strike own_quote percent unit currency alias stale expiry missing "
-    "last jump far_strikes delta_type quote premium borrowed fit solver"
+    "column sheet text format blank meaning status trade_date duplicate position collar "
+    "period fixings paid payment calendar history strike own_quote percent unit currency alias "
+    "stale expiry missing last jump far_strikes delta_type quote premium borrowed fit solver"
 ).split()
 
 
@@ -29,7 +29,7 @@ class Setting(NamedTuple):
 
 def quoted(value: object) -> str:
     """JSON's texts, numbers and lists are TOML's too."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
 
 
 def product_table(name: str) -> str:
@@ -90,6 +90,10 @@ class Cause:
     rows: list[str] = field(default_factory=list)
     trades: int = 0
 
+    def add(self, row: str) -> None:
+        self.trades += 1
+        self.rows += [row] if len(self.rows) < _ROWS_KEPT else []
+
     @property
     def reach(self) -> str:
         rows = f"{'row' if self.trades == 1 else 'rows'} {listed(self.rows, total=self.trades)}"
@@ -107,6 +111,4 @@ class Tally:
         self.trades += bool(said)
         for key, first in said.items():
             if key in self.causes or len(self.causes) < _CAUSES_KEPT:
-                cause = self.causes.setdefault(key, Cause(first))
-                cause.trades += 1
-                cause.rows += [row] if len(cause.rows) < _ROWS_KEPT else []
+                self.causes.setdefault(key, Cause(first)).add(row)

@@ -1,10 +1,12 @@
 """A desk's standing choices, from a TOML file."""
 
+import datetime as dt
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from asian_mpdata.conventions import calendars
 from asian_mpdata.conventions.products import Catalogue
@@ -15,15 +17,19 @@ from asian_mpdata.desk.schema.notes import KINDS, Note, distinct
 from asian_mpdata.desk.schema.trade_types import kinds_in_words
 from asian_mpdata.desk.schema.words import WORDS, is_instrument, is_unit, parse_instrument
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import meaning, text_of
+from asian_mpdata.tables.cells import Cell, meaning, text_of
 from asian_mpdata.tables.delimited import decode
 from asian_mpdata.tables.formats import naming
 from asian_mpdata.tables.headers import Renames, key_of, rename_key
 
-TABLES = ("columns", "values", "products", "sheets", "accept")
+TABLES = ("columns", "values", "products", "sheets", "accept", "defaults")
 _COLUMNS = {*BOOK.columns, *MARKET.columns, *publishers.NAMES}
 _FREE_WORDS = ("underlying", "currency", "period", "contract", "expiry", "payment_lag")
-_WORD_COLUMNS = (*WORDS, "kind", "instrument", "unit", "price_unit", "calendar", *_FREE_WORDS)
+_NO_DEFAULT = ("id", "instrument", "per")
+_DEEPEST = 10
+_TOO_DEEP = f"its tables or lists are nested over {_DEEPEST} deep, as no setting is; flatten them."
+_CALENDARS = ("calendar", "payment_calendar")
+_WORD_COLUMNS = (*WORDS, "kind", "instrument", "unit", "price_unit", *_CALENDARS, *_FREE_WORDS)
 
 
 @dataclass
@@ -32,6 +38,8 @@ class Settings:
 
     renames: Renames = field(default_factory=Renames)
     products: Catalogue = field(default_factory=Catalogue)
+    #: By column: the cell for every row of a book that lacks the column.
+    defaults: dict[str, Cell] = field(default_factory=dict)
     #: The file as it was read.
     stated: dict[str, Any] = field(default_factory=dict)
     _sheets: set[str] = field(default_factory=set)
@@ -53,6 +61,8 @@ class Settings:
                         f"it is not valid TOML ({error}); put quotation marks round each header "
                         "and word, and give each key once."
                     ) from None
+                except RecursionError:
+                    raise InputError(_TOO_DEEP) from None
                 settings._take(settings.stated)
         return settings
 
@@ -69,10 +79,14 @@ class Settings:
         return [doubt for doubt in distinct(doubts) if not self.accepts(doubt)]
 
     def _take(self, stated: Mapping[str, Any]) -> None:
+        if _is_deeper(stated, _DEEPEST):
+            raise InputError(_TOO_DEEP)
         if unknown := [key for key in stated if key not in TABLES]:
             tables = ", ".join(f"[{table}]" for table in TABLES)
             raise InputError(f"the key {unknown[0]!r} is unknown; use the tables {tables}.")
         self._take_columns(stated)
+        for column, value in _entries(stated, "defaults", object):
+            self._take_default(column, value)
         for column, words in _entries(stated, "values", dict):
             self._take_words(column, words)
         for name, terms in _entries(stated, "products", dict):
@@ -104,6 +118,23 @@ class Settings:
                 raise InputError(f"[columns] gives {theirs!r} two meanings; keep one.")
         self.renames.standing = found
 
+    def _take_default(self, column: str, value: object) -> None:
+        names = {key_of(name): name for name in BOOK.columns if name not in _NO_DEFAULT}
+        if (name := names.get(key_of(column))) is None:
+            raise InputError(
+                f"in [defaults], {column!r} is no column of a book that can have one; use one of "
+                f"{', '.join(sorted(names.values()))}."
+            )
+        if type(value) not in (str, int, float, dt.date) or not text_of(cell := cast(Cell, value)):
+            remedy = "write a word in quotation marks, a number or a date"
+        elif name in BOOK.numbers and name not in (*BOOK.dates, "strike"):
+            remedy = "" if re.search(r"\d", str(cell)) else "write a number"
+        else:
+            remedy = _remedy(name, str(cell))
+        if remedy:
+            raise InputError(f"in [defaults], {column!r} cannot be {value!r}; {remedy}.")
+        self.defaults[name] = cell
+
     def _take_words(self, column: str, words: Mapping[str, Any]) -> None:
         if column not in _WORD_COLUMNS:
             raise InputError(
@@ -115,6 +146,12 @@ class Settings:
             # A kind may stand in either of two columns.
             for each in ("kind", "instrument") if column in ("kind", "instrument") else (column,):
                 self.renames.words.setdefault(each, {})[text_of(theirs)] = ours
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    inner = value.values() if isinstance(value, Mapping) else value
+    is_nested = isinstance(value, Mapping | list)
+    return is_nested and (not levels or any(_is_deeper(x, levels - 1) for x in cast(Any, inner)))
 
 
 def _entries(stated: Mapping[str, Any], table: str, kind: type) -> Iterator[tuple[str, Any]]:
@@ -140,7 +177,7 @@ def _remedy(column: str, ours: str) -> str:
         return "" if is_known else f"write {kinds_in_words()}"
     if column in ("unit", "price_unit") and not is_unit(ours):
         return "write a unit such as bbl, t/month, lots or USD/gal"
-    if column == "calendar":
+    if column in _CALENDARS:
         try:
             calendars.describe(ours)
         except ValueError as error:

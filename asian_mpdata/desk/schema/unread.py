@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
+from asian_mpdata.conventions.units import parse_unit
 from asian_mpdata.desk.schema.notes import Note, ignorable
 from asian_mpdata.desk.schema.words import SIDES
 from asian_mpdata.tables.cells import is_no_value, meaning, text_of
@@ -42,6 +44,12 @@ class Unread:
             if not self.why_left(place, title)
         ]
 
+    @cached_property
+    def labels(self) -> dict[int, str]:
+        """Give the titles of the labels by place, without those that the user ignores."""
+        unread = self._sheet.unread.items()
+        return {at: title for at, title in unread if self.why_left(at, title) == "a label"}
+
     def why_left(self, place: int, title: str) -> str:
         """ "ignored" or "a label", or else empty."""
         sheet = self._sheet
@@ -75,8 +83,31 @@ class Unread:
                 yield column
 
     def doubts(self, number: int) -> list[Note]:
-        cells = self._sheet.grid[number] if self._columns else []
-        return [self._doubt(column, cells) for column in self._filled(cells)]
+        grid = self._sheet.grid
+        cells = grid[number] if self._columns else []
+        found = [self._doubt(column, cells) for column in self._filled(cells)]
+        is_dressed = number in grid.struck or number in grid.suffixes or number in grid.hollow
+        return [*found, *self._of_formats(number)] if is_dressed else found
+
+    def _of_formats(self, number: int) -> Iterator[Note]:
+        """Note what a workbook shows of the cells that are read, besides their values."""
+        sheet, grid = self._sheet, self._sheet.grid
+        for name, place in sheet.places.items():
+            title, suffix = sheet.titles[name], grid.suffixes.get(number, {}).get(place)
+            cell = f"{self._source}Cell {column_letter(place)}{number}, under {title!r},"
+            if place in grid.struck.get(number, ()):
+                cause = f"{cell} is struck through, and is read all the same; correct or delete it."
+                yield Note("format", "struck", cause)
+            if place in grid.hollow.get(number, ()):
+                cause = (
+                    f"{cell} is a formula that shows nothing, and is taken as empty; if it was "
+                    "never calculated, open the workbook and save it."
+                )
+                yield Note("blank", "formula", cause)
+            is_number = name in sheet.layout.numbers or name not in sheet.layout.columns
+            if suffix and is_number and not _is_understood(suffix):
+                cause = f"{cell} is shown with {suffix!r}, which is not read; only its number is."
+                yield Note("format", title, cause)
 
     def has_size(self, number: int) -> bool:
         return any(column.is_size for column in self._filled(self._sheet.grid[number]))
@@ -101,3 +132,7 @@ class Unread:
         else:
             cause += f"; if it means {column.meant}, give {flag}."
         return ignorable(title, cause)
+
+
+def _is_understood(suffix: str) -> bool:
+    return suffix in ("+", "x", "y", "yrs", "years") or parse_unit(suffix) is not None

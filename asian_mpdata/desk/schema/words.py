@@ -8,6 +8,7 @@ from typing import NamedTuple
 from asian_mpdata.conventions.units import LOTS, NO_UNIT, Unit, parse_unit
 from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, without_extended
 from asian_mpdata.tables.cells import Cell, is_no_value, meaning, readings, text_of
+from asian_mpdata.tables.headers import words_of
 from asian_mpdata.tables.rows import Row
 
 # ── The words that a book's cells may hold. Each of ours comes with its other spellings.
@@ -18,6 +19,7 @@ MEANS = {"arithmetic": "a arith ari", "geometric": "g geo geom"}
 # Trade systems file Asian beside American, as a style whose exercise is European.
 EXERCISES = {"european": "e eu euro eur asian apo", "american": "a am amer", "bermudan": "b berm"}
 FIXINGS = {"continuous": "cont", "daily": "d", "weekly": "w", "monthly": "m"}
+FIXINGS |= {"last day": "lastday lasttradingday ltd"}
 SIDES = {
     "buy": "b long l bought purchase purchased buys payfixed payfix receivefloating receivefloat",
     "sell": "s short sold sale sells written write receivefixed recfixed payfloating payfloat",
@@ -94,6 +96,8 @@ def names_balmo(cell: Cell) -> bool:
 
 _BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _NUMBER_THEN_UNIT = re.compile(r"([-+(]?[$€£]? ?[\d.,' ]*\d\)?) ?([^\d\s].*)")
+_UNIT_THEN_NUMBER = re.compile(r"([A-Za-z]{1,2}\$|[A-Za-z]{3}) ?([-+(]?[\d.,' ]*\d\)?)")
+_SIGN = re.compile("[$€£¥]")
 # What a row of units may say of a column that has none.
 _NO_UNIT = re.compile(
     r"text|string|name|code|id|date|dates|(yyyy|yy|mm|mmm|dd)([-/. ]?(yyyy|yy|mm|mmm|dd))+|"
@@ -101,6 +105,10 @@ _NO_UNIT = re.compile(
     r"b/s|buy/sell|c/p|p/c|call/put|put/call"
 )
 _SIZES = re.compile("volume|quantity|qty|position|lots|contracts|units")
+# Databases shorten these words in their headers, and add those that follow, which say nothing.
+_IN_FULL = {"px": "price", "prc": "price", "dt": "date", "qty": "quantity", "cmdty": "commodity"}
+_IN_FULL |= {"crcy": "currency", "curr": "currency", "undl": "underlying", "strk": "strike"}
+_ENDINGS = ("cd", "ind", "indicator", "flag", "flg")
 _SPREAD_WORDS = ("total", "daily", "monthly")
 
 
@@ -126,8 +134,16 @@ def split_header(title: Cell) -> tuple[str, Unit]:
 def stem_of(title: Cell) -> str:
     """Give a title without its unit. Only a size counts lots or days, so Daily Vol is no vol."""
     stem, unit = split_header(title)
+    counts = unit.measure and not unit.is_money
+    if counts and text_of(stem).rstrip(".") == "vol":  # No volatility is counted in barrels.
+        return "volume"
     is_of_size = unit.per or unit.thousands or unit.measure == LOTS
-    return text_of(title) if is_of_size and not _SIZES.search(text_of(stem)) else stem
+    if is_of_size and not _SIZES.search(text_of(stem)):
+        return text_of(title)
+    words = words_of(stem)
+    in_full = [_IN_FULL.get(word, word) for word in words]
+    in_full = in_full[:-1] if in_full[1:] and in_full[-1] in _ENDINGS else in_full
+    return stem if in_full == words else " ".join(in_full)
 
 
 def unit_in(cell: Cell) -> str | None:
@@ -145,6 +161,18 @@ def is_unit(cell: Cell) -> bool:
     return isinstance(cell, str) and parse_unit(cell) is not None
 
 
+def is_per(cell: Cell) -> bool:
+    """Whether the cell says only for what time a quantity is, as "per day" does."""
+    unit = parse_unit(cell) if isinstance(cell, str) else None
+    return unit is not None and bool(unit.per) and unit == Unit(per=unit.per)
+
+
+def sign_in(cell: Cell) -> Unit:
+    """Give the currency whose sign stands in a number's cell."""
+    sign = _SIGN.search(cell) if isinstance(cell, str) else None
+    return (sign and parse_unit(sign[0])) or NO_UNIT
+
+
 def unit_of(row: Row, name: str) -> Unit:
     """Read a cell from a column of units."""
     if is_no_value(row.cells.get(name)):
@@ -155,17 +183,22 @@ def unit_of(row: Row, name: str) -> Unit:
 
 
 def measured(row: Row, name: str, others: Unit = NO_UNIT) -> tuple[float, Unit]:
-    """An amount, with the unit that its cell, its header and `others` give it."""
+    """An amount, with the unit that its cell, its format, its header and `others` give it."""
     if row.in_percent(name) and not readings(row.titles[name]):
         raise row.refusal(name, "stands under a percent sign; write the amount itself")
     cell, units = row.cells.get(name), [others, split_header(row.titles.get(name))[1]]
-    is_text = isinstance(cell, str) and not readings(cell)
-    if (
-        is_text
-        and (parts := _NUMBER_THEN_UNIT.fullmatch(row.shown(name)))
-        and (own := parse_unit(parts[2]))
-    ):
-        row, units = row.with_cells(**{name: parts[1]}), [*units, own]
+    if name in row.suffixes:
+        units.append(parse_unit(row.suffixes[name]) or NO_UNIT)
+    if isinstance(cell, str) and readings(cell):
+        units.append(sign_in(cell))
+    elif isinstance(cell, str):
+        before = _UNIT_THEN_NUMBER.fullmatch(row.shown(name))
+        after = _NUMBER_THEN_UNIT.fullmatch(row.shown(name))
+        number, written = before.group(2, 1) if before else after.group(1, 2) if after else ("", "")
+        # In $2.50/gal, the sign is the start of the unit.
+        if own := parse_unit(written):
+            own = own.over(sign_in(number)) if not own.is_money else own
+            row, units = row.with_cells(**{name: number}), [*units, own]
     whole = NO_UNIT
     for unit in units:
         if unit != NO_UNIT:

@@ -2,9 +2,10 @@
 
 import datetime as dt
 import re
-from bisect import bisect_left
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 from asian_mpdata._words import listed
@@ -13,17 +14,29 @@ from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.book import layout_for, needed_columns
 from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, unread_sheet
 from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.schema.text import doubts_about_text, says_total
+from asian_mpdata.desk.schema.text import (
+    Text,
+    days_in,
+    doubts_about_text,
+    line_of,
+    texts_of,
+)
 from asian_mpdata.desk.schema.trade_types import STRIKES
-from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.desk.schema.words import STATUSES, is_instrument
-from asian_mpdata.desk.trades.positions import Hints
-from asian_mpdata.desk.trades.reading import Trade, read_trade
-from asian_mpdata.desk.trades.strips import PaidLongAgo
+from asian_mpdata.desk.trades.reading import Trade, check_unfinished, read_trade
+from asian_mpdata.desk.trades.sheets import (
+    apply_title,
+    apply_units,
+    find_more_columns,
+    is_heading,
+    is_old,
+    is_total_or_header,
+    without_needless,
+)
+from asian_mpdata.desk.trades.surroundings import Surroundings, side_in
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Conventions, is_date, is_no_value, meaning, readings, text_of
+from asian_mpdata.tables.cells import Conventions, is_no_value, meaning, text_of
 from asian_mpdata.tables.formats import Source, naming, read_grids
-from asian_mpdata.tables.headers import words_of
 from asian_mpdata.tables.raw import cell_at
 from asian_mpdata.tables.rows import Row, RowError
 from asian_mpdata.tables.sheets import Sheet, header_score
@@ -56,25 +69,12 @@ def _is_later(row: Row, today: dt.date) -> bool:
 
 # ── A book's file: its sheets of trades, and each row read with all that is said of it.
 
-_NOT_LIVE = frozenset(
-    "old archive archived backup copy cancelled canceled expired matured dead closed deleted "
-    "history previous prior test example template draft scratch".split()
-)
 # Two rows with one id are legs of one deal, unless these agree too.
-_SAME_TRADE = (
-    "id",
-    "underlying",
-    "kind",
-    "instrument",
-    *STRIKES,
-    "period",
-    "expiry",
-    "averaging_start",
-)
-# People leave these empty in a row that continues the one above.
-_CARRIED_DOWN = ("side", "quantity", "lots", "unit")
+_SAME_LEG = ("id", "underlying", "kind", "instrument", "period", "expiry", "averaging_start")
 # An earlier run's problems, whose wording is all that its output keeps of them.
 _MISSHAPEN = re.compile(r"has \d+ cells for|is merged into|beside it under one header")
+_FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|notes?\b")
+_STRUCK = Note("status", "struck through", "Its row is struck through, so it is not counted.")
 
 
 class Entry(NamedTuple):
@@ -96,7 +96,7 @@ class Book:
     #: By title: why a sheet is not read.
     others: dict[str, str] = field(default_factory=dict)
     summary: list[str] = field(default_factory=list)
-    _unread: dict[Sheet, Unread] = field(default_factory=dict)
+    _around: dict[Sheet, Surroundings] = field(default_factory=dict)
     _on_text: dict[Sheet, list[Note]] = field(default_factory=dict)
     _seen: dict[int, Entry] = field(default_factory=dict)
 
@@ -113,11 +113,20 @@ class Book:
             for grid in grids:
                 try:
                     sheet = Sheet(grid, layout, settings.renames)
-                    if {"cap", "put_strike", "call_strike"} - {*sheet.places} == {"call_strike"}:
-                        sheet.read_as("call_strike", sheet.places["cap"])  # Beside a floor.
+                    find_more_columns(sheet)
+                    defaults = {
+                        name: cell
+                        for name, cell in settings.defaults.items()
+                        if name in layout.columns and name not in sheet.places
+                    }
+                    sheet.supplied = defaults | sheet.supplied
                     kinds = {sheet.text(number, "kind") for number in sheet.body} - {""}
-                    needed = needed_columns(sheet.places, kinds, has_market, premiums)
-                    layout.require(needed, sheet.header, sheet.places)
+                    needed = needed_columns(
+                        {*sheet.places, *sheet.supplied}, kinds, has_market, premiums
+                    )
+                    layout.require(
+                        [n for n in needed if n not in sheet.supplied], sheet.header, sheet.places
+                    )
                     book.sheets.append(sheet)
                 except InputError as error:
                     refusals.append((-score(grid.top()), len(refusals), error))
@@ -129,7 +138,7 @@ class Book:
                     if refusals
                     else InputError("the settings ignore all its sheets; keep one.")
                 )
-        live = [s for s in book.sheets if not _NOT_LIVE.intersection(words_of(s.grid.title))]
+        live = [s for s in book.sheets if not is_old(s)]
         for sheet in [sheet for sheet in book.sheets if live and sheet not in live]:
             book.sheets.remove(sheet)
             book.others[sheet.grid.title] = (
@@ -144,23 +153,39 @@ class Book:
         return book
 
     def _add(self, sheet: Sheet) -> None:
+        names = [name for name in ("kind", "instrument") if name in sheet.places]
         kindless = [
-            number
-            for number in sheet.body
-            if not is_instrument(sheet.cell(number, "kind"))
-            and not is_instrument(sheet.cell(number, "instrument"))
+            n for n in sheet.body if not any(is_instrument(sheet.cell(n, k)) for k in names)
         ]
-        dropped = {number for number in kindless if _is_no_trade(sheet, number)}
+        totals = {number for number in kindless if is_total_or_header(sheet, number)}
+        # A heading such as Swaps may stand in the column of kinds.
+        lone = [n for n in sheet.body if len({*sheet.grid[n]}) <= 3 and n not in totals]
+        text = [n for n in sorted({*kindless, *lone} - totals) if is_heading(sheet, n)]
+        dropped = totals.union(text)
         sheet.body = [number for number in sheet.body if number not in dropped]
-        text = [n for n in kindless if not any(map(readings, sheet.grid[n])) and n not in dropped]
-        self._unread[sheet] = Unread(sheet)
-        self._on_text[sheet] = list(doubts_about_text(sheet, [*sheet.above, *text[:20]]))
+        last = max(sheet.body, default=0)
+        headings = [n for n in text if n < last and not _FOOTNOTE.match(line_of(sheet.grid[n]))]
+        general = [*sheet.above, *sorted({*text} - {*headings})[:20]]
+        texts = texts_of(sheet, general)
+        texts += [Text(sheet.grid.title, "The sheet's name")] if sheet.grid.title else []
+        sideless = [n for n in headings if not side_in(text_of(line_of(sheet.grid[n])))]
+        applied = dict(apply_units(sheet, texts))
+        self._on_text[sheet] = [
+            *apply_title(sheet, len(self.sheets) > 1),
+            *applied.values(),
+            *doubts_about_text(
+                sheet, [n for n in (*general, *sideless[:20]) if f"Row {n}" not in applied]
+            ),
+        ]
+        self._around[sheet] = Surroundings(sheet, texts, headings)
         first, *rest = sheet.summary()
-        if dropped:
-            rest.append(f"Totals or headers, and no trades: row {listed(sorted(dropped))}.")
-        sizes = [name for name in ("quantity", "lots") if name in sheet.places]
-        if sizes and (bare := [n for n in sheet.body if not any(sheet.text(n, s) for s in sizes)]):
-            rest.append(f"No size, so one unit: row {listed(bare)}.")
+        if totals:
+            rest.append(f"Totals or headers, and no trades: row {listed(sorted(totals))}.")
+        if text:
+            rest.append(f"Headings or footnotes, and no trades: row {listed(text)}.")
+        for name, cell in sheet.supplied.items():
+            source = "the sheet's title" if name in sheet.from_title else "the settings"
+            rest.append(f"No column {name}, so {cell} from {source}.")
         self.summary += [f"{self.path}: {first}", *(f"  {line}" for line in rest)]
 
     def __iter__(self) -> Iterator[Entry]:
@@ -212,69 +237,74 @@ class Book:
     def read(
         self, entry: Entry, context: ValuationDay, markets: Markets, row: Row | None = None
     ) -> Trade | Note:
-        """The trade, or why it does not count. `row` is the entry's, if that has been edited."""
+        """Give the trade, or why it does not count. It raises `Finished` if all of it is paid.
+
+        `row` is the entry's, if that has been edited.
+        """
         sheet, number = entry
-        row, unread, notes = row or self.row(entry), self._unread[sheet], list[Note]()
+        row, around, notes = row or self.row(entry), self._around[sheet], list[Note]()
+        if sheet.grid.is_struck(number) or self._was_struck(entry):
+            return _STRUCK
         if left_out := why_not_counted(row, context.today, notes):
             return left_out
-        hints = Hints("", unread.has_size(number), unread.has_side(number))
+        hints = around.hints(number, row)
+        if sheet.supplied:
+            unread = hints.has_unread_size, hints.has_unread_side
+            row = without_needless(row, sheet.supplied, unread)
         try:
             trade = read_trade(row, context, markets, hints)
-        except PaidLongAgo:
-            return Note("paid", "all", f"It was all paid before {context.paid_since}.")
-        trade.notes[:0] = [*unread.doubts(number), *notes]
-        trade.notes.extend([*self._on_text[sheet], *self._on_row(entry, row)])
+        except InputError:
+            check_unfinished(row, context, markets)
+            raise
+        trade.notes[:0] = [*around.unread.doubts(number), *notes]
+        trade.notes.extend([*self._on_text[sheet], *around.doubts(number, row, trade)])
+        trade.notes.extend([*self._on_row(entry, row), *self._on_name(context.today)])
         for title, why in self.others.items():
             trade.notes.append(unread_sheet(title, f"The sheet {title!r} is not read, as {why}"))
         return trade
 
-    def _on_row(self, entry: Entry, row: Row) -> Iterator[Note]:
-        empty = [name for name in _CARRIED_DOWN if name in row.cells and not row.has(name)]
-        if empty and "id" in row.cells and (at := bisect_left(entry.sheet.body, entry.number)):
-            above = Entry(entry.sheet, entry.sheet.body[at - 1])
-            lacking = [name for name in empty if above.text(name)]
-            if (
-                lacking
-                and text_of(above.text("id"))
-                and row.text("id") in ("", text_of(above.text("id")))
-            ):
-                cause = (
-                    f"Its {lacking[0]} is empty, and is not taken from the row above; fill it in."
-                )
-                yield Note("blank", lacking[0], cause)
-        if row.has("id"):
-            key = hash(
-                tuple([text_of(row.cells[name]) for name in _SAME_TRADE if name in row.cells])
+    def _was_struck(self, entry: Entry) -> bool:
+        """An output keeps no formats, but its note says that a row was struck through."""
+        header = entry.sheet.header
+        if "read_as" not in header or "note" not in header:
+            return False
+        return _STRUCK.cause in str(cell_at(entry.sheet.grid[entry.number], header.index("note")))
+
+    @cached_property
+    def _days_in_name(self) -> set[dt.date]:
+        return days_in(self.path.stem) if isinstance(self.path, Path) else set()
+
+    def _on_name(self, today: dt.date) -> Iterator[Note]:
+        if self._days_in_name and max(self._days_in_name) < today:
+            cause = f"The name {self.path.name} has a date before {today}, so it may lack trades."
+            yield Note("stale", "book", cause)
+
+    def _of_same_id(self, entry: Entry, row: Row) -> Iterator[Note]:
+        """Note a row that repeats an earlier one, or may be another version of it."""
+        leg = tuple([text_of(row.cells[name]) for name in _SAME_LEG if name in row.cells])
+        strikes = [row.text(name) for name in STRIKES if name in row.cells]
+        sign = row.text("side"), (row.text("quantity") or row.text("lots")).startswith("-")
+        if (first := self._seen.setdefault(hash((*leg, *strikes)), entry)) != entry:
+            cause = f"Row {self.label(first)} has the same id and terms, and both are counted."
+            yield Note("duplicate", "", cause)
+            return
+        first = self._seen.setdefault(hash((leg, sign)), entry)
+        if first == entry and row.has("status"):
+            first = self._seen.setdefault(hash(leg[:1]), entry)
+            first = entry if text_of(first.text("status")) == row.text("status") else first
+        if first != entry:
+            cause = (
+                f"Row {self.label(first)} has the same id, and may be another version of this "
+                "trade; both are counted."
             )
-            if (first := self._seen.setdefault(key, entry)) != entry:
-                cause = f"Row {self.label(first)} has the same id and terms, and both are counted."
-                yield Note("duplicate", "", cause)
+            yield Note("duplicate", "version", cause)
+
+    def _on_row(self, entry: Entry, row: Row) -> Iterator[Note]:
+        if row.has("id"):
+            yield from self._of_same_id(entry, row)
         if entry.sheet.grid.hides_errors and (empty := [n for n in row.cells if not row.has(n)]):
             cause = (
                 f"Its {empty[0]} is empty, as an error such as #N/A looks in this format; save the "
                 "book as xlsx."
             )
             yield Note("blank", self.path.name, cause)
-
-
-def _is_no_trade(sheet: Sheet, number: int) -> bool:
-    """Whether a row that has no kind repeats the header, or holds totals."""
-    cells = sheet.grid[number]
-    filled = [cell for cell in cells if text_of(cell)]
-    if {*map(text_of, filled)} <= {*map(text_of, sheet.header)}:
-        return len(filled) > 2
-    if any(map(is_date, filled)) or (sheet.text(number, "period") and sheet.text(number, "strike")):
-        return False
-    if says_total(cells):
-        return True
-    sizes = (name for name in ("quantity", "lots") if name in sheet.places)
-    if number != sheet.body[-1] or not all(map(readings, filled)):
-        return False
-    for name in sizes:
-        *parts, total = (
-            readings(sheet.cell(n, name)).get(sheet.conventions.decimal or ".", 0)
-            for n in sheet.body
-        )
-        if total and abs(sum(parts) - total) < 1e-9 * abs(total):
-            return True
-    return False

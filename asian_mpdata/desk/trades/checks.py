@@ -4,11 +4,17 @@ import datetime as dt
 import re
 from collections.abc import Iterator, Sequence
 
+from asian_mpdata._checks import JUST_BEFORE, SAME_INSTANT
 from asian_mpdata._words import listed
-from asian_mpdata.desk.history.series import Fixed
+from asian_mpdata.contracts.options import AsianOption
+from asian_mpdata.contracts.terms import read_terms
+from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, PriceScale
 from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.tables.cells import Month
+from asian_mpdata.errors import InputError
+from asian_mpdata.market.futures import FuturesMarket
+from asian_mpdata.tables.cells import Month, is_date
 from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
@@ -101,26 +107,55 @@ def of_dates(row: Row, today: dt.date) -> Iterator[Note]:
 
 def of_fixings_column(row: Row, quoted: BuiltMarket) -> Iterator[Note]:
     title = row.titles.get("fixings", "")
-    if (
-        key_of(title) == "frequency"
-        and row.text("fixings") in ("m", "monthly")
-        and (row.has("period") or not row.has("expiry"))
-    ):
+    is_monthly = key_of(title) == "frequency" and row.text("fixings") in ("m", "monthly")
+    has_months = row.has("period") or row.has("averaging_start") or not row.has("expiry")
+    if is_monthly and has_months and "fixings" not in row.chosen:
         cause = (
             f"{title!r} is read as fixings, so each month has one; if it is how often the trade "
             f"settles, give --column {title}=settles."
         )
         yield Note("fixings", "monthly", cause)
-    is_dated = row.has("averaging_start") and row.has("expiry") and not row.has("period")
     looks_daily = row.has("calendar") or quoted.listing.product.calendar or row.has("averaging_end")
-    if (
-        "fixings" not in row.cells
-        and is_dated
-        and looks_daily
-        and row.text("settles")[:1] not in ("m", "s")
-    ):
+    is_plain = "fixings" not in row.cells and row.has("expiry") and not row.has("period")
+    if not (is_plain and looks_daily) or row.text("settles")[:1] in ("m", "s"):
+        return
+    if row.has("averaging_start"):
         cause = "There is no column fixings, so the average is continuous; add one if it is daily."
         yield Note("fixings", "continuous", cause)
+    elif is_date(row.cells["expiry"]):
+        cause = (
+            "It has only an expiry, so it averages continuously from the valuation date; if it is "
+            "on a month's average, give that month as its period."
+        )
+        yield Note("fixings", "from today", cause)
+
+
+def of_premium(months: int) -> Iterator[Note]:
+    if months > 1:
+        cause = (
+            f"The premium is taken as the sum over the strip's {months} months; if it is for each "
+            f"month, multiply it by {months}."
+        )
+        yield Note("premium", "strip", cause)
+
+
+def check_covered(quoted: BuiltMarket, option: AsianOption, today: dt.date) -> None:
+    """Refuse a trade that runs past the last future, in dates and not in years."""
+    if not isinstance(market := quoted.market, FuturesMarket):
+        return
+    times, spans = read_terms(option, market).observations()
+    last = market.futures[-market.nearby].expiry
+    is_late = (times > last + SAME_INSTANT - JUST_BEFORE * market.roll_on_expiry).any()
+    if is_late or any(end > last + SAME_INSTANT for _, end in spans):
+        needed = day_of(max([*times.tolist(), *(end for _, end in spans)]), today)
+        ends = "rolls" if market.roll_on_expiry else "expires"
+        lack = f"the last future, {quoted.contracts[-1]}, {ends} on"
+        if market.nearby > 1:
+            lack = f"fewer than nearby={market.nearby} futures are left after"
+        raise InputError(
+            f"The trade needs a price of {quoted.listing.name} on {needed}, but {lack} "
+            f"{day_of(last, today)}; add a later future."
+        )
 
 
 def of_skipped_prices(name: str, dates: Sequence[dt.date], calendar: str) -> Iterator[Note]:

@@ -26,12 +26,14 @@ from asian_mpdata.conventions.calendars import (
     planned_dates,
 )
 from asian_mpdata.conventions.periods import DAYS_A_YEAR, day_of, month_end, years_to
-from asian_mpdata.desk.history.series import Fixed, Prices, ValuationDay, past_fixings, price_on
+from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
+from asian_mpdata.desk.history.series import Prices, ValuationDay
 from asian_mpdata.desk.quotes.quotes import PriceScale
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import meaning
 from asian_mpdata.tables.rows import Row
 
 # ── A finished average as a confirmation states it: in decimals, and rounded half up.
@@ -95,6 +97,10 @@ class LegDates:
     final: float | None = None
     #: Of a paid option: why its average is not known, if it is not.
     fault: str = ""
+    #: How often it fixes, as in a book.
+    frequency: str = "daily"
+    #: If each leg of a spread fixes on its own days: their dates.
+    own_days: tuple["LegDates", ...] = ()
 
     def bounded(self, term: str, amount: float) -> "LegDates":
         """Give the same dates, on an option that has a cap or a digital amount."""
@@ -144,7 +150,8 @@ def read_timing(
         return LegDates(
             _UNKNOWN, expiry, [], calendar, payment, 0.0 if floats else None, str(error)
         )
-    return LegDates(option, expiry, reader.past, calendar, payment, final)
+    frequency = meaning(row.cells.get("fixings"), FIXINGS) or ""
+    return LegDates(option, expiry, reader.past, calendar, payment, final, "", frequency)
 
 
 def expiry_and_payment(row: Row) -> tuple[dt.date | float, dt.date | float]:
@@ -243,6 +250,8 @@ class _Reader:
                 "average_so_far", f"covers no dates; give a past {earlier}, or clear it"
             )
         frequency = row.word("fixings", FIXINGS, "continuous")
+        if frequency == "last day":
+            raise row.refusal("fixings", f"needs a contract's month; give {row.label('period')}")
         if frequency == "continuous":
             return self._continuous(start, end, mean)
         dates = self._dates(frequency, start, end)
@@ -256,6 +265,7 @@ class _Reader:
                 past, coming = [*past, Fixed(self.today, self.level(fixed))], coming[1:]
                 self.notes += [
                     *prices.doubts,
+                    *prices.doubts_on(self._underlying(), [self.today]),
                     *checks.of_fixings(self._underlying(), past[-1:], self.spot),
                 ]
         self.past = past
@@ -320,7 +330,7 @@ class _Reader:
         return f"{name}{nearby}" if nearby > 1 else name
 
     def _prices(self) -> Prices | None:
-        return self.context.history.prices(self._underlying(), nearby_of(self.row) > 1)
+        return self.context.history.prices(self.row.shown("underlying"), nearby=nearby_of(self.row))
 
     def _mean_so_far(self, count: int | None) -> float:
         mean = self.row.amount("average_so_far")

@@ -25,6 +25,7 @@ from asian_mpdata.tables.cells import Percent, is_error, is_no_value, readings
 from asian_mpdata.tables.rows import Row
 
 _NAMES_SHOWN = 20
+_SMALL = 2
 
 
 def market_of(
@@ -104,7 +105,9 @@ def _checked(own: OwnQuotes, listing: UnderlyingQuotes, is_swap: bool) -> OwnQuo
         return own
     given = {name: p for name in ("spot", "forward") if (p := getattr(own, name)) is not None}
     prices = given.values() or listing.prices("spot", "future")
-    if is_swap and min(prices, default=0) < 0:
+    # A zero is a price only on a curve that stays near it. Elsewhere it marks a gap.
+    is_near_zero = not (given or listing.product.usual_prices) and max(prices, default=0) <= _SMALL
+    if is_swap and (min(prices, default=0) < 0 or (0 in prices and is_near_zero)):
         return own._replace(vol=NO_VOL)
     for name in (name for name, price in given.items() if price <= 0):
         raise InputError(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from asian_mpdata.conventions.units import Unit, price_in
+from asian_mpdata.conventions.units import NO_UNIT, Unit, parse_unit, price_in
 from asian_mpdata.desk.quotes.quotes import PriceScale, UnderlyingQuotes, is_in_cents
 from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
 from asian_mpdata.desk.schema.trade_types import (
@@ -16,14 +16,32 @@ from asian_mpdata.desk.schema.trade_types import (
     without_extended,
 )
 from asian_mpdata.desk.schema.words import Instrument, measured, parse_instrument, unit_of
-from asian_mpdata.tables.cells import is_no_value, text_of
+from asian_mpdata.tables.cells import is_no_value
+from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 # ── A row's prices in the unit of its market.
 
 
 def priced(row: Row, name: str) -> tuple[float, Unit]:
-    return measured(row, name, unit_of(row, "price_unit"))
+    return measured(row, name, price_unit_of(row))
+
+
+def price_unit_of(row: Row) -> Unit:
+    """A column Unit may hold the unit of the prices, and not that of the quantity."""
+    if row.has("price_unit") or not row.has("unit"):
+        return unit_of(row, "price_unit")
+    unit = parse_unit(row.shown("unit"))
+    return unit if unit and unit.is_money and unit.measure else NO_UNIT
+
+
+def other_currency(unit: Unit, currency: str) -> str:
+    """Give the currency that a unit states, if it is not this one. A $ may be any dollar."""
+    is_dollar = unit.cents is False and not unit.currency
+    if is_dollar and currency in ("EUR", "GBP", "JPY", "CHF"):
+        return "dollars"
+    is_yuan = unit.currency == "JPY" and currency in ("CNY", "CNH")  # They share the sign ¥.
+    return unit.currency if currency and unit.currency != currency and not is_yuan else ""
 
 
 class RowPrices:
@@ -44,12 +62,13 @@ class RowPrices:
         price, unit = priced(self._row, name)
         if unit == Unit():
             return self.level(price)
-        if unit.currency and self.unit.currency and unit.currency != self.unit.currency:
+        own = self.unit.currency or self._row.text("currency").upper()
+        if said := other_currency(unit, own):
             cause = (
-                f"The {name} is in {unit.currency}, and is taken as it stands against prices in "
-                f"{self.unit.currency}."
+                f"The {name} is in {said}, and is taken as it stands against prices in {own}; if "
+                "the trade is paid in that currency, give it as the currency."
             )
-            self._notes.append(Note("currency", f"{self._listing.name} {unit.currency}", cause))
+            self._notes.append(Note("currency", f"{self._listing.name} {said}", cause))
         if unit.cents and not self.unit.is_money:
             unit_of_market = Unit(cents=not is_in_cents(price, self._spot))
             self.unit = self.unit.over(unit_of_market)
@@ -146,7 +165,9 @@ def read_payoffs(row: Row, kind: str, prices: RowPrices, notes: list[Note]) -> l
     if len(trade_type.legs) > 1:
         return _structure(row, kind, trade_type, given, prices, notes)
     (leg,) = trade_type.legs
-    name = next((name for name in ("strike", leg.strike_column) if name in given), "strike")
+    # Some systems fill the columns that a trade has no use for with zeros.
+    names = [name for name in ("strike", leg.strike_column) if name in given] or ["strike"]
+    name = next((name for name in names if not _is_zero(row, name)), names[0])
     is_floating = leg.kind != "swap" and row.text(name) in ("floating", "float")
     notes += _unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
     strike = "floating" if is_floating else prices.of(name)
@@ -204,6 +225,17 @@ def on_plain_average(
     spread = prices.difference("spread") if has_spread else 0.0
     if (gearing, spread) == (1, 0):
         return payoffs
+    if (
+        gearing != 1
+        and "gearing" not in row.chosen
+        and key_of(row.titles.get("gearing")) == "leverage"
+    ):
+        title = row.titles["gearing"]
+        cause = (
+            f"{title!r} is read as gearing, so the trade is on {gearing:g} × the average; if it "
+            "multiplies the volume, put it into the quantity."
+        )
+        notes.append(Note("meaning", title, cause, Setting("columns", title, "gearing")))
     if gearing == 0:
         raise row.refusal("gearing", "leaves nothing to average; give 1 for none, or clear it")
     name, found = "spread" if spread else "gearing", []
@@ -259,8 +291,12 @@ def _not_understood(row: Row, name: str) -> Note:
     return ignorable(title, cause)
 
 
+def _is_zero(row: Row, name: str) -> bool:
+    return row.has(name) and not row.text(name).strip("0.,$€£ ")
+
+
 def _unused(row: Row, kind: str, names: list[str]) -> Iterator[Note]:
-    for name in (name for name in names if text_of(row.cells[name]).strip("0.,")):
+    for name in (name for name in names if not _is_zero(row, name)):
         if row.number is None:
             raise row.refusal(name, f"is not for a {kind}; leave it out")
         title = row.titles[name]

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,14 +13,18 @@ from asian_mpdata._checks import SAME_INSTANT
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.contracts.terms import read_terms
+from asian_mpdata.conventions.calendars import banking_calendar
+from asian_mpdata.conventions.products import Product
+from asian_mpdata.conventions.units import Unit
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.quotes.quotes import BuiltMarket, QuoteIssue
+from asian_mpdata.desk.quotes.quotes import BuiltMarket, QuoteIssue, UnderlyingQuotes
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS
 from asian_mpdata.desk.schema.words import EXERCISES, names_balmo
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.desk.trades.legs import Leg, LegDates, read_timing
+from asian_mpdata.desk.trades.own_days import either_calendar, has_own_days, read_own_days
 from asian_mpdata.desk.trades.own_quotes import market_of
 from asian_mpdata.desk.trades.payoffs import (
     BookedLeg,
@@ -28,8 +33,8 @@ from asian_mpdata.desk.trades.payoffs import (
     read_instrument,
     read_payoffs,
 )
-from asian_mpdata.desk.trades.positions import Hints, read_position
-from asian_mpdata.desk.trades.strips import Strip, divide
+from asian_mpdata.desk.trades.positions import Hints, Position, read_position
+from asian_mpdata.desk.trades.strips import Strip, divide, stubs
 from asian_mpdata.desk.trades.two_prices import JointHistory
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import Combination
@@ -43,7 +48,7 @@ from asian_mpdata.tables.rows import Row, RowError
 # Any other cell may change the schedule.
 _NO_TIMING = frozenset(
     "id kind instrument strike quantity lots lot_size unit side gearing spread premium status "
-    "trade_date".split()
+    "trade_date per".split()
 ).union(PAYOFF_COLUMNS)
 _MOST_KEPT = 2000
 _SHORTLY = 1e-6  # years
@@ -81,6 +86,8 @@ def schedule_of(
         is_balmo,
         row.conventions,
         row.titles.get("fixings"),
+        row.titles.get("averaging_end"),
+        quoted.currency,
         quoted.identity,
         quoted.listing.name,
     )
@@ -100,13 +107,26 @@ def _read_schedule(
     is_balmo: bool,
 ) -> RowSchedule:
     notes = [*checks.of_dates(row, context.today), *checks.of_fixings_column(row, quoted)]
-    product, spot = quoted.listing.product, quoted.level
-    if not row.has("calendar") and product.calendar:
-        row = row.with_cells(calendar=product.calendar)
-    if isinstance(whole := quoted.priced, Combination):
-        context = replace(context, history=JointHistory(context.history, quoted, whole))
-    strip = divide(row, context, product, is_balmo, notes)
-    timings = [read_timing(p.row, floats, context, spot, prices.level, notes) for p in strip.pieces]
+    listing, spot, today = quoted.listing, quoted.level, context.today
+    is_apart = has_own_days(row, quoted, floats, notes)
+    if not row.has("calendar"):
+        row = row.with_cells(
+            calendar=either_calendar(quoted) if is_apart else listing.product.calendar
+        )
+    if not row.has("payment_calendar"):
+        row = row.with_cells(payment_calendar=banking_calendar(quoted.currency))
+    strip = divide(row, context, listing, is_balmo, notes)
+    notes += () if is_balmo else stubs(row, strip)
+    if is_apart:
+        timings = [read_own_days(piece.row, context, quoted, notes) for piece in strip.pieces]
+    else:
+        if isinstance(whole := quoted.priced, Combination):
+            context = replace(context, history=JointHistory(context.history, quoted, whole))
+        timings = [
+            read_timing(p.row, floats, context, spot, prices.level, notes) for p in strip.pieces
+        ]
+    for part in quoted.parts:
+        checks.check_covered(part, timings[-1].option, today)
     owners = [quoted, *(part for part in quoted.parts if part is not quoted)]
     issues = dict.fromkeys(
         # A leg's strikes are not the trade's, so only its quotes near the money count.
@@ -167,14 +187,34 @@ class Trade(NamedTuple):
     currency: str
     #: How many are past, and how many left. A continuous average has no count.
     fixings: tuple[int, int] | tuple[None, None]
+    #: How its size was read, its months, and the unit of its prices. They are for reading it back.
+    position: Position
+    strip: Strip
+    price_unit: Unit
     premium: float | None = None
     #: Whether its only vol is the one that its premium implies.
     lacks_vol: bool = False
 
 
+class _Unquoted(InputError):
+    """A trade needs the vols of a future that has no options."""
+
+
+def check_unfinished(row: Row, context: ValuationDay, markets: Markets) -> None:
+    """Raise `Finished` for a row that is all paid, even if its market is no longer given."""
+    name = row.shown("underlying")
+    listing = UnderlyingQuotes(name, product=markets.catalogue.find(name) or Product())
+    with suppress(InputError):
+        own = row if row.has("calendar") else row.with_cells(calendar=listing.product.calendar)
+        divide(own, context, listing, names_balmo(row.cells.get("period")), [])
+
+
 def read_trade(row: Row, context: ValuationDay, markets: Markets, hints: Hints = Hints()) -> Trade:  # noqa: B008
     try:
-        return _read(row, context, markets, hints)
+        try:
+            return _read(row, context, markets, hints)
+        except _Unquoted:
+            return _read(row, context, markets.carrying_vols(), hints)
     except InputError as error:
         if row.number is None or (isinstance(error, RowError) and error.number is not None):
             raise
@@ -185,7 +225,7 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
     notes: list[Note] = []
     instrument = read_instrument(row, notes)
     quoted = market_of(row, context, markets, notes, is_swap := instrument.kind == "swap")
-    product, prices = quoted.listing.product, RowPrices(row, quoted.listing, quoted.level, notes)
+    prices = RowPrices(row, quoted.listing, quoted.level, notes)
     booked = read_payoffs(row, instrument.kind, prices, notes)
     payoffs = on_plain_average(row, booked, prices, notes)
     for payoff in payoffs:
@@ -194,7 +234,7 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
     schedule = schedule_of(row, context, quoted, prices, floats, instrument.is_balmo)
     notes += schedule.notes
     hints = hints._replace(side=instrument.side)
-    position = read_position(row, hints, schedule.strip, product, prices.unit.measure, notes)
+    position = read_position(row, hints, schedule.strip, quoted, prices.unit.measure, notes)
     legs = [
         _leg(timing, payoff, weight * prices.to_currency)
         for timing, weight in zip(schedule.timings, position.weights, strict=True)
@@ -211,7 +251,7 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
         if issue.column == "vol" and (is_implied or not quoted.needs_vols(instrument.kind)):
             lacks_vol = not is_swap
         elif isinstance(issue.cause, str):
-            raise InputError(issue.cause)
+            raise (_Unquoted if issue.unquoted else InputError)(issue.cause)
         else:
             notes.append(issue.cause)
     currency = prices.currency_of_value(quoted.currency)
@@ -224,6 +264,9 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
         position.units,
         currency,
         schedule.fixings,
+        position,
+        schedule.strip,
+        prices.unit,
         premium,
         lacks_vol,
     )
@@ -255,6 +298,7 @@ def _premium(row: Row, kind: str, legs: list[Leg], notes: list[Note]) -> float |
         return None
     premium = row.amount("premium")
     if kind in ("call", "put") and len({leg.weight for leg in legs}) == 1:
+        notes += checks.of_premium(len(legs))
         return premium / legs[0].weight
     what = f"A {kind}" if kind not in ("call", "put") else "A strip of unequal months"
     notes.append(Note("solver", "implied_vol", f"{what} has no implied vol."))

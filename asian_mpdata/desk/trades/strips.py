@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from asian_mpdata.conventions import periods
@@ -9,11 +11,15 @@ from asian_mpdata.conventions.calendars import business_days
 from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.desk.history.series import ValuationDay
+from asian_mpdata.desk.quotes.checks import rolls
+from asian_mpdata.desk.quotes.dates import last_days
+from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
 from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
-from asian_mpdata.desk.schema.words import SETTLES
+from asian_mpdata.desk.schema.words import FIXINGS, SETTLES
 from asian_mpdata.desk.trades.legs import expiry_and_payment
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell
+from asian_mpdata.tables.cells import Cell, meaning
+from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 _LONGEST_LAG = 250  # business days
@@ -33,22 +39,34 @@ class Strip(NamedTuple):
     pieces: list[StripMonth]
     months: int = 1
     is_monthly: bool = False
+    #: Whether each month settles on its own future's last trading day.
+    on_last_days: bool = False
 
 
-class PaidLongAgo(Exception):
-    """All of a trade was paid before the days that are of interest."""
+class Finished(Exception):
+    """All of a trade was paid before the days that are of interest. `day` is its last payment."""
+
+    def __init__(self, day: dt.date) -> None:
+        super().__init__(day)
+        self.day = day
 
 
 def divide(
-    row: Row, context: ValuationDay, product: Product, is_balmo: bool, notes: list[Note]
+    row: Row, context: ValuationDay, listing: UnderlyingQuotes, is_balmo: bool, notes: list[Note]
 ) -> Strip:
-    strip = _divide(row, context.today, product, is_balmo, notes)
+    strip = _divide(row, context.today, listing, is_balmo, notes)
+    last = max(_paid_on(piece, context.today) for piece in strip.pieces)
+    # Flags, or a negative number of years, are more likely a slip than a trade that is over.
+    is_dated = isinstance(strip.pieces[-1].row.date_or_years("expiry"), dt.date)
+    is_over = last < context.today and row.number is not None and is_dated
+    if context.paid_since is None and is_over and not _is_dated_after(row, last):
+        raise Finished(last)
     if context.paid_since is None:
         pieces = _unpaid(strip.pieces, context.today, notes) if strip.is_monthly else strip.pieces
     elif not (
         pieces := [p for p in strip.pieces if _paid_on(p, context.today) >= context.paid_since]
     ):
-        raise PaidLongAgo
+        raise Finished(last)
     if strip.is_monthly:
         # A mean so far is that of the latest month to have begun.
         begun = [p for p in pieces if p.row.date("averaging_start") < context.today][-1:] or pieces
@@ -63,8 +81,16 @@ def _paid_on(piece: StripMonth, today: dt.date) -> dt.date:
     return day_of(expiry_and_payment(piece.row)[1], today)
 
 
-def _divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: list[Note]) -> Strip:
-    span = _period(row, product, is_balmo, notes)
+def _is_dated_after(row: Row, day: dt.date) -> bool:
+    with suppress(InputError):
+        return row.date("trade_date") > day
+    return False
+
+
+def _divide(
+    row: Row, today: dt.date, listing: UnderlyingQuotes, is_balmo: bool, notes: list[Note]
+) -> Strip:
+    span = _period(row, listing.product, is_balmo, notes)
     if (
         span is None
         and not row.has("expiry")
@@ -84,6 +110,9 @@ def _divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: l
         window = _window(row, None, today) if row.has("averaging_start") else None
         return Strip([StripMonth(_with_payment(row, today, notes), window)])
     start, end = _window(row, span, today)
+    row = _with_usual_fixings(row, listing, notes)
+    if meaning(row.cells.get("fixings"), FIXINGS) == "last day":
+        return _on_last_days(row, (start, end), settles, listing, today, notes)
     if settles != "monthly":
         is_dated = row.has("averaging_start") and row.has("expiry")
         if not settles and not is_dated and start.replace(day=1) != end.replace(day=1):
@@ -101,8 +130,58 @@ def _divide(row: Row, today: dt.date, product: Product, is_balmo: bool, notes: l
     return Strip(pieces, len(pieces), True)
 
 
+def _with_usual_fixings(row: Row, listing: UnderlyingQuotes, notes: list[Note]) -> Row:
+    """Give a period its product's fixings. On a swap curve, a month has its own price anyway."""
+    usual, name = listing.product.fixings, listing.name
+    if row.has("fixings") or not usual or listing.is_swap_curve or not listing.quotes["future"]:
+        return row
+    if usual != "ask":
+        return row.with_cells(fixings=usual)
+    cause = (
+        f"It is taken to average each day's first future of {name}, but swaps on {name} usually "
+        'settle on the last trading day of the month\'s own future. Choose "daily" or "last day".'
+    )
+    notes.append(Note("meaning", name, cause, Setting(product_table(name), "fixings", "last day")))
+    return row
+
+
+def _on_last_days(
+    row: Row,
+    span: Span,
+    settles: str,
+    listing: UnderlyingQuotes,
+    today: dt.date,
+    notes: list[Note],
+) -> Strip:
+    """Settle each month on its own future, on that future's last trading day."""
+    months, ends = list(months_in(span)), last_days(listing, today)
+    if listing.is_swap_curve or (listing.quotes["future"] and rolls(listing)):
+        remedy = "give the futures themselves, and roll_on_expiry = false for the product"
+        raise row.refusal("fixings", f"needs a future that fixes on its last day; {remedy}")
+    if span != (months[0], month_end(months[-1])) or len(months) > _MOST_MONTHS:
+        raise row.refusal("fixings", "needs whole months; give a period such as Mar27 or Q3-27")
+    if months[1:] and settles != "monthly":
+        raise row.refusal("fixings", f"settles each month; give {row.label('settles')} as monthly")
+    pieces = []
+    for month in months:
+        try:
+            day = ends.get(month) or next(
+                map(listing.product.last_day, listing.product.listed((month, month))), None
+            )
+        except ValueError as error:
+            raise row.refusal("calendar", str(error)) from None
+        if day is None:
+            raise row.refusal("fixings", f"needs the future of {month:%b%y}; add it to the market")
+        own = row.with_cells(averaging_start=day, averaging_end=day, expiry=day, fixings="daily")
+        pieces.append(StripMonth(_with_payment(own, today, notes), (month, month_end(month))))
+    return Strip(pieces, len(pieces), settles == "monthly", on_last_days=True)
+
+
 def _period(row: Row, product: Product, is_balmo: bool, notes: list[Note]) -> Span | None:
     cell = row.cells.get("period")
+    if row.has("year"):
+        month, year = row.text("period"), row.text("year")
+        cell = f"{year}-{month}" if month.isdigit() else f"{month} {year}"
     span = periods.parse_period(cell)
     if span is None and row.has("period"):
         span = row.read("period", lambda cell: periods.parse_dates(cell, row.conventions))
@@ -148,11 +227,11 @@ def _window(row: Row, span: Span | None, today: dt.date) -> Span:
     )
 
 
-def _open_days(row: Row, start: dt.date, end: dt.date) -> list[dt.date]:
+def _open_days(row: Row, start: dt.date, end: dt.date, name: str = "calendar") -> list[dt.date]:
     try:
-        return business_days(start, end, row.text("calendar"))
+        return business_days(start, end, row.text(name))
     except ValueError as error:
-        raise row.refusal("calendar", str(error)) from None
+        raise row.refusal(name, str(error)) from None
 
 
 def _over(row: Row, start: dt.date, end: dt.date, keep_expiry: bool = False) -> Row:
@@ -184,7 +263,13 @@ def _with_payment(row: Row, today: dt.date, notes: list[Note]) -> Row:
     if lag == 0:
         return row
     expiry = day_of(row.date_or_years("expiry"), today)
-    days = _open_days(row, expiry + dt.timedelta(1), expiry + dt.timedelta(2 * lag + 20))
+    # No bank pays at a weekend, even where a price fixes on one.
+    name = (
+        "payment_calendar"
+        if row.has("payment_calendar") or row.text("calendar") == "7d"
+        else "calendar"
+    )
+    days = _open_days(row, expiry + dt.timedelta(1), expiry + dt.timedelta(2 * lag + 20), name)
     return row.with_cells(payment=days[lag - 1])
 
 
@@ -201,3 +286,27 @@ def _unpaid(months: list[StripMonth], today: dt.date, notes: list[Note]) -> list
         )
         notes.append(Note("paid", "", cause))
     return left
+
+
+def stubs(row: Row, strip: Strip) -> Iterator[Note]:
+    """Note a strip's month that has only some of its days, and an end that may be exclusive."""
+    spans = [(piece.row, piece.span) for piece in strip.pieces if piece.span]
+    if not spans or strip.on_last_days:
+        return
+    start, end = spans[0][1][0], spans[-1][1][1]
+    is_foreign = key_of(row.titles.get("averaging_end", "averaging_end")) != "averagingend"
+    if end.day == 1 and start < end and (strip.is_monthly or (start.day == 1 and is_foreign)):
+        cause = (
+            f"Its end of {end} is included, so that day fixes too; if it is the first day after "
+            f"the trade, write {end - dt.timedelta(1)}."
+        )
+        yield Note("period", "end", cause)
+        return
+    for own, (first, last) in (spans[0], spans[-1]) if strip.months > 1 else ():
+        whole = _open_days(own, first.replace(day=1), month_end(last))
+        if first > whole[0] or last < whole[-1]:
+            cause = (
+                f"Its month from {first} to {last} is a stub, and is valued as a period of its "
+                "own; if the dates are one period, such as a trade month, give settles as once."
+            )
+            yield Note("period", "stub", cause)

@@ -53,11 +53,11 @@ class JointHistory(History):
         self._parts = quoted.parts[: 1 if getattr(market, "quanto", None) else 2]
         self._names = list(map(_series_name, self._parts))
         self._found = [
-            history.prices(name, at > 0 or name != part.listing.name)
-            for at, (name, part) in enumerate(zip(self._names, self._parts, strict=True))
+            history.prices(part.listing.name, at > 0, part.market.nearby)
+            for at, part in enumerate(self._parts)
         ]
 
-    def prices(self, name: str, only_by_name: bool = False) -> Prices | None:
+    def prices(self, name: str, only_by_name: bool = False, nearby: int = 1) -> Prices | None:
         found = [prices for prices in self._found if prices]
         if len(found) < len(self._found):
             return None
@@ -65,7 +65,11 @@ class JointHistory(History):
             days = sorted({day for prices in found for day in prices.entries})
             entries = {day: self._entry(day, found) for day in days}
             dates = [day for day, entry in entries.items() if isinstance(entry, float)]
-            self._prices[""] = Prices(entries, [d for p in found for d in p.doubts], [], dates)
+            doubts, parts = (
+                [d for p in found for d in p.doubts],
+                zip(self._names, found, strict=True),
+            )
+            self._prices[""] = Prices(entries, doubts, [], dates, dict(parts))
         return self._prices[""]
 
     def _entry(self, day: dt.date, found: list[Prices]) -> Entry:
@@ -128,7 +132,7 @@ def spread_of(
     is_swap: bool,
     notes: list[Note],
 ) -> BuiltMarket:
-    names, listing = (first.listing.name, second.listing.name), first.listing
+    names = first.listing.name, second.listing.name
     if len(currencies := {q.listing.unit.currency for q in (first, second)} - {""}) > 1:
         raise InputError(
             f"Its legs are priced in {' and '.join(sorted(currencies))}, which would need a fourth "
@@ -146,12 +150,6 @@ def spread_of(
             "do so again."
         )
         notes.append(Note("unit", f"{names[0]} {names[1]} weights", cause))
-    if listing.product.calendar != second.listing.product.calendar and not row.has("calendar"):
-        cause = (
-            f"Its fixings follow the calendar of {names[0]}, though {names[1]} has another; give "
-            "it a calendar."
-        )
-        notes.append(Note("calendar", " ".join(names), cause))
     weights = tuple(weight * factor for weight, factor in zip(given, factors, strict=True))
     correlation = 0.0 if is_swap else _correlation(markets, first, second, notes)
     joint = TwoPriceMarket(

@@ -120,6 +120,10 @@ class TwoFactors(ABC):
     def amounts(self, times: ArrayLike) -> Floats:
         """Give the amount of each part of the price, by part and time."""
 
+    def at_fixings(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        """Give `amounts` and `fixed` as they count towards the average at these fixings."""
+        return self.amounts(times), self.fixed(times)
+
     def growths(self, means: Floats) -> Floats:
         """What `amounts` lack, from the means of all that `FactorGrid.parts` gives."""
         return np.ones(means.size)
@@ -162,6 +166,7 @@ def known_average(terms: Terms, model: TwoFactors) -> float:
     """If the forwards are known; and for a geometric mean, if nothing is random."""
     start, end = terms.schedule.window or (0, 0)
     times, weights = fixings_of(terms, model, np.linspace(start, end, 2001))
-    forwards = model.forwards(times)
+    amounts, fixed = model.at_fixings(times)
+    forwards = fixed + amounts.sum(axis=0)
     total = terms.schedule.past_sum + weights @ (np.log(forwards) if terms.geometric else forwards)
     return math.exp(total) if terms.geometric else float(total)

@@ -106,7 +106,15 @@ class SpreadModel(PairModel):
         legs, self._weights = [model_for(terms, leg) for leg in market.legs], market.weights
         sizes = [abs(weight) * leg.scale for weight, leg in zip(market.weights, legs, strict=True)]
         super().__init__(market, legs, terms, max(sizes))
-        self.first_scale = sizes[0] or sizes[1]
+        self.first_scale, self._schedule = sizes[0] or sizes[1], terms.schedule
+
+    def at_fixings(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        if (shares := self._schedule.shares) is None or not shares.size:
+            return super().at_fixings(times)
+        shares = shares[:, np.searchsorted(self._schedule.times[:-1], times)]
+        pairs = zip(self._weights, self.legs, strict=True)
+        offsets = np.array([weight * self._offset(leg, times) for weight, leg in pairs])
+        return shares * self.amounts(times), -(shares * offsets).sum(axis=0)
 
     def amounts(self, times: ArrayLike) -> Floats:
         pairs = zip(self._weights, self.legs, strict=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -177,10 +178,11 @@ class Pricer2D(Pricer):
         values = np.full((strikes.levels.size, len(models)), np.nan)
         for at, (strike, sign) in enumerate(zip(*strikes, strict=True)):
             own = self.terms.struck(sign, strike)
-            try:
-                values[at] = [refine(Problem2D(own, model), tol).value for model in models]
-            except AccuracyError:
-                continue
+            for place, model in enumerate(models):
+                with suppress(AccuracyError):
+                    values[at, place] = refine(Problem2D(own, model), tol).value
+                if np.isnan(values[at, 0]):  # Without the first, no change can be found.
+                    break
         return values
 
 

@@ -282,7 +282,8 @@ class ForwardPass:
             return np.sign(amounts.sum()) * lump(ends, remaining, nodes)[1]
 
         growths = [at_fixings(each[seen]) for each in self._growths]
-        amounts, fixed = model.amounts(times) * growths, model.fixed(times)
+        amounts, fixed = model.at_fixings(times)
+        amounts = amounts * growths
         self._loads = np.array([lumped(weights * each) for each in amounts])
         if not terms.geometric:
             self.centres[:] += weights @ (fixed + amounts.sum(axis=0))

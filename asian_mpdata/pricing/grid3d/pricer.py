@@ -13,7 +13,7 @@ from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts.terms import Schedule, Terms
 from asian_mpdata.market import bumps
 from asian_mpdata.market.bumps import RATE_STEP, vol_steps
-from asian_mpdata.market.combinations import Combination, Converted, Priceable
+from asian_mpdata.market.combinations import Combination, Converted, Priceable, Spread
 from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.choice import expiries_seen, model_of
 from asian_mpdata.models.two_factor.base import TwoFactors
@@ -129,11 +129,25 @@ class Risk3D:
         wait = min(soonest / 4, terms.payment * (_RIPPLED_WAIT if terms.early else _SMOOTH_WAIT))
         return (self._solved(_aged(terms, model, wait), model.aged(wait)) - self._base) / wait
 
-    def greeks(self) -> list[Greeks]:
+    def _along_curve(self) -> tuple[Floats, Floats]:
+        """The slope and the bend as all of a calendar spread's futures move by one amount."""
+        amount = self._step * model_of(self._legs[0]).scale
+
+        def moved(move: float) -> Floats:
+            return self._with(dict.fromkeys((0, 1), lambda leg: leg.with_prices_moved(1.0, move)))
+
+        up, down = moved(amount), moved(-amount)
+        return (up - down) / (2 * amount), (up + down - 2 * self._base) / amount**2
+
+    def second_deltas(self) -> list[Buckets]:
+        """Give each option's delta in the second price, with all its futures moving alike."""
+        deltas = self._problem.limit(*self._along_price(1, None)[0][-2:])
+        return [{Bucket(1, "delta", 0): delta} for delta in deltas.tolist()]
+
+    def greeks(self, is_one_curve: bool = False) -> list[Greeks]:
         vega = sum(self._along_vols(leg) for leg in range(len(self._legs)))
-        by_mesh = np.array(
-            [*self._along_price(0, None), vega, self._along_rates(), self._along_time()]
-        )
+        in_price = self._along_curve() if is_one_curve else self._along_price(0, None)
+        by_mesh = np.array([*in_price, vega, self._along_rates(), self._along_time()])
         coarse, fine = (self._problem.limit(by_mesh[:, at - 1], by_mesh[:, at]) for at in (-2, -1))
         changes = np.abs(by_mesh[:, -1] - by_mesh[:, -2]), np.abs(fine - coarse)
         errors = greek_errors_3d(*changes, np.abs(fine), self._terms.early)
@@ -159,7 +173,8 @@ class Risk3D:
 
 def _aged(terms: Terms, model: TwoFactors, wait: float) -> Terms:
     """Give the terms so much later, with what fixes in the meantime fixed at today's price."""
-    schedule, spot = terms.schedule, float(model.forwards(0.0))
+    schedule, (amounts, fixed) = terms.schedule, model.at_fixings(np.zeros(1))
+    spot = float(fixed[0] + amounts.sum())
     weight, later = float(schedule.weight_by(wait)), schedule.times > wait
     gained = (weight - schedule.past_weight) * (math.log(spot) if terms.geometric else spot)
     window = schedule.window and (max(schedule.window[0], wait), schedule.window[1])
@@ -212,6 +227,15 @@ class Pricer3D(Pricer):
         estimate = refine(problem := self.problem(strikes), tol)
         greeks = Risk3D(problem, estimate.results, _MESHES_FOR_GREEKS).greeks()
         return list(map(Priced, problem.valuations(estimate), greeks))
+
+    def greeks_of_position(self, strikes: Strikes, tol: float | None) -> list[Priced]:
+        if not isinstance(market := self.model.market, Spread):
+            return self.greeks(strikes, tol)
+        estimate = refine(problem := self.problem(strikes), tol)
+        risk, (first, second) = Risk3D(problem, estimate.results, _MESHES_FOR_GREEKS), market.legs
+        if first.nearby != second.nearby and first.prices == second.prices:
+            return list(map(Priced, problem.valuations(estimate), risk.greeks(is_one_curve=True)))
+        return list(map(Priced, problem.valuations(estimate), risk.greeks(), risk.second_deltas()))
 
     def buckets(self, strikes: Strikes, tol: float | None, sticky_strike: bool) -> list[Priced]:
         estimate = refine(problem := self.problem(strikes), tol)

@@ -1,0 +1,216 @@
+"""One sheet of a book: its columns, the rows that are no trades, and what its title states."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from asian_mpdata.conventions.periods import parse_period
+from asian_mpdata.conventions.products import built_in
+from asian_mpdata.conventions.units import CURRENCIES, Unit, pair_of
+from asian_mpdata.desk.schema.book import PLAIN_ENDS, PLAIN_STARTS
+from asian_mpdata.desk.schema.notes import Note, Setting
+from asian_mpdata.desk.schema.text import PARTY, Text, days_in, says_total, stated_units, units_in
+from asian_mpdata.desk.schema.trade_types import STRIKES
+from asian_mpdata.desk.schema.words import is_instrument, parse_instrument, split_header
+from asian_mpdata.desk.trades.surroundings import NOT_LIVE, side_in
+from asian_mpdata.tables.cells import Cell, is_date, month_named, readings, text_of
+from asian_mpdata.tables.headers import key_of, words_of
+from asian_mpdata.tables.rows import Row
+from asian_mpdata.tables.sheets import Sheet
+
+_OLD = frozenset(
+    "old archive archived backup copy cancelled canceled expired matured dead closed deleted "
+    "history previous prior test example template draft scratch".split()
+)
+# The words of a sheet's title that say nothing of whether its trades count.
+_PLAIN = frozenset(
+    "sheet tab table data export report book books trade trades deal deals ticket tickets blotter "
+    "position positions portfolio portfolios hedge hedges hedging register list live open current "
+    "active all main more other others and of the desk options asians swaps collars calls puts "
+    "spreads structures strips otc listed cleared exchange oil crude gas power fuel jet diesel "
+    "energy products metals metal base precious grains grain ags softs fx commodities equities "
+    "north south east west us uk europe asia americas emea apac first second part fy cal".split()
+)
+_YEARS = ("year", "contractyear", "deliveryyear", "pricingyear")
+# By column: the others which, if a row fills them, leave it no need of a default.
+_RIVALS = {
+    "expiry": ("period",),
+    "period": ("expiry", "averaging_end"),
+    "payment_lag": ("payment",),
+    "payment": ("payment_lag",),
+    "vol": ("normal_vol",),
+    "normal_vol": ("vol",),
+    "spot": ("forward",),
+    "forward": ("spot",),
+}
+
+
+def find_more_columns(sheet: Sheet) -> None:
+    """Read the columns that only their cells or their neighbours can tell."""
+    places = sheet.places
+    if {"cap", "put_strike", "call_strike"} - {*places} == {"call_strike"}:
+        sheet.read_as("call_strike", places["cap"])  # Beside a floor.
+    free = {at: title for at, title in sheet.unread.items() if sheet.renames.of(title, ()) is None}
+    if "instrument" in places and not any(
+        map(parse_instrument, sheet.distinct(places["instrument"]))
+    ):
+        free = {places["instrument"]: "instrument", **free}
+    for at, title in free.items() if "underlying" not in places and "spot" not in places else ():
+        names = [str(cell) for cell in sheet.distinct(at)]
+        are_known = all(len(name) > 1 and (built_in(name) or pair_of(name)) for name in names)
+        if names and (are_known or title == "instrument") and not sheet.layout.is_label(title):
+            sheet.read_as("underlying", at)
+            break
+    title = sheet.grid.title.strip()
+    if not {"underlying", "spot", "forward"} & {*places} and (
+        built_in(title or "?") or pair_of(title)
+    ):
+        sheet.supplied["underlying"] = sheet.from_title["underlying"] = title
+    months = sheet.distinct(places["period"]) if "period" in places else []
+    years = [at for at, title in free.items() if key_of(title) in _YEARS]
+    if years and months and not any(map(parse_period, months)):
+        sheet.read_as("year", years[0])
+    # Beside an expiry, a plain start and end are the averaging only of a trade that has months.
+    ends = [
+        [at for at, title in free.items() if key_of(title) in keys.split()]
+        for keys in (PLAIN_STARTS, PLAIN_ENDS)
+    ]
+    is_dated = {"period", "averaging_start", "averaging_end"} & {*places}
+    if "settles" in places and not is_dated and all(len(found) == 1 for found in ends):
+        sheet.read_as("averaging_start", ends[0][0])
+        sheet.read_as("averaging_end", ends[1][0])
+
+
+def without_needless(row: Row, defaults: Mapping[str, Cell], unread: tuple[bool, bool]) -> Row:
+    """Take out the defaults that a row's own cells make needless.
+
+    `unread` says whether it has a size, and whether it has a side, that is not read.
+    """
+
+    def is_own(name: str) -> bool:
+        return name not in defaults and row.has(name)
+
+    size = row.text("quantity") or row.text("lots")
+    has_size = unread[0] or "quantity" in row.titles or "lots" in row.titles
+    kinds = (parse_instrument(row.cells.get(name)) for name in ("kind", "instrument"))
+    has_unit = split_header(row.titles.get("quantity"))[1].measure or "quantity" in row.suffixes
+    needless = {name: any(map(is_own, rivals)) for name, rivals in _RIVALS.items()}
+    needless |= {
+        "side": unread[1] or bool(re.search(r"^[-(]|-$", size)) or any(k and k.side for k in kinds),
+        "unit": bool(has_unit or re.search("[a-df-z]", size)) or not row.has("quantity"),
+        "settles": not (row.has("period") or row.has("averaging_start")),
+        "lot_size": not row.has("lots") and row.text("unit") != "lots",
+        "price_unit": any(split_header(row.titles.get(name))[1].is_money for name in STRIKES),
+    }
+    needless |= dict.fromkeys(("quantity", "lots"), True) if has_size else {}
+    cells = {n: cell for n, cell in row.cells.items() if not (n in defaults and needless.get(n))}
+    return replace(row, cells=cells)
+
+
+# ── The rows that are no trades.
+
+
+def is_heading(sheet: Sheet, number: int) -> bool:
+    """Whether a row that has no kind is a section's heading or a footnote."""
+    filled = list(dict.fromkeys(cell for cell in sheet.grid[number] if text_of(cell)))
+    if any(readings(cell) or not isinstance(cell, str) for cell in filled) or filled[2:]:
+        return False
+    # A word with digits in it, alone in its column, is more likely a trade that was begun.
+    begun = (sheet.text(number, name) for name in ("id", "period", "expiry"))
+    return not any(re.fullmatch(r"\S*\d\S*", text) and not parse_period(text) for text in begun)
+
+
+def is_total_or_header(sheet: Sheet, number: int) -> bool:
+    """Whether a row that has no kind repeats the header, or holds totals."""
+    cells = sheet.grid[number]
+    filled = [cell for cell in cells if text_of(cell)]
+    if {*map(text_of, filled)} <= {*map(text_of, sheet.header)}:
+        return len(filled) > 2
+    if any(map(is_date, filled)) or (sheet.text(number, "period") and sheet.text(number, "strike")):
+        return False
+    if says_total(cells):
+        return True
+    sizes = (name for name in ("quantity", "lots") if name in sheet.places)
+    if number != sheet.body[-1] or not all(map(readings, filled)):
+        return False
+    for name in sizes:
+        *parts, total = (
+            readings(sheet.cell(n, name)).get(sheet.conventions.decimal or ".", 0)
+            for n in sheet.body
+        )
+        if total and abs(sum(parts) - total) < 1e-9 * abs(total):
+            return True
+    return False
+
+
+# ── What a sheet's title, and the text around its table, state of all its trades.
+
+
+def is_old(sheet: Sheet) -> bool:
+    """Whether a sheet's title says that its trades do not count."""
+    title = sheet.grid.title
+    return bool(_OLD.intersection(words_of(title)) or NOT_LIVE.search(text_of(title)))
+
+
+def _unknown_words(sheet: Sheet) -> list[str]:
+    """Give the words of a sheet's title that are not plain, and name nothing in the sheet."""
+    title = sheet.grid.title
+    if built_in(title or "?") or pair_of(title) or parse_period(title) or days_in(title):
+        return []
+
+    def is_known(word: str) -> bool:
+        is_name = built_in(word) or pair_of(word) or month_named(word) or units_in(word.upper())
+        is_term = is_instrument(word) or side_in(word) or word.upper() in CURRENCIES
+        return len(word) == 1 or word.isdigit() or word in _PLAIN or bool(is_name or is_term)
+
+    unknown = [word for word in words_of(title) if not is_known(word)]
+    places = [at for at in range(sheet.width) if unknown and at != sheet.places.get("status")]
+    held = {word for at in places for cell in sheet.distinct(at)[:50] for word in words_of(cell)}
+    return [word for word in unknown if word not in held]
+
+
+def apply_title(sheet: Sheet, is_one_of_many: bool) -> Iterator[Note]:
+    """Take the side that a sheet's title states, or note what else the title may mean."""
+    title = sheet.grid.title
+    text, unknown = " ".join(words_of(title)), _unknown_words(sheet)
+    side, is_theirs = side_in(text), re.search(rf"\b{PARTY}", text)
+    has_side = "side" in sheet.places or any(
+        sheet.text(number, name)[:1] in "-("
+        for name in ("quantity", "lots")
+        if name in sheet.places
+        for number in sheet.body
+        if sheet.text(number, name)
+    )
+    if side and not (has_side or is_theirs or unknown or text == "sales"):
+        sheet.supplied["side"] = sheet.from_title["side"] = side
+    elif (side and (is_theirs or not has_side)) or (is_theirs and "view" in text):
+        yield Note(
+            "sheet", title, f"The title of the sheet {title!r} may give a side, but is not read."
+        )
+    elif is_one_of_many and unknown:
+        cause = (
+            f"The sheet {title!r} is counted, but its title is not understood; if its trades are "
+            f"not live, set {Setting('sheets', title, '').line} in [sheets]."
+        )
+        yield Note("sheet", title, cause)
+    if is_old(sheet) and not is_one_of_many and re.search("cancel|expired|dead|deleted", text):
+        yield Note("sheet", title, f"The sheet {title!r} is counted, as it is the only one.")
+
+
+def apply_units(sheet: Sheet, texts: list[Text]) -> Iterator[tuple[str, Note]]:
+    """Put the units that texts state into the headers. Yield each such text's place and note."""
+    for text in texts:
+        for subject, unit in stated_units(text.words).items():
+            names, column = (
+                (("quantity",), "unit") if subject == "size" else (STRIKES, "price_unit")
+            )
+            bare = [
+                name
+                for name in names
+                if name in sheet.places and split_header(sheet.titles[name])[1] == Unit()
+            ]
+            if bare and column not in sheet.places:
+                for name in bare:
+                    sheet.add_unit(name, unit)
+                cause = f"{text} is taken to give each {subject} the unit {unit}."
+                yield text.place, Note("text", str(unit), cause)
