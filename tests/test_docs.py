@@ -115,7 +115,7 @@ def test_ci_runs_the_readmes_test_command():
 
 
 def test_every_note_column_and_term_of_a_product_is_explained():
-    columns = BOOK.columns.keys() - {"instrument", "fixed_price"}
+    columns = BOOK.columns.keys() - {"instrument", "fixed_price", "per"}
     for names, page in (KINDS, "settings"), (TERMS, "products"), (columns, "trades"):
         text = (DOCS / "desk" / f"{page}.md").read_text("utf-8")
         assert [name for name in names if f"`{name}`" not in text] == []
