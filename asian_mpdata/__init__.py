@@ -8,6 +8,7 @@ from asian_mpdata._moved import MOVED, MovedModules
 
 if TYPE_CHECKING:
     from asian_mpdata import reference
+    from asian_mpdata.contracts import Accumulator, Barrier, PathContract, TargetRedemption
     from asian_mpdata.contracts.options import (
         American,
         AsianOption,
@@ -33,9 +34,11 @@ if TYPE_CHECKING:
     from asian_mpdata.valuation import Greeks, Valuation
 
 __all__ = [
+    "Accumulator",
     "AccuracyError",
     "American",
     "AsianOption",
+    "Barrier",
     "Bermudan",
     "BoundaryWarning",
     "Continuous",
@@ -54,9 +57,11 @@ __all__ = [
     "InputError",
     "Market",
     "NormalVol",
+    "PathContract",
     "Smile",
     "Spread",
     "Surface",
+    "TargetRedemption",
     "Valuation",
     "distribution",
     "estimate_dynamics",
@@ -77,6 +82,10 @@ sys.meta_path.append(MovedModules())
 # NumPy, SciPy and Numba are slow to load, and the program sets its process up before they do.
 _NAMES_IN = {
     "contracts": "American AsianOption Bermudan Continuous Discrete European",
+    "contracts.accumulators": "Accumulator",
+    "contracts.barriers": "Barrier",
+    "contracts.paths": "PathContract",
+    "contracts.targets": "TargetRedemption",
     "errors": "AccuracyError BoundaryWarning FitWarning InputError",
     "valuation": "Greeks Valuation",
     "market.combinations": "Converted Spread",

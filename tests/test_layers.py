@@ -18,7 +18,7 @@ ROOT = Path(asian_mpdata.__file__).parent
 LAYERS = [
     "",
     *"parallel tables transport market contracts models models.two_factor reference".split(),
-    *"pricing.core pricing.grid2d pricing.grid3d pricing paper conventions".split(),
+    *"pricing.core pricing.grid2d pricing.grid3d pricing.paths pricing paper conventions".split(),
     *"desk.example desk.schema desk.history desk.quotes desk.markets desk.trades desk.jobs".split(),
     *"desk cli".split(),
 ]

@@ -1,5 +1,7 @@
 """What is priced: the contracts, what each pays, and the plain terms that the solvers read."""
 
+from asian_mpdata.contracts.accumulators import Accumulator
+from asian_mpdata.contracts.barriers import Barrier
 from asian_mpdata.contracts.options import (
     American,
     AsianOption,
@@ -8,5 +10,18 @@ from asian_mpdata.contracts.options import (
     Discrete,
     European,
 )
+from asian_mpdata.contracts.paths import PathContract
+from asian_mpdata.contracts.targets import TargetRedemption
 
-__all__ = ["American", "AsianOption", "Bermudan", "Continuous", "Discrete", "European"]
+__all__ = [
+    "Accumulator",
+    "American",
+    "AsianOption",
+    "Barrier",
+    "Bermudan",
+    "Continuous",
+    "Discrete",
+    "European",
+    "PathContract",
+    "TargetRedemption",
+]

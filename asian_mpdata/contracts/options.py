@@ -1,14 +1,19 @@
 """What is priced. Times are years from the valuation date."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
+
+import numpy as np
 
 from asian_mpdata import _checks as check
 from asian_mpdata._checks import SAME_INSTANT
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts.barriers import Barrier
 from asian_mpdata.contracts.claims import CLAIMS, PLAIN, Claim
 from asian_mpdata.errors import InputError
 
 KINDS = ("call", "put")
+SIGNS = {"call": 1, "put": -1}
 MEANS = ("arithmetic", "geometric")
 FLOATING = "floating"
 
@@ -84,6 +89,14 @@ class Discrete:
         check.store(self, times=times, past=past)
         if self.weights is not None:
             check.store(self, weights=self._checked_weights())
+
+    def weighed(self) -> tuple[Floats, Floats, float]:
+        """Give the distinct times that have weight, their shares, and the past's weighted sum."""
+        weights = np.array(self.weights or np.ones(len(self.past) + len(self.times)))
+        past, weights = np.split(weights / weights.sum(), [len(self.past)])
+        times, places = np.unique(np.compress(weights > 0, self.times), return_inverse=True)
+        shares = np.bincount(places, weights[weights > 0]).astype(float)
+        return times, shares, float(past @ self.past)
 
     def _checked_weights(self) -> tuple[float, ...]:
         weights = check.sequence("weights", self.weights)
@@ -171,6 +184,7 @@ class AsianOption:
         cap: The most that it pays, in price units.
         digital: What it pays if it ends in the money, in place of the amount by which it does.
             Like a cap, it needs a fixed strike and European exercise.
+        barrier: A level that ends the option or brings it to life. It needs European exercise.
 
     Raises:
         InputError: If a term cannot be used, or a fixing or an exercise date is after expiry.
@@ -186,6 +200,12 @@ class AsianOption:
     payment: float | None = None
     cap: float | None = None
     digital: float | None = None
+    barrier: Barrier | None = None
+
+    def __repr__(self) -> str:
+        shown = (x.name for x in fields(self) if x.name != "barrier" or self.barrier)
+        terms = ", ".join(f"{name}={getattr(self, name)!r}" for name in shown)
+        return f"{type(self).__qualname__}({terms})"
 
     def __post_init__(self) -> None:
         check.store(
@@ -205,6 +225,7 @@ class AsianOption:
                 )
             check.store(self, payment=payment)
         self._check_payout()
+        self._check_barrier()
         for event, time in self._last_events().items():
             if time > self.expiry + SAME_INSTANT:
                 raise InputError(
@@ -238,6 +259,18 @@ class AsianOption:
                     name, amount, f"is not supported with {what}; leave one of them out"
                 )
 
+    def _check_barrier(self) -> None:
+        if self.barrier is None:
+            return
+        check.instance("barrier", self.barrier, Barrier)
+        if not isinstance(self.exercise, European):
+            raise InputError("A barrier is not supported with early exercise; leave one out.")
+        if self.barrier.times is None and isinstance(self.averaging, Continuous):
+            raise InputError(
+                "A continuous average has no fixings to test the barrier on, and testing at every "
+                "instant is not supported; give the barrier its times, or use Discrete averaging."
+            )
+
     def _last_events(self) -> dict[str, float]:
         if isinstance(self.averaging, Discrete):
             events = {"The fixing": max(self.averaging.times, default=0)}
@@ -246,6 +279,8 @@ class AsianOption:
                 "The averaging start": self.averaging.start,
                 "The averaging end": self.averaging.end or 0,
             }
+        if self.barrier and self.barrier.times:
+            events["The barrier's test"] = max(self.barrier.times)
         if isinstance(self.exercise, American):
             events["The earliest exercise"] = self.exercise.earliest
         if isinstance(self.exercise, Bermudan):

@@ -10,6 +10,7 @@ above the market's.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from typing import NamedTuple, Protocol, Self
 
@@ -158,6 +159,10 @@ class Model(ABC):
     @abstractmethod
     def martingale(self, times: Floats, x: Floats) -> Floats:
         """M by sorted time and by x."""
+
+    @abstractmethod
+    def martingale_at(self, time: float) -> Callable[[Floats], Floats]:
+        """M at one time as a function of x, which is quick to call again and again."""
 
     @abstractmethod
     def extent(self, times: Floats, deviations: float) -> tuple[float, float]:

@@ -2,9 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Self
 
@@ -399,6 +399,10 @@ class Piecewise(Model):
         return PiecewiseOnGrid(self, self.variance(times), self.pieces_at(times)).martingale(
             np.arange(times.size), x
         )
+
+    def martingale_at(self, time: float) -> Callable[[Floats], Floats]:
+        shape = self.piece(int(self.pieces_at(time))).shape
+        return partial(shape.at, float(self.variance(time)))
 
     def extent(self, times: Floats, deviations: float) -> tuple[float, float]:
         reach = PiecewiseOnGrid(self, self.variance(times), self.pieces_at(times)).reach(

@@ -50,6 +50,7 @@ class FitCheck:
 
     def __init__(self, terms: Terms, model: Model) -> None:
         self._terms, self._flaws, self._on_exercise = terms, list[_Flaw](), ""
+        self._prices: list[float] = []
         if isinstance(model, BlackScholes):
             return
         check_covered(terms, model)
@@ -57,6 +58,12 @@ class FitCheck:
         for each in model.fitted_smiles(times):
             self._unit = each.unit
             self._flaws += _flaws(each, model)
+        if terms.may_end and times.size:
+            # Such a contract may turn on any price that it is likely to meet.
+            likely = model.along_quantiles(times.max(keepdims=True), np.array([-2.0, 2.0]))[0][0]
+            middle = model.spot * np.exp(model.growth(times.max()))
+            self._prices = (middle * likely - model.offset(times.max())).tolist()
+            self._prices += [terms.barrier.level] if terms.barrier else []
         self._flaws.sort(key=lambda flaw: -flaw.size)
         self._on_exercise = model.doubt_of_exercise(times) if terms.early else ""
 
@@ -67,7 +74,7 @@ class FitCheck:
         """
         if not self._flaws:
             return self._on_exercise
-        levels = self._terms.levels(strikes)
+        levels = np.append(self._prices, () if self._terms.path else self._terms.levels(strikes))
         flaws = [flaw for flaw in self._flaws if flaw.reach.covers(levels)]
         missed = [flaw for flaw in flaws if not flaw.is_left_out]
         if grave := [flaw for flaw in missed if not flaw.size <= UNUSABLE_MISS]:

@@ -1,6 +1,7 @@
 """The lognormal model: M = exp(x − variance / 2), in one piece."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,10 @@ class Lognormal(Model):
 
     def martingale(self, times: Floats, x: Floats) -> Floats:
         return np.exp(x - self.variance(times)[:, None] / 2)
+
+    def martingale_at(self, time: float) -> Callable[[Floats], Floats]:
+        half = float(self.variance(time)) / 2
+        return lambda x: np.exp(x - half)
 
     def extent(self, times: Floats, deviations: float) -> tuple[float, float]:
         variance = float(self.variance(times[-1]))

@@ -13,7 +13,7 @@ from PyMPDATA import Options
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption
-from asian_mpdata.contracts.terms import Terms, read_terms
+from asian_mpdata.contracts.terms import Contract, Terms, read_contract
 from asian_mpdata.errors import AccuracyError, BoundaryWarning, FitWarning
 from asian_mpdata.market.combinations import Priceable
 from asian_mpdata.pricing.choice import pricer_for
@@ -24,7 +24,7 @@ from asian_mpdata.valuation import Greeks, Valuation
 
 
 def price(
-    option: AsianOption,
+    option: Contract,
     market: Priceable,
     *,
     tol: float | None = None,
@@ -36,10 +36,11 @@ def price(
     With smiles, the error is measured against the fitted model, and leaves out the fit's miss.
 
     Args:
-        option: The contract.
+        option: An `AsianOption`, or any `PathContract`.
         market: A `Market`, a `FuturesMarket`, a `Spread` or a `Converted`.
         tol: In price units. The default is 1e-5 × spot, or 1e-4 × spot with early exercise or
             two factors. A normal vol or a digital's amount takes the spot's place, if it is larger.
+            With a barrier or a `PathContract`, it is 1e-4 × spot for each date that can pay.
         engine: "fused" or "pympdata".
         options: PyMPDATA's `Options`, for another variant of MPDATA.
 
@@ -50,13 +51,13 @@ def price(
     Warns:
         FitWarning: If the model misses a quote that the trade depends on.
     """
-    terms = read_terms(option, market)
+    terms = read_contract(option, market)
     scheme = Scheme(engine, DEFAULT_OPTIONS if options is None else options)
     check_scheme(scheme.engine, scheme.options)
     return _checked_pricer(terms, market).values(Strikes.of(terms), tol, scheme)[0].valuation
 
 
-def greeks(option: AsianOption, market: Priceable, *, tol: float | None = None) -> Greeks:
+def greeks(option: Contract, market: Priceable, *, tol: float | None = None) -> Greeks:
     """Delta, gamma, vega, rho and theta, each with an estimate of its error.
 
     Vega and rho shift a curve in parallel. Rho holds the yield, or `forwards` if given.
@@ -80,7 +81,7 @@ def greeks(option: AsianOption, market: Priceable, *, tol: float | None = None) 
         FitWarning: If the model misses a quote that the trade depends on.
         BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma or theta.
     """
-    terms = read_terms(option, market)
+    terms = read_contract(option, market)
     (priced,) = _checked_pricer(terms, market).greeks(Strikes.of(terms), tol)
     if priced.warning:
         warnings.warn(priced.warning, BoundaryWarning, stacklevel=2)
@@ -113,7 +114,7 @@ def ladder(
     """
     check.instance("option", option, AsianOption)
     levels = np.array(check.sequence("strikes", strikes))
-    terms = read_terms(replace(option, strike=float(levels.min(initial=0))), market)
+    terms = read_contract(replace(option, strike=float(levels.min(initial=0))), market)
     check_scheme(engine, DEFAULT_OPTIONS)
     tol = None if tol is None else check.positive("tol", tol)
     scheme = replace(DEFAULT_SCHEME, engine=engine)

@@ -22,7 +22,8 @@ import numpy as np
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption, European
-from asian_mpdata.contracts.terms import read_terms
+from asian_mpdata.contracts.paths import PathContract
+from asian_mpdata.contracts.terms import Contract, read_contract
 from asian_mpdata.errors import AccuracyError, FitWarning, InputError
 from asian_mpdata.market.combinations import (
     Converted,
@@ -98,7 +99,7 @@ class _Member(NamedTuple):
 class _Group:
     """Options that share a schedule and a market. It is one task for a worker."""
 
-    schedule: AsianOption
+    schedule: Contract
     market: Priceable
     fitted: Any
     moved: Sequence[MovedMarket]
@@ -125,8 +126,8 @@ class _Plan:
         self._groups: dict[Hashable, tuple[int, _Group]] = {}
         self._fitted: dict[Hashable, tuple[Any, Pricer | None]] = {}
         # A schedule is slow to hash, so each object is looked at once. Keeping it holds its id.
-        self._by_identity: dict[int, tuple[AsianOption, int]] = {}
-        self._schedules: dict[AsianOption, int] = {}
+        self._by_identity: dict[int, tuple[Contract, int]] = {}
+        self._schedules: dict[Hashable, int] = {}
 
     def enter(self, item: Item) -> _Entry:
         try:
@@ -144,7 +145,7 @@ class _Plan:
         for schedule, kind, strike, _ in item.holdings:
             member = _Member(kind, strike, tol)
             # Options that share no solve are kept apart, so that they can run side by side.
-            is_apart = strike == "floating" or not isinstance(schedule.exercise, European)
+            is_apart = strike == "floating" or not _may_share(schedule)
             key = self._number(schedule), item.market_key, member if is_apart else kind == "swap"
             if key not in self._groups:
                 group = _Group(schedule, item.market, item.fitted, item.moved)
@@ -154,9 +155,9 @@ class _Plan:
             places.append((task, group.members.setdefault(member, len(group.members))))
         return places
 
-    def _number(self, schedule: AsianOption) -> int:
+    def _number(self, schedule: Contract) -> int:
         if id(schedule) not in self._by_identity:
-            number = self._schedules.setdefault(schedule, len(self._schedules))
+            number = self._schedules.setdefault(_key(schedule), len(self._schedules))
             self._by_identity[id(schedule)] = schedule, number
         return self._by_identity[id(schedule)][1]
 
@@ -177,13 +178,24 @@ class _Plan:
                 warnings[Topic.FIT, text] = None
         return item._replace(fitted=fitted), tuple(warnings)
 
-    def _fit(self, schedule: AsianOption, item: Item) -> "tuple[Any, Pricer | None]":
-        pricer = pricer_for(read_terms(schedule, item.market), item.market)
+    def _fit(self, schedule: Contract, item: Item) -> "tuple[Any, Pricer | None]":
+        pricer = pricer_for(read_contract(schedule, item.market), item.market)
         pricer.check_covered()
         if not item.needs_vols:
             return None, None
         fitted = pricer.fitted(self._request.greeks, self._request.buckets)
         return fitted if self._request.scenarios is None else None, pricer
+
+
+def _may_share(schedule: Contract) -> bool:
+    if isinstance(schedule, PathContract):
+        return False
+    return isinstance(schedule.exercise, European) and not schedule.barrier
+
+
+def _key(schedule: Contract) -> Hashable:
+    """A user's own contract may have no hash, or one that leaves out some of its terms."""
+    return id(schedule) if isinstance(schedule, PathContract) else schedule
 
 
 def _work(task: _Group | Item, request: Request) -> Any:
@@ -206,13 +218,15 @@ def _solve(group: _Group, request: Request) -> list[Priced | AccuracyError]:
     from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME
 
     strikes, tols = _strikes_of(group)
-    terms, is_swap = read_terms(group.schedule, group.market), not strikes.signs.any()
+    terms, is_swap = read_contract(group.schedule, group.market), not strikes.signs.any()
     pricer = pricer_for(terms, group.fitted or group.market, is_swap)
     scheme = replace(DEFAULT_SCHEME, engine=request.engine)
 
     def job(some: "Strikes", tol: float | None) -> list[Priced]:
         if request.buckets:
             return pricer.buckets(some, tol, request.sticky_strike)
+        if request.by_date:
+            return pricer.by_date(some, tol)
         if not request.greeks:
             return pricer.values(some, tol, scheme, request.grids)
         priced = pricer.greeks_of_position(some, tol)  # These always run on the fused engine.
@@ -234,7 +248,7 @@ def _changes(group: _Group, scenarios: int) -> list[tuple[Floats, str, str]]:
     refusal = "Its tol is out of reach; give a larger --tol."
     for moved in group.moved if any(each.scenarios != [None] for each in group.moved) else ():
         try:
-            pricer = pricer_for(read_terms(group.schedule, moved.market), moved.market, is_swap)
+            pricer = pricer_for(read_contract(group.schedule, moved.market), moved.market, is_swap)
             warnings.append("" if is_swap else pricer.fit_warning(math.nan))
             values = pricer.values_after(strikes, tol, np.array(moved.moves))
         except (InputError, AccuracyError) as error:
@@ -307,7 +321,7 @@ def _summed_changes(parts: Sequence[Any], weights: Sequence[float]) -> Result:
 
 
 def _summed(parts: Sequence[Any], weights: Sequence[float]) -> Result:
-    legs = tuple(part.valuation for part in parts)
+    legs = tuple(leg for part in parts for leg in part.dates or [part.valuation])
     warnings = tuple((Topic.GREEKS, part.warning) for part in parts if part.warning)
     if len(parts) == 1 and weights[0] == 1:
         return Result(legs[0], parts[0].greeks, parts[0].buckets, legs, warnings=warnings)
@@ -334,7 +348,7 @@ def _summed(parts: Sequence[Any], weights: Sequence[float]) -> Result:
 
 # ── `price_book`: many (option, market) pairs from Python.
 
-Trade = tuple[AsianOption, Priceable]
+Trade = tuple[Contract, Priceable]
 
 
 def price_book(
@@ -373,7 +387,7 @@ def price_book(
     for (at, item), result in value_all(usable, len(usable), Request(tol), workers):
         results[at] = result.problem or result.valuation
         for _, text in result.warnings:
-            if (key := (item.holdings[0].schedule, item.market_key, text)) not in said:
+            if (key := (_key(item.holdings[0].schedule), item.market_key, text)) not in said:
                 said.add(key)
                 warnings.warn(text, FitWarning, stacklevel=2)
     return results
@@ -391,15 +405,19 @@ def _items(pairs: list[Trade]) -> list[Item | InputError]:
     items: list[Item | InputError] = []
     for option, market in pairs:
         try:
-            check.instance("option", option, AsianOption)
+            if not isinstance(option, PathContract):
+                check.instance("option", option, AsianOption)
             check.instance("market", market, Market, FuturesMarket, Spread, Converted)
         except InputError as error:
             items.append(error.with_traceback(None))
             continue
         if id(market) not in by_identity:
             by_identity[id(market)] = numbers.setdefault(market, len(numbers))
-        strike = option.strike if option.strike == "floating" else 0.0
-        schedule = check.unchecked(option, kind="call", strike=strike)
-        holding = Holding(schedule, option.kind, option.strike)
+        if isinstance(option, PathContract):
+            holding = Holding(option, "call", 0.0)
+        else:
+            strike = option.strike if option.strike == "floating" else 0.0
+            schedule = check.unchecked(option, kind="call", strike=strike)
+            holding = Holding(schedule, option.kind, option.strike)
         items.append(Item([holding], market, by_identity[id(market)]))
     return items

@@ -1,8 +1,9 @@
-"""The one fork between two dimensions and three."""
+"""The one fork between the solvers."""
 
 from typing import TYPE_CHECKING, Any
 
 from asian_mpdata.contracts.terms import Terms
+from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import has_two_factors
 
 if TYPE_CHECKING:
@@ -14,6 +15,16 @@ def pricer_for(terms: Terms, market: Any, for_swaps: bool = False) -> "Pricer":
 
     Each solver loads here on its first use, so that a price does not wait for the other.
     """
+    if terms.may_end and not for_swaps:
+        if has_two_factors(market):
+            raise InputError(
+                "A barrier, a target or any other PathContract is not supported on two factors: a "
+                "spread, a conversion or Heston's vol. Give one market with a vol or a smile, or "
+                "use reference.monte_carlo."
+            )
+        from asian_mpdata.pricing.paths.pricer import PathPricer
+
+        return PathPricer(terms, market)
     if has_two_factors(market):
         from asian_mpdata.pricing.grid3d.pricer import Pricer3D
 

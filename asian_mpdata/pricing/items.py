@@ -4,10 +4,11 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption
+from asian_mpdata.contracts.terms import Contract
 from asian_mpdata.market.combinations import Priceable
 from asian_mpdata.pricing.core.results import Buckets
 from asian_mpdata.valuation import Greeks, Valuation
@@ -27,6 +28,8 @@ class Request:
     scenarios: int | None = None
     #: Whether only the fit of each item's market is checked, and nothing is solved.
     checks_only: bool = False
+    #: Whether a contract that pays on many dates gives the value of each, as its `Result.legs`.
+    by_date: bool = False
     engine: str = "fused"
     #: Whether valuations list their grids, which a book has no column for.
     grids: bool = True
@@ -36,17 +39,18 @@ class Holding(NamedTuple):
     """So many calls, puts or swaps of one strike.
 
     `schedule` is a call that is struck at zero or floating, and gives all the other terms. Holdings
-    with the same schedule and market can share a solve.
+    with the same schedule and market can share a solve. A `PathContract` stands for itself, as one
+    call at zero.
     """
 
-    schedule: AsianOption
+    schedule: Contract
     kind: str
     strike: float | str
     weight: float = 1.0
 
     @property
     def option(self) -> AsianOption:
-        return replace(self.schedule, kind=self.kind, strike=self.strike)
+        return replace(cast(AsianOption, self.schedule), kind=self.kind, strike=self.strike)
 
 
 @dataclass

@@ -97,7 +97,7 @@ class Simulator(Sampler):
         self.on_start = gained / 2 if schedule.window else np.zeros(times.size)
         self.on_end = gained - self.on_start
         self._reported = np.searchsorted(times, dates - SAME_INSTANT)
-        self._fixed = fixed[self._reported, None]
+        self._fixed = _or_one(fixed[self._reported, None])
         offsets = model.offset(times) / model.spot
         taken = np.cumsum(self.on_start * np.append(0, offsets[:-1]) + self.on_end * offsets)
         self._offsets, self._taken = offsets[self._reported, None], taken[self._reported, None]
@@ -121,6 +121,11 @@ class Simulator(Sampler):
             averages = (schedule.past_weight * self._past + sums - self._taken) / fixed
         controls = np.exp(control[0]), np.exp((known + control[1]) / fixed[-1])
         return Paths(*(self._spot * each for each in (spots, averages, *controls)))
+
+
+def _or_one(weights: Floats) -> Floats:
+    """A barrier may be tested before there is an average, which is then not read."""
+    return np.where(weights > 0, weights, 1)
 
 
 def _tables(model: Model, times: Floats) -> Tables:
@@ -266,7 +271,7 @@ class FactorSimulator(Sampler):
             return gains.cumsum(axis=0)[self._reported]
 
         totals = terms.schedule.past_sum + sums(np.log(prices) if terms.geometric else prices)
-        averages = totals / self._fixed[self._reported, None]
+        averages = totals / _or_one(self._fixed[self._reported, None])
         surprise = sums(prices - model.forwards(times)[:, None])[-1] * model.has_known_forwards
         averages = np.exp(averages) if terms.geometric else averages
         return Paths(prices[self._reported], averages, surprise, surprise)

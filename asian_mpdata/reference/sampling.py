@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from loky import cpu_count
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption
-from asian_mpdata.contracts.terms import Schedule, Terms, read_terms
+from asian_mpdata.contracts.terms import Contract, Schedule, Terms, read_contract, read_terms
 from asian_mpdata.market.combinations import Priceable, has_one_factor
 from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.averages import forward_average, valuation_of
@@ -20,6 +21,7 @@ from asian_mpdata.models.fits import trusted_model
 from asian_mpdata.models.two_factor.base import TwoFactors, known_average
 from asian_mpdata.models.two_factor.choice import trusted_factors
 from asian_mpdata.reference.closed_forms import geometric_value
+from asian_mpdata.reference.endings import cash_along, dates_seen
 from asian_mpdata.reference.paths import FactorSimulator, Paths, Sampler, Simulator
 from asian_mpdata.valuation import Valuation
 
@@ -91,7 +93,7 @@ _VALUING, _TRAINING = 0, 1  # Separate random streams.
 
 
 def monte_carlo(
-    option: AsianOption,
+    option: Contract,
     market: Priceable,
     *,
     paths: int = 100_000,
@@ -115,21 +117,24 @@ def monte_carlo(
     Raises:
         InputError: If an argument cannot be used.
     """
-    terms = read_terms(option, market)
+    terms = read_contract(option, market)
     paths, steps = check.count("paths", paths, least=2), check.count("steps", steps, least=1)
     seed = check.count("seed", seed, least=0)
     threads = cpu_count() if threads is None else check.count("threads", threads, least=1)
-    dates = exercise_dates(terms)
+    dates = dates_seen(terms) if terms.may_end else exercise_dates(terms)
     if has_one_factor(market):
         setting = _of_one_factor(terms, trusted_model(terms, market), steps, dates)
     else:
         setting = _of_two_factors(terms, trusted_factors(terms, market), steps, dates)
     sampler, training_paths = setting.sampler, _TRAINING_PATHS if terms.early else 0
     training = sampler.draw(np.random.default_rng([seed, _TRAINING]), training_paths)
-    rule = ExerciseRule(terms, setting.discount, dates, training)
+    if terms.may_end:
+        cash_flows: Callable[[Paths], Floats] = partial(cash_along, terms, setting.discount, dates)
+    else:
+        cash_flows = ExerciseRule(terms, setting.discount, dates, training).cash_flows
 
     def payoffs(block: Paths) -> Floats:
-        return np.stack([rule.cash_flows(block), setting.control(block), block.averages[-1]])
+        return np.stack([cash_flows(block), setting.control(block), block.averages[-1]])
 
     means, covariance = _moments(sampler.map_blocks(payoffs, paths, (seed, _VALUING), threads))
     value, spread = means[0], covariance[0, 0]
@@ -139,7 +144,8 @@ def monte_carlo(
         spread -= slope * covariance[0, 1]
     average = means[2] if setting.forward_average is None else setting.forward_average
     error, factor = np.sqrt(max(spread, 0) / paths), setting.discount(terms.payment)
-    return Valuation(float(max(value, 0)), float(error), float(average), float(factor))
+    value = value if terms.path else max(value, 0)
+    return Valuation(float(value), float(error), float(average), float(factor))
 
 
 class _Setting(NamedTuple):

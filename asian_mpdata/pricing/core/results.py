@@ -30,3 +30,5 @@ class Priced(NamedTuple):
     buckets: Buckets | None = None
     #: Why some of the Greeks are not resolved, if that is so.
     warning: str = ""
+    #: The valuation of each date's cash, if that was asked for and the contract has many.
+    dates: tuple[Valuation, ...] = ()

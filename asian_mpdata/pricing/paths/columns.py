@@ -1,0 +1,88 @@
+"""The columns of a field: one for each atom, and panels of them across the other states.
+
+The value on a panel is a polynomial in the state. A panel is cut up until its last terms are too
+small to matter, so the columns crowd wherever the value is rough and the contract likely to be.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from asian_mpdata._types import Floats, Integers
+from asian_mpdata.pricing.paths.kernels import PANEL_NODES, locate
+from asian_mpdata.pricing.paths.rows import Stretch
+from asian_mpdata.pricing.paths.states import States
+
+# The ends are drawn in by a hair, so that each panel sees only its own side of a jump.
+_NODES = chebyshev.chebpts2(PANEL_NODES) * (1 - 1e-7)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True)).T
+_TO_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, PANEL_NODES - 1))[-2:].T * (0.5, 1)
+# A panel that is this many times too rough is cut in four, and any other in two.
+_FAR_TOO_ROUGH = 200
+_NARROWEST = 1e-7
+
+
+class Field(NamedTuple):
+    """The values at the start of a stretch, with each panel's as the terms of its polynomial."""
+
+    stretch: Stretch
+    #: By row, sheet and column.
+    table: Floats
+    atoms: Floats
+    edges: Floats
+    near: float
+    #: The sum of the panels' last terms, by their chances.
+    roughness: float
+
+    def locate(self, states: Floats) -> tuple[Integers, Floats, int]:
+        """Give each state's first column and its place in a panel, and the count of atoms."""
+        return *locate(states, self.atoms, self.edges, self.near), self.atoms.size
+
+
+def field_over(
+    states: States,
+    values_at: Callable[[Floats], Floats],
+    stretch: Stretch,
+    masses: Floats,
+    cuts: Floats,
+    limit: float,
+) -> Field:
+    """Lay the columns, from the panels that `cuts` make, until none is rougher than `limit`.
+
+    `values_at` gives the values by row, sheet and state, and `masses` is the chance of each row.
+    """
+    if not states.ends.size:
+        table = np.ascontiguousarray(values_at(states.atoms))
+        return Field(stretch, table, states.atoms, states.ends, states.near, 0.0)
+    (low, high), atoms = states.ends, states.atoms
+    least = max(_NARROWEST * (high - low), 10 * states.near)
+    starts, roughness = [low], 0.0
+    for cut in sorted([*cuts, *states.corners]):
+        starts += [cut] if starts[-1] + least < cut < high - least else []
+    lefts, rights = np.array(starts), np.array([*starts[1:], high])
+    kept_lefts, kept, of_atoms = [], [], list[Floats]()
+    while True:
+        nodes = (lefts + rights)[:, None] / 2 + (rights - lefts)[:, None] * _NODES / 2
+        values = values_at(np.append(atoms, nodes))
+        of_atoms.append(values[:, :, : atoms.size])
+        values = values[:, :, atoms.size :].reshape(*values.shape[:2], -1, PANEL_NODES)
+        chances = np.interp(rights, *states.chances) - np.interp(lefts, *states.chances)
+        last_terms = np.abs(values.sum(axis=1).reshape(-1, PANEL_NODES) @ _TO_LAST_TERMS)
+        sizes = chances * (masses @ last_terms.reshape(masses.size, -1)).reshape(-1, 2).sum(axis=1)
+        is_kept = (sizes <= limit) | (rights - lefts < 4 * least)
+        kept_lefts.append(lefts[is_kept])
+        kept.append(values[:, :, is_kept])
+        roughness, atoms = roughness + float(sizes @ is_kept), atoms[:0]
+        if is_kept.all():
+            break
+        rough = zip(lefts[~is_kept], rights[~is_kept], sizes[~is_kept], strict=True)
+        parts = [np.linspace(a, b, 5 if s > _FAR_TOO_ROUGH * limit else 3) for a, b, s in rough]
+        lefts = np.array([left for each in parts for left in each[:-1]])
+        rights = np.array([right for each in parts for right in each[1:]])
+    order = np.argsort(lefts := np.concatenate(kept_lefts))
+    terms = np.concatenate(kept, axis=2).take(order, axis=2).reshape(-1, PANEL_NODES) @ _TO_POWERS
+    table = np.concatenate([of_atoms[0], terms.reshape(*values.shape[:2], -1)], axis=2)
+    edges = np.append(lefts[order], high)
+    return Field(stretch, np.ascontiguousarray(table), states.atoms, edges, states.near, roughness)
