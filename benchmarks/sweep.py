@@ -3,7 +3,8 @@
 European trades are checked against `reference.exact`, or with normal vols, damping or decorrelation
 against their full covariance. Early exercise is checked against a dynamic
 programme, or against QuantLib if it has no fixing to come; so are floating strikes on smiles.
-Trades on two factors name their own truths, in `random_factors`.
+Trades on two factors name their own truths, in `random_factors`. Path-dependent contracts are
+checked against quasi-Monte Carlo, and against a much finer solve, which can see a smaller miss.
 The exit status is 1 if a sweep falls short.
 """
 
@@ -26,13 +27,15 @@ from random_markets import (
     normal_trade,
     smile_trade,
 )
+from random_paths import path_trade, quasi_monte_carlo
 from random_trades import early_trade, even_trade, plain_trade, traded_trade, trades
 
 from asian_mpdata import AccuracyError, Curve, FitWarning, InputError, ladder, price, reference
-from asian_mpdata.contracts.terms import read_terms
-from asian_mpdata.models.choice import model_of
+from asian_mpdata.contracts.terms import read_contract, read_terms
+from asian_mpdata.models.choice import model_for, model_of
 from asian_mpdata.models.two_factor.choice import factors_of
 from asian_mpdata.pricing.grid2d.problem import random_part
+from asian_mpdata.pricing.paths.problem import PathProblem
 
 # Name: how trades are drawn, how many, the largest σ√T, and tol as a share of spot.
 SWEEPS = {
@@ -52,10 +55,13 @@ SWEEPS = {
     "dynamics": (dynamic_trade, 500, 0.9, 1e-5),
     "normal": (normal_trade, 1000, 0.9, 1e-5),
     "bounded": (bounded_trade, 400, 1.0, 1e-5),
+    # Here tol is a share of the default, which is 1e-4 of the spot for each date that can pay.
+    "paths": (path_trade, 600, 0.8, 1),
+    "paths-tight": (path_trade, 200, 0.8, 0.1),
 }
 
 
-MAY_REFUSE = "beyond", "bounded", "converted-early", "limits"
+MAY_REFUSE = "beyond", "bounded", "converted-early", "limits", "paths", "paths-tight"
 
 
 def true_value(option, market):
@@ -108,6 +114,30 @@ def check_factors(tol_share, truth, trade):
     return miss / tol, (valuation.error + 1e-14 * scale) / tol, seconds
 
 
+def check_path(tol_share, trade):
+    """As `check`. Four standard errors are taken off the miss against quasi-Monte Carlo."""
+    warnings.simplefilter("ignore", FitWarning)
+    contract, market = trade
+    terms = read_contract(contract, market)
+    tol = tol_share * PathProblem(terms, model_for(terms, market)).default_tol
+    try:
+        start = time.perf_counter()
+        valuation = price(contract, market, tol=tol)
+        seconds = time.perf_counter() - start
+    except (AccuracyError, InputError) as refusal:
+        print(f"Refused: {type(contract).__name__}: {refusal}", file=sys.stderr)
+        return np.nan, np.nan, np.nan
+    try:
+        finer = price(contract, market, tol=min(tol / 8, max(valuation.error / 4, tol / 50)))
+    except AccuracyError as refusal:
+        finer = refusal.valuation
+    value, error = quasi_monte_carlo(contract, market)
+    # Its tables, and a continuous average's 200 fixings, leave a little bias.
+    truths = (value, 4 * error + tol / 100), (finer.value, finer.error)
+    miss = max(*(abs(valuation.value - value) - doubt for value, doubt in truths), 0)
+    return miss / tol, valuation.error / tol + 1e-9, seconds
+
+
 def alone(option, market, tol):
     """On smiles the transform takes minutes at far strikes, so a much finer `price` stands in."""
     return (
@@ -157,6 +187,7 @@ if __name__ == "__main__":
         draw, count, deviation, tol_share, *truth = (SWEEPS | FACTOR_SWEEPS)[name]
         drawn = trades(draw, count, deviation)
         job = partial(check_ladder if name.startswith("ladder") else check, tol_share)
+        job = partial(check_path, tol_share) if name.startswith("paths") else job
         job = partial(check_factors, tol_share, *truth) if truth else job
         results = np.vstack(list(loky.get_reusable_executor().map(job, drawn)))
         worst, honest, refused = summary(results)
@@ -169,4 +200,5 @@ if __name__ == "__main__":
         for index in (at for at, result in enumerate(results) if result[0] > 1):
             print(f"Trade {index} missed by {results[index][0]:.2f} of tol.")
         failed |= worst > 1 or honest < 0.99 or (refused > 0 and name not in MAY_REFUSE)
+        failed |= name.startswith("paths") and refused >= count / 100
     sys.exit(int(failed))

@@ -38,7 +38,7 @@ def book(
         )
     jobs = open_desk(file, out=out, **flags).tables
     if explain is not None:
-        _explain(jobs.run, explain, replace(jobs.request, greeks=greeks), strict)
+        _explain(jobs.run, explain, replace(jobs.request, greeks=greeks, by_date=True), strict)
     outcome = jobs.marks(greeks, typed=out is not None and out.suffix.lower() == ".xlsx")
     write(outcome, out, "book")
     conclude(outcome, strict)

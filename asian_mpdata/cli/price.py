@@ -38,7 +38,7 @@ def _payoff_flags() -> list[click.Parameter]:
         flag(["--kind"], required=True, metavar="KIND", help=f"{kinds_in_words()}."),
         flag(["--strike"], metavar="PRICE|floating|solve", help=strike),
         *(
-            flag([f"--{name.replace('_', '-')}"], metavar="PRICE", help=column.help)
+            flag([f"--{name.replace('_', '-')}"], metavar=column.metavar, help=column.help)
             for name, column in PAYOFF_COLUMNS.items()
             if column.help
         ),
@@ -157,7 +157,8 @@ def price(
     if explain and style == "json":
         raise InputError("--explain clashes with --format json, as it prints text; give one.")
     inputs = Inputs(options.tell, date, column, market, settings, history, missing)
-    request = Request(None if tol is None else check.positive("tol", tol), greeks, engine=engine)
+    tol = None if tol is None else check.positive("tol", tol)
+    request = Request(tol, greeks, by_date=explain, engine=engine)
     options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
     row = Row({name: inputs.settings.renames.word(name, cell) for name, cell in terms.items()})
     if row.has("trade_date") and row.date("trade_date") > inputs.today:
@@ -217,7 +218,10 @@ def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> flo
     weights = [leg.weight for leg in trade.legs]
     if len(trade.payoffs) > 1:
         raise InputError(f"--strike solve is not for a {trade.kind}; solve for one leg at a time.")
-    if row.has("gearing") or row.has("spread"):
+    if trade.path or trade.barrier:
+        what = f"a {trade.kind}" if trade.path else "an option with a barrier"
+        raise InputError(f"--strike solve is not for {what}; give the strike.")
+    if row.has("gearing") or row.has("spread") or row.has("leverage"):
         raise InputError("--strike solve takes no --gearing or --spread; leave them out.")
     if trade.kind != "swap":
         options = [leg.option for leg in trade.legs]

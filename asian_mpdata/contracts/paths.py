@@ -114,7 +114,7 @@ class Path:
     """
 
     def __init__(self, contract: PathContract) -> None:
-        self._contract, self._name = contract, type(contract).__name__
+        self.contract, self._name = contract, type(contract).__name__
         if not hasattr(contract, "times"):
             raise InputError(f"{self._name} has no times; set it to the years to each date.")
         if isinstance(contract, OnAverages):
@@ -155,7 +155,7 @@ class Path:
     def corners(self, n: int, states: Floats) -> Floats | None:
         """Give the rising prices of each state's corners, if the contract lists them."""
         try:
-            listed = self._contract.corners(n, states.copy()) if self._lists_corners else None
+            listed = self.contract.corners(n, states.copy()) if self._lists_corners else None
             if listed is None:
                 return None
             levels = np.empty((states.size, len(listed)))
@@ -181,7 +181,7 @@ class Path:
         try:
             # `np.where` works out both of its branches, so only what is returned may be judged.
             with np.errstate(all="ignore"):
-                given = getattr(self._contract, method)(n, *views)
+                given = getattr(self.contract, method)(n, *views)
             answer = np.asarray(given)
         except Exception as error:
             raise InputError(

@@ -225,11 +225,12 @@ def _solve(group: _Group, request: Request) -> list[Priced | AccuracyError]:
     def job(some: "Strikes", tol: float | None) -> list[Priced]:
         if request.buckets:
             return pricer.buckets(some, tol, request.sticky_strike)
-        if request.by_date:
-            return pricer.by_date(some, tol)
+        dated = pricer.by_date(some, tol) if request.by_date else None
         if not request.greeks:
-            return pricer.values(some, tol, scheme, request.grids)
+            return dated or pricer.values(some, tol, scheme, request.grids)
         priced = pricer.greeks_of_position(some, tol)  # These always run on the fused engine.
+        if dated:
+            return [d._replace(greeks=p.greeks) for d, p in zip(dated, priced, strict=True)]
         values = priced if scheme == DEFAULT_SCHEME else pricer.values(some, tol, scheme)
         return [p._replace(valuation=v.valuation) for p, v in zip(priced, values, strict=True)]
 

@@ -2,9 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from decimal import Decimal
-from typing import NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple
 
+from asian_mpdata.contracts.barriers import Reached
 from asian_mpdata.contracts.options import European
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
@@ -12,6 +15,7 @@ from asian_mpdata.desk.jobs.run import Run, valued
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.words import EXERCISES
 from asian_mpdata.desk.trades.legs import Leg, as_decimal, finished_mean
+from asian_mpdata.desk.trades.paths import BookedPath
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Request, Result
@@ -19,6 +23,8 @@ from asian_mpdata.tables.cells import meaning
 from asian_mpdata.tables.raw import Cells
 
 # ── A marked trade's payments: those that are made, those that are fixed, and those to expect.
+
+_DIGITS = 8
 
 
 class Payment(NamedTuple):
@@ -34,6 +40,9 @@ class Payment(NamedTuple):
 
 
 def payments(trade: Trade, mark: Result, today: dt.date) -> Iterator[Payment]:
+    if trade.path:
+        yield from _of_path(trade.path, trade.units, mark, today)
+        return
     count, units = len(trade.payoffs), trade.units
     for start in range(0, len(trade.legs), count):
         legs, values = trade.legs[start : start + count], mark.legs[start : start + count]
@@ -49,6 +58,9 @@ def payments(trade: Trade, mark: Result, today: dt.date) -> Iterator[Payment]:
         mean = None if is_open else finished_mean(option.averaging, option.mean)
         if timing.fault:
             yield Payment(day, "paid", None, None, 0.0, timing.fault)
+        elif mean is None and isinstance(out := option.barrier, Reached) and not out.knocks_in:
+            amount = None if units is None else units * legs[0].weight * out.rebate + 0.0
+            yield Payment(day, "fixed", None, amount, value)
         elif mean is None:
             amount = None if units is None else value / values[0].discount_factor
             yield Payment(day, "expected", values[0].forward_average, amount, value)
@@ -60,7 +72,34 @@ def payments(trade: Trade, mark: Result, today: dt.date) -> Iterator[Payment]:
             )
 
 
+def _of_path(
+    path: BookedPath, units: float | None, mark: Result, today: dt.date
+) -> Iterator[Payment]:
+    """Give one payment for each day and state. It has an average if it is for a single period."""
+
+    def payment(time: float, state: str, prices: list[Any], amount: float, value: float) -> Payment:
+        held = None if units is None else round(units * amount, _DIGITS) + 0.0
+        average = None if prices[1:] else prices[0]
+        return Payment(day_of(time, today), state, average, held, (units or 0) * value)
+
+    values = iter(mark.legs)
+    for time, amount in path.owed().items():
+        prices = [each.price for each in path.periods[: path.decided] if each.payment == time]
+        value = amount * next(values).value if time >= 0 else 0.0
+        yield payment(time, "paid" if time < 0 else "fixed", prices, amount, value)
+    # Unless each date's value was asked for, the first stands for them all.
+    pairs = zip(path.coming, values, strict=False)
+    for time, group in groupby(pairs, lambda pair: pair[0].payment):
+        found = [valuation for _, valuation in group]
+        value = path.coming[0].weight * sum(each.value for each in found)
+        forwards = [each.forward_average for each in found]
+        yield payment(time, "expected", forwards, value / found[0].discount_factor, value)
+
+
 def _payoff(leg: Leg, mean: Decimal) -> Decimal:
+    barrier = leg.timing.option.barrier
+    if barrier and isinstance(barrier, Reached) != barrier.knocks_in:
+        return as_decimal(barrier.rebate)
     gain = (mean - as_decimal(leg.level)) * (-1 if leg.kind == "put" else 1)
     return gain if leg.kind == "swap" else leg.timing.option.claim.pays_exactly(gain, as_decimal)
 
@@ -78,7 +117,7 @@ def cash(run: Run, request: Request, workers: WorkerFactory) -> Outcome:
     rows: list[Cells] = [["id", "payment", "currency", "average", "amount", "state"]]
     totals: dict[str, dict[str, float]] = {}
     left_out: dict[str, int] = {}
-    for reading in valued(run.readings(), len(run.book), request, workers):
+    for reading in valued(run.readings(), len(run.book), replace(request, by_date=True), workers):
         entry, found = reading.entry, []
         if reading.trade and reading.result:
             found = list(payments(reading.trade, reading.result, run.context.today))

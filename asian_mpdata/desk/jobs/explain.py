@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from asian_mpdata.contracts.options import Continuous
-from asian_mpdata.contracts.terms import read_terms
+from asian_mpdata.contracts.terms import read_contract
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.trades.legs import LegDates
+from asian_mpdata.desk.trades.paths import BookedPath
 from asian_mpdata.desk.trades.read_back import read_as
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
@@ -36,6 +37,7 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
         "kind": trade.kind,
         "strike": ", ".join(str(payoff.strike) for payoff in trade.payoffs),
         **dict([trade.payoffs[0].bound] if trade.payoffs[0].bound else []),
+        **_path_terms(trade),
         "mean": option.mean,
         "exercise": type(option.exercise).__name__.lower(),
         "calendar": trade.legs[0].timing.calendar,
@@ -44,7 +46,10 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
         "units": "not settled" if units is None else f"{units:,.10g}",
     }
     lines, approximate = [read_as(trade, today), *_aligned(terms)], _approximations(trade)
-    for at, (leg, valuation) in enumerate(zip(trade.legs, mark.legs, strict=True)):
+    lines += _periods(trade.path, mark, today) if trade.path else ()
+    for at, (leg, valuation) in enumerate(
+        () if trade.path else zip(trade.legs, mark.legs, strict=True)
+    ):
         lines.append("")
         if trade.legs[count:]:
             lines.append(f"Month {at // count + 1} of {len(trade.legs) // count}")
@@ -56,6 +61,8 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
     totals: dict[str, object] = (
         {"value of strip": f"{mark.valuation.value:.8g}"} if trade.legs[1:] else {}
     )
+    if trade.path:
+        totals = {"value": f"{mark.valuation.value:.8g} ± {mark.valuation.error:.1e}"}
     if totals and approximate:
         weights = [leg.weight for leg in trade.legs]
         totals[_APPROXIMATION] = f"{np.dot(weights, approximate):.8g}"
@@ -67,9 +74,32 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
     return "\n".join([*lines, *(f"Note: {note}" for note in notes)])
 
 
+def _path_terms(trade: Trade) -> dict[str, object]:
+    if booked := trade.barrier:
+        barrier, tests = booked.barrier, "the last fixing" if booked.on_last else "every fixing"
+        return {"barrier": f"{barrier.level}, {barrier.kind}, on {tests}", "rebate": barrier.rebate}
+    names = {"target": "target", "last": "target ending", "leverage": "leverage"}
+    names |= {"knock_in": "knock-in", "knock_out": "knock-out"}
+    terms = vars(trade.path.terms) if trade.path else {}
+    return {title: terms[name] for name, title in names.items() if terms.get(name) is not None}
+
+
+def _periods(path: BookedPath, mark: Result, today: dt.date) -> Iterator[str]:
+    """List each period. One to come has its forward, and its cash as expected today."""
+    yield f"\n{'period ends':<13}{'paid on':<13}{'times':<10}{'state':<10}{'price':<14}cash"
+    rows = [(each, "fixed", each.price, each.cash) for each in path.periods[: path.decided]]
+    for each, found in zip(path.coming, mark.legs[-len(path.coming) :], strict=False):
+        cash = found.value / found.discount_factor * path.coming[0].weight / each.weight
+        rows.append((each, "expected", found.forward_average, cash))
+    for each, state, price, cash in rows:
+        days = (f"{day_of(time, today)!s:<13}" for time in (each.end, each.payment))
+        state = "paid" if each.payment < 0 else state
+        yield f"{''.join(days)}{each.weight:<10.6g}{state:<10}{price:<14.8g}{cash + 0.0:.8g}"
+
+
 def _approximations(trade: Trade) -> list[float]:
     """Each leg's value as a counterparty is likely to mark it, where that method applies."""
-    if trade.kind == "swap" or trade.lacks_vol or trade.quoted.joint:
+    if trade.kind == "swap" or trade.lacks_vol or trade.quoted.joint or trade.path:
         return []
     try:
         return [turnbull_wakeman(leg.option, trade.quoted.market).value for leg in trade.legs]
@@ -141,7 +171,7 @@ def _market(quoted: BuiltMarket, trade: Trade) -> dict[str, object]:
 
 def _leg(leg: LegDates, valuation: Valuation, trade: Trade, today: dt.date) -> Iterator[str]:
     option, market = leg.option, trade.quoted.market
-    terms, model, averaging = read_terms(option, market), model_of(market), option.averaging
+    terms, model, averaging = read_contract(option, market), model_of(market), option.averaging
     whole = factors_of(terms, trade.quoted.priced) if trade.quoted.joint else model
 
     def when(time: float) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from asian_mpdata.conventions.periods import years_to
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.jobs.cash import payments
-from asian_mpdata.desk.jobs.run import Reading, RowResult, Run, valued
+from asian_mpdata.desk.jobs.run import Reading, RowResult, Run, holdings_of, valued
 from asian_mpdata.desk.markets.markets import Markets, with_plain_vols, with_vols_of
 from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
@@ -136,7 +136,7 @@ class _Valuer:
 
     def marks(self, rows: list[Reading]) -> dict[Entry, Reading]:
         keys = {
-            entry: (trade.quoted.identity, *((leg.timing.option, *leg[1:]) for leg in trade.legs))
+            entry: (trade.quoted.identity, *holdings_of(trade))
             for entry, trade, *_ in rows
             if trade
         }

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.notes import Cause, Note, Tally, distinct
@@ -56,9 +57,23 @@ class RowResult(NamedTuple):
         return bool(self.problem or self.trade)
 
 
+def holdings_of(trade: Trade) -> list[Holding]:
+    """A target or an accumulator holds each amount that it is owed, and then what is to come."""
+    if not (path := trade.path):
+        return [Holding(leg.timing.option, leg.kind, leg.strike, leg.weight) for leg in trade.legs]
+    owed = [_amount(amount, time) for time, amount in path.owed().items() if time >= 0]
+    coming = [Holding(path.contract, "call", 0.0, path.coming[0].weight)] if path.contract else []
+    return [*owed, *coming] or [_amount(0.0, 0.0)]
+
+
+def _amount(amount: float, payment: float) -> Holding:
+    known = AsianOption("call", 0, 0, averaging=Discrete([], past=[1]), payment=payment)
+    return Holding(known, "swap", 0.0, amount)
+
+
 def item_of(trade: Trade) -> Item:
     """Describe a trade as the pricers take it."""
-    holdings = [Holding(leg.timing.option, leg.kind, leg.strike, leg.weight) for leg in trade.legs]
+    holdings = holdings_of(trade)
     quoted = trade.quoted
     needs_vols = quoted.needs_vols(trade.kind) and not trade.lacks_vol
     return Item(

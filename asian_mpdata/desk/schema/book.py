@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from asian_mpdata.desk.schema.trade_types import CLAIM_COLUMNS, STRIKE_COLUMNS, STRIKES
+from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS, STRIKE_COLUMNS, STRIKES
 from asian_mpdata.desk.schema.words import (
     EXERCISES,
     FIXINGS,
@@ -121,7 +121,7 @@ def _is_blank(name: str, cell: Cell) -> bool:
         return False
     if name in BOOK.dates and _NO_DATE.fullmatch(cell):
         return True
-    is_word = name in ("calendar", "fixings") and text_of(cell) == "none"
+    is_word = name in ("calendar", "fixings", "target_ending") and text_of(cell) == "none"
     is_sign = text_of(cell) in _NOT_APPLICABLE and name not in _NEVER_BLANK and not is_word
     return is_sign or is_null(cell)
 
@@ -276,13 +276,13 @@ BOOK = Layout(
             "avgtodate runningavg realisedaverage realizedaverage accruedaverage meansofar",
             "average",
         ),
-        "gearing": Column(loose="leverage gearingfactor", common_word=True),
+        "gearing": Column(loose="gearingfactor", common_word=True),
         "spread": Column(
             loose="floatingspread indexspread",
             doubtful="differential",
             common_word=True,
         ),
-        **{name: each.headers for name, each in CLAIM_COLUMNS.items()},
+        **{name: x.headers for name, x in PAYOFF_COLUMNS.items() if name not in STRIKE_COLUMNS},
         "nearby": Column(loose="nearbyfuture nearbycontract nearbymonth", common_word=True),
         "second_underlying": Column(loose=SECOND_UNDERLYING),
         "weight": Column(loose="firstweight weight1", common_word=True),
@@ -317,7 +317,8 @@ BOOK = Layout(
     numbers=(
         *(*STRIKES, "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
         *("quantity", "lots", "lot_size", "forward", "premium", "gearing", "spread"),
-        *("normal_vol", *CLAIM_COLUMNS, "weight", "second_weight", "quanto"),
+        *("normal_vol", "weight", "second_weight", "quanto", "leverage"),
+        *(n for n, x in PAYOFF_COLUMNS.items() if x.metavar == "PRICE" and n not in STRIKES),
     ),
     dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date"),
     labels=BOOK_LABELS,

@@ -1,20 +1,23 @@
 """The kinds of trade that a desk can book, and the columns that say what each pays.
 
-These two tables give the words of a book's `kind`, its payoff columns, the flags of the `price`
+These tables give the words of a book's `kind`, its payoff columns, the flags of the `price`
 command, and the cells that the cache of schedules may ignore. A new kind of trade is an entry here.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+from asian_mpdata.contracts import Accumulator, PathContract, TargetRedemption
 from asian_mpdata.tables.headers import Column
 
 
 class PayoffColumn(NamedTuple):
-    """A column that holds a price of the payoff. It never changes the trade's dates."""
+    """A column that holds a term of the payoff. It never changes the trade's dates."""
 
     headers: Column
     #: The help of its flag in the `price` command. Without it, there is no flag.
     help: str = ""
+    metavar: str = "PRICE"
 
 
 class TypeLeg(NamedTuple):
@@ -34,6 +37,22 @@ class StrikeOrder(NamedTuple):
     may_be_equal: bool = False
 
 
+class PathType(NamedTuple):
+    """A kind of trade that may pay or end in each of its periods."""
+
+    #: It takes the leg's kind, the strike and the periods, and then its terms by name.
+    contract: Callable[..., PathContract]
+    #: The columns of `PATH_COLUMNS` that it must have, and those that it may have.
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
+    #: What is said of a trade that has ended, as in "it was redeemed".
+    ended: str
+    #: The argument that takes its state today, if it has one.
+    state: str = ""
+    #: Whether its periods are monthly averages if it settles monthly.
+    averages: bool = False
+
+
 class TradeType(NamedTuple):
     """One kind of trade. If it has a single leg, the column `strike` serves for that too."""
 
@@ -47,6 +66,7 @@ class TradeType(NamedTuple):
     holds: str = ""
     #: A kind with fewer legs. A row of that kind becomes this one if it gives the further strikes.
     extends: str = ""
+    path: PathType | None = None
 
 
 STRIKE_COLUMNS = {
@@ -98,15 +118,69 @@ CLAIM_COLUMNS = {
         "What the option pays if it ends in the money.",
     ),
 }
-PAYOFF_COLUMNS = STRIKE_COLUMNS | CLAIM_COLUMNS
+BARRIER_COLUMNS = {
+    "barrier": PayoffColumn(
+        Column(loose="barrierlevel barrierprice", common_word=True),
+        "The price that ends the option, or that brings it to life.",
+    ),
+    "barrier_type": PayoffColumn(
+        Column(loose="barrierkind barrierdirection", common_word=True),
+        "up-and-out, down-and-out, up-and-in or down-and-in.",
+        "TYPE",
+    ),
+    "barrier_test": PayoffColumn(
+        Column(loose="barrierstyle barriermonitoring barrierobservation", common_word=True),
+        "Whether every fixing is tested, or only the last.",
+        "fixings|last",
+    ),
+    "rebate": PayoffColumn(
+        Column(loose="barrierrebate", common_word=True),
+        "What is paid in place of an option that its barrier stops.",
+    ),
+}
+PATH_COLUMNS = {
+    "target": PayoffColumn(
+        Column(loose="targetlevel targetpoints targetgain", common_word=True),
+        "The sum of gains that ends a target, in price units.",
+    ),
+    "target_ending": PayoffColumn(
+        Column(loose="targettype targetstyle", common_word=True),
+        "What the period that reaches the target pays.",
+        "none|exact|full",
+    ),
+    "leverage": PayoffColumn(
+        Column(loose="leveragefactor", common_word=True),
+        "What a target's or an accumulator's losses are multiplied by.",
+        "FACTOR",
+    ),
+    "knock_in": PayoffColumn(
+        Column(loose="knockinlevel kilevel eki", common_word=True),
+        "The price beyond which a target's losses are owed.",
+    ),
+    "knock_out": PayoffColumn(
+        Column(loose="knockoutlevel kolevel", common_word=True),
+        "The price that ends an accumulator.",
+    ),
+}
+PAYOFF_COLUMNS = STRIKE_COLUMNS | CLAIM_COLUMNS | BARRIER_COLUMNS | PATH_COLUMNS
 STRIKES = ("strike", *STRIKE_COLUMNS)
 
 _COLLAR = (TypeLeg("put", "put_strike"), TypeLeg("call", "call_strike", -1))
 _PUT_UNDER_CALL = StrikeOrder("put_strike", "call_strike", "is above the call's strike", True)
+_CALL, _PUT = (TypeLeg("call", "call_strike"),), (TypeLeg("put", "put_strike"),)
+_TARGET = PathType(
+    TargetRedemption,
+    ("target", "target_ending"),
+    ("leverage", "knock_in"),
+    "redeemed",
+    "gained",
+    True,
+)
+_ACCUMULATOR = PathType(Accumulator, ("knock_out",), ("leverage",), "knocked out")
 
 TRADE_TYPES = {
-    "call": TradeType("c calls cap ceiling", (TypeLeg("call", "call_strike"),), (*CLAIM_COLUMNS,)),
-    "put": TradeType("p puts floor", (TypeLeg("put", "put_strike"),), (*CLAIM_COLUMNS,)),
+    "call": TradeType("c calls cap ceiling", _CALL, (*CLAIM_COLUMNS,)),
+    "put": TradeType("p puts floor", _PUT, (*CLAIM_COLUMNS,)),
     "swap": TradeType("swaps", (TypeLeg("swap", "fixed_price"),)),
     "collar": TradeType(
         "collars 2way twoway fence",
@@ -124,6 +198,14 @@ TRADE_TYPES = {
         holds="the put less the call and the lower put",
         extends="collar",
     ),
+    "target call": TradeType(
+        "targetcall targetredemptioncall tarfcall", _CALL, extends="call", path=_TARGET
+    ),
+    "target put": TradeType(
+        "targetput targetredemptionput tarfput", _PUT, extends="put", path=_TARGET
+    ),
+    "accumulator": TradeType("accumulators", _CALL, extends="call", path=_ACCUMULATOR),
+    "decumulator": TradeType("decumulators", _PUT, extends="put", path=_ACCUMULATOR),
 }
 
 

@@ -30,6 +30,18 @@ STATUSES = {
     "cancelled": "canceled cancel cxl cxld void voided deleted rejected terminated expired matured "
     "closed dead novated unwound settled inactive reversed",
 }
+BARRIER_TYPES = {
+    f"{way}-and-{end}": f"{way}and{end} {way}-{end} {way}{end} {way}&{end} {way[0]}{end[0]}"
+    for way in ("up", "down")
+    for end in ("out", "in")
+}
+BARRIER_TESTS = {"fixings": "fixing everyfixing eachfixing", "last": "lastfixing european euro e"}
+# Besides ours, the words of ORE, of FpML and of the papers.
+ENDINGS = {
+    "none": "nothing truncated targettruncated exclusive nogain",
+    "exact": "targetexact partgain",
+    "full": "targetfull inclusive fullgain",
+}
 YES_OR_NO = {"yes": "y true t 1 x", "no": "n false f 0"}
 #: By column. The settings may add a desk's own spellings.
 WORDS = {
@@ -39,6 +51,9 @@ WORDS = {
     "fixings": FIXINGS,
     "side": SIDES,
     "status": STATUSES,
+    "barrier_type": BARRIER_TYPES,
+    "barrier_test": BARRIER_TESTS,
+    "target_ending": ENDINGS,
     "roll_on_expiry": YES_OR_NO,
 }
 # Words that describe every trade which we price.
@@ -48,7 +63,8 @@ _PLAIN = frozenset(
 )
 _PHRASES = re.compile(
     r"\b(3|three|2|two) ?way\b|\b(average|fixed) price\b|\bfixed (float|for floating)\b|"
-    r"\bzero cost\b|\b(pay|receive) fixed\b|\bbal(ance of)?( the)? mo(nth)?\b"
+    r"\bzero cost\b|\b(pay|receive) fixed\b|\bbal(ance of)?( the)? mo(nth)?\b|"
+    r"\b(target( redemption)?|tarf) (call|put)\b"
 )
 
 

@@ -36,12 +36,20 @@ def _beside(price: float, spot: PriceScale) -> str:
     return f"{how} the spot of {spot.spot:g}"
 
 
-def of_strike(strike: float | str, spot: PriceScale) -> Iterator[Note]:
+def of_strike(strike: float | str, spot: PriceScale, name: str = "strike") -> Iterator[Note]:
     # A strike of 0 is a way to ask for the average itself.
     if isinstance(strike, float) and strike and _is_far(strike, spot, _STRIKE_RATIO):
-        yield Note(
-            "strike", "", f"The strike of {strike:g} is {_beside(strike, spot)}; check their units."
+        cause = f"The {name} of {strike:g} is {_beside(strike, spot)}; check their units."
+        yield Note("strike", "" if name == "strike" else name, cause)
+
+
+def of_target(target: float, periods: int, spot: PriceScale) -> Iterator[Note]:
+    if target > periods * (spot.size or spot.spot):
+        cause = (
+            f"The target of {target:g} is taken in price units, and so is out of reach; if it is "
+            "money, divide it by the volume of one period."
         )
+        yield Note("strike", "target", cause)
 
 
 def of_mean_so_far(mean: float, count: int | None, spot: PriceScale) -> Iterator[Note]:

@@ -9,6 +9,7 @@ from asian_mpdata.desk.quotes.quotes import PriceScale, UnderlyingQuotes, is_in_
 from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
 from asian_mpdata.desk.schema.trade_types import (
     CLAIM_COLUMNS,
+    PATH_COLUMNS,
     STRIKES,
     TRADE_TYPES,
     TradeType,
@@ -17,7 +18,6 @@ from asian_mpdata.desk.schema.trade_types import (
 )
 from asian_mpdata.desk.schema.words import Instrument, measured, parse_instrument, unit_of
 from asian_mpdata.tables.cells import is_no_value
-from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 # ── A row's prices in the unit of its market.
@@ -127,6 +127,7 @@ class RowPrices:
 _OTHER = {"call": "put", "put": "call"}
 # From here up, a bare gearing is as likely a percentage.
 _LARGEST_GEARING = 50
+_NONE = ("no", "n", "false", "none")
 
 
 class BookedLeg(NamedTuple):
@@ -146,7 +147,7 @@ def read_instrument(row: Row, notes: list[Note]) -> Instrument:
     known = [each for each in said.values() if each]
     kinds = {each.kind for each in known} - {""}
     # A structure may be booked as its legs, each on a row.
-    kinds = {kind for kind in kinds if len(TRADE_TYPES[kind].legs) == 1} or without_extended(kinds)
+    kinds = without_extended({kind for kind in kinds if len(TRADE_TYPES[kind].legs) == 1} or kinds)
     sides = {each.side for each in known} - {""}
     if not kinds:
         unknown = next((name for name in names if not said[name]), names[0])
@@ -162,6 +163,8 @@ def read_payoffs(row: Row, kind: str, prices: RowPrices, notes: list[Note]) -> l
     """Read the legs that the table of trade types gives to this kind."""
     given = [name for name in STRIKES if not is_no_value(row.cells.get(name))]
     trade_type = _fullest(kind, given)
+    used = (*path.needs, *path.takes) if (path := trade_type.path) else (_gearing_column(row),)
+    notes += unused(row, kind, [n for n in PATH_COLUMNS if n not in used and is_stated(row, n)])
     if len(trade_type.legs) > 1:
         return _structure(row, kind, trade_type, given, prices, notes)
     (leg,) = trade_type.legs
@@ -169,7 +172,7 @@ def read_payoffs(row: Row, kind: str, prices: RowPrices, notes: list[Note]) -> l
     names = [name for name in ("strike", leg.strike_column) if name in given] or ["strike"]
     name = next((name for name in names if not _is_zero(row, name)), names[0])
     is_floating = leg.kind != "swap" and row.text(name) in ("floating", "float")
-    notes += _unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
+    notes += unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
     strike = "floating" if is_floating else prices.of(name)
     return [BookedLeg(leg.kind, strike, leg.size, _bound(row, kind, strike, prices, notes))]
 
@@ -177,7 +180,7 @@ def read_payoffs(row: Row, kind: str, prices: RowPrices, notes: list[Note]) -> l
 def _fullest(kind: str, given: list[str]) -> TradeType:
     """The kind's type, or one that extends it if the row gives that one's further strikes."""
     own = TRADE_TYPES[kind]
-    for other in (each for each in TRADE_TYPES.values() if each.extends == kind):
+    for other in (each for each in TRADE_TYPES.values() if each.extends == kind and not each.path):
         if all(leg.strike_column in given for leg in other.legs if leg not in own.legs):
             return other
     return own
@@ -212,7 +215,7 @@ def _structure(
             "is sold."
         )
         notes.append(Note("collar", "", cause))
-    notes += _unused(row, kind, [name for name in given if name not in strikes])
+    notes += unused(row, kind, [name for name in given if name not in strikes])
     return [BookedLeg(leg, strikes[name], size, bound) for leg, name, size in trade_type.legs]
 
 
@@ -220,25 +223,22 @@ def on_plain_average(
     row: Row, payoffs: list[BookedLeg], prices: RowPrices, notes: list[Note]
 ) -> list[BookedLeg]:
     """An option on gearing × the average + spread is some options on the average itself."""
-    has_gearing, has_spread = (_has_amount(row, name, notes) for name in ("gearing", "spread"))
-    gearing = row.fraction("gearing", _LARGEST_GEARING) if has_gearing else 1.0
+    column = _gearing_column(row)
+    has_gearing, has_spread = (has_amount(row, name, notes) for name in (column, "spread"))
+    gearing = row.fraction(column, _LARGEST_GEARING) if has_gearing else 1.0
     spread = prices.difference("spread") if has_spread else 0.0
     if (gearing, spread) == (1, 0):
         return payoffs
-    if (
-        gearing != 1
-        and "gearing" not in row.chosen
-        and key_of(row.titles.get("gearing")) == "leverage"
-    ):
-        title = row.titles["gearing"]
+    if gearing != 1 and column == "leverage":
+        title = row.titles.get(column, "leverage")
         cause = (
             f"{title!r} is read as gearing, so the trade is on {gearing:g} × the average; if it "
             "multiplies the volume, put it into the quantity."
         )
         notes.append(Note("meaning", title, cause, Setting("columns", title, "gearing")))
     if gearing == 0:
-        raise row.refusal("gearing", "leaves nothing to average; give 1 for none, or clear it")
-    name, found = "spread" if spread else "gearing", []
+        raise row.refusal(column, "leaves nothing to average; give 1 for none, or clear it")
+    name, found = "spread" if spread else column, []
     for kind, strike, size, bound in payoffs:
         if isinstance(strike, str):
             raise row.refusal(name, "is not for a floating strike; clear it, or fix the strike")
@@ -251,11 +251,23 @@ def on_plain_average(
     return found
 
 
+def _gearing_column(row: Row) -> str:
+    """On a plain trade, a leverage stands for the gearing if there is no column for that."""
+    return "gearing" if "gearing" in row.cells or "leverage" in row.chosen else "leverage"
+
+
+def is_stated(row: Row, name: str) -> bool:
+    """Whether a term that a trade need not have is there. Some systems write none as a zero."""
+    if name not in row.cells:
+        return False
+    return row.gives(name) and row.text(name) not in _NONE and not _is_zero(row, name)
+
+
 def _bound(
     row: Row, kind: str, strike: float | str, prices: RowPrices, notes: list[Note]
 ) -> tuple[str, float] | None:
-    names = [n for n in CLAIM_COLUMNS if row.text(n) not in ("no", "n", "false", "none")]
-    given = [(n, prices.difference(n)) for n in names if _has_amount(row, n, notes)]
+    names = [n for n in CLAIM_COLUMNS if row.text(n) not in _NONE]
+    given = [(n, prices.difference(n)) for n in names if has_amount(row, n, notes)]
     for name in (name for name, amount in given if amount == 0):
         notes.append(Note("blank", name, f"Its {name} of 0 is taken as none; clear it."))
     if not (given := [(name, amount) for name, amount in given if amount]):
@@ -274,7 +286,7 @@ def _bound(
     return name, amount
 
 
-def _has_amount(row: Row, name: str, notes: list[Note]) -> bool:
+def has_amount(row: Row, name: str, notes: list[Note]) -> bool:
     """Under Spread, some desks name the strategy."""
     if not row.gives(name):
         return False
@@ -295,7 +307,7 @@ def _is_zero(row: Row, name: str) -> bool:
     return row.has(name) and not row.text(name).strip("0.,$€£ ")
 
 
-def _unused(row: Row, kind: str, names: list[str]) -> Iterator[Note]:
+def unused(row: Row, kind: str, names: list[str]) -> Iterator[Note]:
     for name in (name for name in names if not _is_zero(row, name)):
         if row.number is None:
             raise row.refusal(name, f"is not for a {kind}; leave it out")

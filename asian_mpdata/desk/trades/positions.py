@@ -44,10 +44,19 @@ class Hints(NamedTuple):
 
 
 def read_position(
-    row: Row, hints: Hints, strip: Strip, quoted: BuiltMarket, measure: str, notes: list[Note]
+    row: Row,
+    hints: Hints,
+    strip: Strip,
+    quoted: BuiltMarket,
+    measure: str,
+    notes: list[Note],
+    fixings: tuple[int, str] | None = None,
 ) -> Position:
-    """`measure` is the one that prices are per, if it is known."""
-    plain, product = [1.0] * len(strip.pieces), quoted.listing.product
+    """`measure` is the one that prices are per, if it is known.
+
+    If each fixing has a volume of its own, `fixings` gives their count and their frequency.
+    """
+    plain, product = [1.0] * (fixings[0] if fixings else len(strip.pieces)), quoted.listing.product
     name = "quantity" if row.has("quantity") else "lots"
     if row.has("quantity") and not readings(row.cells["quantity"]):
         measured(replace(row, titles={}), "quantity")  # A quantity that is no number is a problem.
@@ -58,7 +67,8 @@ def read_position(
         lot, own = _lot(row, product) if unit.measure == LOTS else (1.0, unit.measure)
         measure = measure or _assumed_measure(own, hints, quoted, notes)
         each = lot * _count(own, measure, product)
-        weights = [each * share for share in _shares(row, unit, strip)]
+        shares = _by_fixing(unit, *fixings) if fixings else _shares(row, unit, strip)
+        weights = [each * share for share in shares]
     except RowError as error:
         notes.append(Note("position", "size", f"There is no position_value: {error.cause}"))
         return Position(None, plain)
@@ -209,3 +219,12 @@ def _shares(row: Row, unit: Unit, strip: Strip) -> list[float]:
         raise RowError(f"the quantity is per {unit.per}, but the trade has no period; give one.")
     days = [(last - first).days + 1 for first, last in filter(None, spans)]
     return [float(count if unit.per == "day" else max(round(count / 30.44), 1)) for count in days]
+
+
+def _by_fixing(unit: Unit, count: int, frequency: str) -> list[float]:
+    if unit.per not in ("", "total", {"daily": "day", "monthly": "month"}.get(frequency)):
+        raise RowError(
+            f"the quantity is per {unit.per}, but each fixing has a volume of its own; give that "
+            "volume, or the total."
+        )
+    return [1 / count if unit.per == "total" else 1.0] * count

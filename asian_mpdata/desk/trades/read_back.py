@@ -8,23 +8,31 @@ import datetime as dt
 import math
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
+from typing import Any, cast
 
-from asian_mpdata._words import counted, joined
+from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.contracts.options import Continuous, European
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.conventions.products import built_in
 from asian_mpdata.conventions.units import Unit
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
+from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, PathType
 from asian_mpdata.desk.trades.legs import Leg, LegDates
+from asian_mpdata.desk.trades.paths import BookedPath, has_monthly_averages
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.market.combinations import Converted, Spread
+
+_ENDINGS = {"none": "nothing", "exact": "what is left of it", "full": "in full"}
 
 
 def read_as(trade: Trade, today: dt.date) -> str:
     count = len(trade.payoffs)
     timings = tuple(leg.timing for leg in trade.legs[::count])
     dates = _dates(timings, trade.strip.months, trade.strip.on_last_days, today)
+    if trade.path:
+        dates = _periods(trade, trade.path, today)
     sentence = f"{_size(trade)} of {_underlying(trade.quoted)}, {_payoff(trade)}, {dates}."
+    sentence = joined(sentence, _so_far(trade, today))
     amount = notional(trade)
     return (
         f"{sentence} {joined('Notional', _money(amount), trade.currency)}." if amount else sentence
@@ -34,6 +42,8 @@ def read_as(trade: Trade, today: dt.date) -> str:
 def notional(trade: Trade) -> float:
     """Give the size of the months that are left, times the first strike or else today's price."""
     legs, spot = trade.legs[:: len(trade.payoffs)], trade.quoted.level.spot
+    if trade.path:
+        return abs((trade.units or 0) * legs[0].level * sum(x.weight for x in trade.path.coming))
     each = sum(leg.weight * (spot if math.isnan(leg.level) else leg.level) for leg in legs)
     return abs((trade.units or 0) * each)
 
@@ -46,6 +56,7 @@ def shape_of(trade: Trade) -> Hashable:
         *(trade.kind, trade.currency, trade.strip.is_monthly, stated and stated[1]),
         *(timing.frequency, timing.option.mean, type(timing.option.exercise).__name__),
         *(trade.legs[0].strike == "floating", (trade.payoffs[0].bound or "-")[0]),
+        trade.barrier and (trade.barrier.barrier.kind, trade.barrier.on_last),
     )
 
 
@@ -66,7 +77,7 @@ def _size(trade: Trade) -> str:
     sizes = [abs(trade.units) * weight * scale for weight in trade.position.weights]
     is_even = max(sizes) - min(sizes) <= 1e-9 * max(sizes)
     size, measure = sizes[0] if is_even else sum(sizes), trade.position.measure
-    spread = "" if not sizes[1:] else "a month" if is_even else "in all"
+    spread = "" if not sizes[1:] else f"a {_period(trade)}" if is_even else "in all"
     amount, unit = trade.position.stated
     is_restated = not math.isclose(abs(amount), size)
     per = {"day": "a day", "month": "a month", "total": "in all"}.get(unit.per)
@@ -109,6 +120,8 @@ def _payoff(trade: Trade) -> str:
     unit = trade.price_unit._replace(measure=trade.position.measure or trade.price_unit.measure)
     unit = unit.over(Unit(currency="" if unit.cents else trade.currency))
     per = str(unit) if unit.money or unit.is_money else unit.measure and f"per {unit.measure}"
+    if trade.path:
+        return joined(trade.kind, "at", _number(legs[0].level), per, _path_terms(trade.path.terms))
     if legs[1:]:
         held = (
             f"{'long' if leg.weight * (trade.units or 1) > 0 else 'short'} {_leg(leg, per)}"
@@ -119,7 +132,65 @@ def _payoff(trade: Trade) -> str:
     limit = option.cap and f"that pays at most {_number(option.cap)}"
     digital = option.digital and f"that pays {_number(option.digital)} or nothing"
     is_reversed = legs[0].weight < 0
-    return joined(is_reversed and "reversed", style, _leg(legs[0], per), limit, digital)
+    return joined(
+        is_reversed and "reversed", style, _leg(legs[0], per), limit, digital, _barrier(trade)
+    )
+
+
+def _barrier(trade: Trade) -> str:
+    if not trade.barrier:
+        return ""
+    barrier, on_last = trade.barrier
+    rebate = barrier.rebate and f"rebate {_number(barrier.rebate)}"
+    test = (
+        f"{barrier.kind} at {_number(barrier.level)} on {'the last' if on_last else 'any'} fixing"
+    )
+    return f"({joined(test, rebate, by=', ')})"
+
+
+def _path_terms(contract: Any) -> str:
+    knock_in, knock_out = (getattr(contract, name, None) for name in ("knock_in", "knock_out"))
+    terms = (
+        hasattr(contract, "target")
+        and f"target {_number(contract.target)}, whose last period pays {_ENDINGS[contract.last]}",
+        knock_out is not None and f"knock-out at {_number(knock_out)}",
+        f"losses × {_number(contract.leverage)}",
+        knock_in is not None and f"only beyond {_number(knock_in)}",
+    )
+    return f"({joined(*terms, by=', ')})"
+
+
+def _period(trade: Trade) -> str:
+    return "fixing" if trade.path and not has_monthly_averages(trade.kind, trade.strip) else "month"
+
+
+def _periods(trade: Trade, path: BookedPath, today: dt.date) -> str:
+    timings = [leg.timing for leg in trade.legs]
+    (start, _), (_, end) = _ends(timings[0], today), _ends(timings[-1], today)
+    what = f"each of {_days(timings)}"
+    if _period(trade) == "month":
+        what = f"{counted(len(timings), 'monthly average')} of {_days(timings)}"
+    first, last = (day_of(path.periods[at].payment, today) for at in (0, -1))
+    paid = f"paid {last}" if first == last else f"paid from {first} to {last}"
+    return f"on {what} from {start} to {end}, {paid}"
+
+
+def _so_far(trade: Trade, today: dt.date) -> str:
+    """Say what the past fixings have decided."""
+    if path := trade.path:
+        path_type = cast(PathType, TRADE_TYPES[trade.kind].path)
+        if path.has_ended:
+            return (
+                f"It was {path_type.ended} on {day_of(path.periods[path.decided - 1].end, today)}."
+            )
+        gains = path_type.state and f", with gains of {_number(path.state)}"
+        return f"It has run for {counted(path.decided, _period(trade))}{gains}." * (
+            path.decided > 0
+        )
+    if not (booked := trade.barrier):
+        return ""
+    days = [str(hit.date) for leg in trade.legs if (hit := booked.hit(leg.timing))]
+    return f"It was knocked {booked.barrier.kind.split('-')[-1]} on {listed(days)}." * bool(days)
 
 
 def _leg(leg: Leg, unit: str) -> str:

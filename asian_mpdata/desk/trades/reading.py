@@ -1,10 +1,11 @@
 """From a row to a trade: options or a swap, for one period or a strip, in their market."""
 
+import datetime as dt
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +15,28 @@ from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.contracts.terms import read_terms
 from asian_mpdata.conventions.calendars import banking_calendar
+from asian_mpdata.conventions.periods import day_of, years_to
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Unit
+from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, QuoteIssue, UnderlyingQuotes
 from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS
+from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS, TRADE_TYPES
 from asian_mpdata.desk.schema.words import EXERCISES, names_balmo
 from asian_mpdata.desk.trades import checks
+from asian_mpdata.desk.trades.barriers import EACH_MONTH, BookedBarrier, read_barrier
 from asian_mpdata.desk.trades.legs import Leg, LegDates, read_timing
 from asian_mpdata.desk.trades.own_days import either_calendar, has_own_days, read_own_days
 from asian_mpdata.desk.trades.own_quotes import market_of
+from asian_mpdata.desk.trades.paths import (
+    BookedPath,
+    booked_path,
+    has_monthly_averages,
+    read_path_terms,
+    read_periods,
+)
 from asian_mpdata.desk.trades.payoffs import (
     BookedLeg,
     RowPrices,
@@ -34,7 +45,7 @@ from asian_mpdata.desk.trades.payoffs import (
     read_payoffs,
 )
 from asian_mpdata.desk.trades.positions import Hints, Position, read_position
-from asian_mpdata.desk.trades.strips import Strip, divide, stubs
+from asian_mpdata.desk.trades.strips import Finished, Strip, divide, stubs
 from asian_mpdata.desk.trades.two_prices import JointHistory
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import Combination
@@ -194,6 +205,9 @@ class Trade(NamedTuple):
     premium: float | None = None
     #: Whether its only vol is the one that its premium implies.
     lacks_vol: bool = False
+    barrier: BookedBarrier | None = None
+    #: Of a target or an accumulator. Its `legs` then only give its months and its strike.
+    path: BookedPath | None = None
 
 
 class _Unquoted(InputError):
@@ -227,25 +241,62 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
     quoted = market_of(row, context, markets, notes, is_swap := instrument.kind == "swap")
     prices = RowPrices(row, quoted.listing, quoted.level, notes)
     booked = read_payoffs(row, instrument.kind, prices, notes)
-    payoffs = on_plain_average(row, booked, prices, notes)
+    barrier = read_barrier(row, instrument.kind, prices, quoted.level, notes)
+    is_path = bool(TRADE_TYPES[instrument.kind].path)
+    payoffs = booked if is_path else on_plain_average(row, booked, prices, notes)
     for payoff in payoffs:
         notes += checks.of_strike(payoff.strike, quoted.level)
-    floats = payoffs[0].strike == "floating"
-    schedule = schedule_of(row, context, quoted, prices, floats, instrument.is_balmo)
-    notes += schedule.notes
-    hints = hints._replace(side=instrument.side)
-    position = read_position(row, hints, schedule.strip, quoted, prices.unit.measure, notes)
+    floats, hints, path = (
+        payoffs[0].strike == "floating",
+        hints._replace(side=instrument.side),
+        None,
+    )
+
+    def schedule_in(own: Row, day: ValuationDay) -> RowSchedule:
+        return schedule_of(own, day, quoted, prices, floats, instrument.is_balmo)
+
+    def position_in(strip: Strip, fixings: tuple[int, str] | None = None) -> Position:
+        return read_position(row, hints, strip, quoted, prices.unit.measure, notes, fixings)
+
+    if is_path:
+        terms = read_path_terms(row, instrument.kind, prices, quoted.level, notes)
+        schedule = _whole_schedule(row, context, instrument.kind, schedule_in)
+        notes += schedule.notes
+        periods = read_periods(
+            row, instrument.kind, schedule.strip, schedule.timings, context.today
+        )
+        notes += checks.of_target(terms.get("target", 0), len(periods), quoted.level)
+        by_fixing = len(periods), schedule.timings[0].frequency
+        is_monthly = has_monthly_averages(instrument.kind, schedule.strip)
+        position = position_in(schedule.strip, None if is_monthly else by_fixing)
+        pairs = zip(periods, position.weights, strict=True)
+        periods = [each._replace(weight=weight * prices.to_currency) for each, weight in pairs]
+        since = years_to(context.paid_since or context.today, context.today)
+        path = booked_path(instrument.kind, cast(float, payoffs[0].strike), terms, periods, since)
+    else:
+        schedule = schedule_in(row, context)
+        if barrier and _is_only_a_mean(x for t in schedule.timings for x in barrier.tested(t)):
+            schedule = _from_history(row, context, "has reached its barrier", schedule_in)
+        notes += schedule.notes
+        position = position_in(schedule.strip)
     legs = [
         _leg(timing, payoff, weight * prices.to_currency)
-        for timing, weight in zip(schedule.timings, position.weights, strict=True)
+        for timing, weight in zip(schedule.timings, position.weights, strict=not is_path)
         for payoff in payoffs
     ]
+    if barrier:
+        gearing = abs(payoffs[0].size)
+        legs = [leg._replace(timing=barrier.on(leg.timing, row, gearing)) for leg in legs]
+        notes += [EACH_MONTH] * (schedule.strip.months > 1)
     if is_swap:
         _check_swap(row, legs[0].timing.option)
-    premium, lacks_vol = _premium(row, instrument.kind, legs, notes), False
+    what = "barrier option" if barrier else instrument.kind
+    premium, lacks_vol = _premium(row, what, legs, notes), False
     for issue in schedule.issues:
         stops = isinstance(issue.cause, str)
-        if issue.reach != EVERYWHERE and not _is_reached(legs, quoted, issue.reach):
+        # A contract that may end can turn on any price.
+        is_anywhere = issue.reach == EVERYWHERE or path or barrier
+        if not is_anywhere and not _is_reached(legs, quoted, issue.reach):
             continue
         is_implied = stops and premium is not None and not quoted.joint
         if issue.column == "vol" and (is_implied or not quoted.needs_vols(instrument.kind)):
@@ -269,6 +320,43 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
         prices.unit,
         premium,
         lacks_vol,
+        barrier,
+        path,
+    )
+
+
+def _whole_schedule(
+    row: Row, context: ValuationDay, kind: str, read: Callable[[Row, ValuationDay], RowSchedule]
+) -> RowSchedule:
+    """Read a schedule with the months that are paid too, as they decide whether it has ended."""
+    row = row if row.has("settles") else row.with_cells(settles="once")
+    whole = replace(context, paid_since=dt.date.min, schedules={})
+    schedule = read(row, whole)
+    last = day_of(schedule.timings[-1].payment, context.today)
+    if last < (context.paid_since or context.today) and row.number is not None:
+        raise Finished(last)
+    past = (fixed for timing in schedule.timings for fixed in timing.past)
+    if not has_monthly_averages(kind, schedule.strip) and _is_only_a_mean(past):
+        return _from_history(row, whole, "has ended", read)
+    return schedule
+
+
+def _is_only_a_mean(past: Iterable[Fixed]) -> bool:
+    return any(fixed.source == "average_so_far" for fixed in past)
+
+
+def _from_history(
+    row: Row, context: ValuationDay, what: str, read: Callable[[Row, ValuationDay], RowSchedule]
+) -> RowSchedule:
+    """Read the past fixings one by one, although the row gives their mean."""
+    try:
+        schedule = read(row.with_cells(average_so_far=None), context)
+    except InputError:
+        remedy = f"cannot tell whether the trade {what}; give every past fixing in a --history file"
+        raise row.refusal("average_so_far", remedy) from None
+    cause = f"The average_so_far is not used, as only the history tells whether the trade {what}."
+    return schedule._replace(
+        notes=[*schedule.notes, Note("history", "average_so_far unused", cause)]
     )
 
 

@@ -273,6 +273,12 @@ def _with_payment(row: Row, today: dt.date, notes: list[Note]) -> Row:
     return row.with_cells(payment=days[lag - 1])
 
 
+def payment_after(row: Row, day: dt.date, today: dt.date) -> dt.date:
+    """Give the day on which a period that ends on `day` is paid, by the row's lag."""
+    own = _with_payment(row.with_cells(expiry=day, payment=None), today, [])
+    return own.date("payment") if own.has("payment") else day
+
+
 def _unpaid(months: list[StripMonth], today: dt.date, notes: list[Note]) -> list[StripMonth]:
     left = [month for month in months if _paid_on(month, today) >= today]
     if not left:

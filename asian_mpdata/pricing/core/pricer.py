@@ -92,9 +92,9 @@ class Pricer(ABC):
         problem = self.problem(strikes)
         return list(map(Priced, problem.valuations(refine(problem, tol, scheme), with_grids)))
 
-    def by_date(self, strikes: Strikes, tol: float | None) -> list[Priced]:
-        """Give `values`, with the value of each date's cash where there are many."""
-        return self.values(strikes, tol, with_grids=False)
+    def by_date(self, strikes: Strikes, tol: float | None) -> list[Priced] | None:
+        """Give `values` with the value of each date's cash too, or None if it pays only once."""
+        return None
 
     def greeks_of_position(self, strikes: Strikes, tol: float | None) -> list[Priced]:
         """Give `greeks`, but with the delta that a spread has in its second price counted too."""

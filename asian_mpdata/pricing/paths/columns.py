@@ -21,6 +21,7 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True)).T
 _TO_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, PANEL_NODES - 1))[-2:].T * (0.5, 1)
 # A panel that is this many times too rough is cut in four, and any other in two.
 _FAR_TOO_ROUGH = 200
+_PARTS = np.linspace(0, 1, 9)
 _NARROWEST = 1e-7
 
 
@@ -33,8 +34,8 @@ class Field(NamedTuple):
     atoms: Floats
     edges: Floats
     near: float
-    #: The sum of the panels' last terms, by their chances.
-    roughness: float
+    #: An estimate of the error that the panels leave in today's value.
+    panel_error: float
 
     def locate(self, states: Floats) -> tuple[Integers, Floats, int]:
         """Give each state's first column and its place in a panel, and the count of atoms."""
@@ -46,20 +47,20 @@ def field_over(
     values_at: Callable[[Floats], Floats],
     stretch: Stretch,
     masses: Floats,
-    cuts: Floats,
+    cuts: Floats | None,
     limit: float,
 ) -> Field:
     """Lay the columns, from the panels that `cuts` make, until none is rougher than `limit`.
 
-    `values_at` gives the values by row, sheet and state, and `masses` is the chance of each row.
+    `values_at` gives the values by row, sheet and state, and `masses` weighs each row's error.
     """
     if not states.ends.size:
         table = np.ascontiguousarray(values_at(states.atoms))
         return Field(stretch, table, states.atoms, states.ends, states.near, 0.0)
     (low, high), atoms = states.ends, states.atoms
     least = max(_NARROWEST * (high - low), 10 * states.near)
-    starts, roughness = [low], 0.0
-    for cut in sorted([*cuts, *states.corners]):
+    starts, panel_error = [low], 0.0
+    for cut in sorted([*(states.likely if cuts is None else cuts), *states.corners]):
         starts += [cut] if starts[-1] + least < cut < high - least else []
     lefts, rights = np.array(starts), np.array([*starts[1:], high])
     kept_lefts, kept, of_atoms = [], [], list[Floats]()
@@ -68,13 +69,15 @@ def field_over(
         values = values_at(np.append(atoms, nodes))
         of_atoms.append(values[:, :, : atoms.size])
         values = values[:, :, atoms.size :].reshape(*values.shape[:2], -1, PANEL_NODES)
-        chances = np.interp(rights, *states.chances) - np.interp(lefts, *states.chances)
+        # A panel whose chance is all in one part of it is judged as if all parts had as much.
+        below = np.interp(lefts[:, None] + (rights - lefts)[:, None] * _PARTS, *states.chances)
+        chances = (below[:, 1:] - below[:, :-1]).max(axis=1) * (_PARTS.size - 1)
         last_terms = np.abs(values.sum(axis=1).reshape(-1, PANEL_NODES) @ _TO_LAST_TERMS)
         sizes = chances * (masses @ last_terms.reshape(masses.size, -1)).reshape(-1, 2).sum(axis=1)
         is_kept = (sizes <= limit) | (rights - lefts < 4 * least)
         kept_lefts.append(lefts[is_kept])
         kept.append(values[:, :, is_kept])
-        roughness, atoms = roughness + float(sizes @ is_kept), atoms[:0]
+        panel_error, atoms = panel_error + float(sizes @ is_kept), atoms[:0]
         if is_kept.all():
             break
         rough = zip(lefts[~is_kept], rights[~is_kept], sizes[~is_kept], strict=True)
@@ -85,4 +88,6 @@ def field_over(
     terms = np.concatenate(kept, axis=2).take(order, axis=2).reshape(-1, PANEL_NODES) @ _TO_POWERS
     table = np.concatenate([of_atoms[0], terms.reshape(*values.shape[:2], -1)], axis=2)
     edges = np.append(lefts[order], high)
-    return Field(stretch, np.ascontiguousarray(table), states.atoms, edges, states.near, roughness)
+    return Field(
+        stretch, np.ascontiguousarray(table), states.atoms, edges, states.near, panel_error
+    )

@@ -16,7 +16,7 @@ from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, Scheme, out_of_rea
 from asian_mpdata.pricing.core.results import Priced
 from asian_mpdata.pricing.grid2d.pricer import Pricer2D
 from asian_mpdata.pricing.paths.problem import PathProblem
-from asian_mpdata.valuation import GREEKS, Greeks
+from asian_mpdata.valuation import GREEKS, Greeks, Valuation
 
 # A knock-in gives this share of its tolerance to the plain option, which is the cheaper part.
 _PLAIN_SHARE = 0.1
@@ -49,16 +49,17 @@ class PathPricer(Pricer2D):
             lambda plain, tol: plain.values(strikes, tol, scheme, with_grids),
         )
 
-    def by_date(self, strikes: Strikes, tol: float | None) -> list[Priced]:
-        if not self.terms.path:
-            return self.values(strikes, tol)
+    def by_date(self, strikes: Strikes, tol: float | None) -> list[Priced] | None:
+        if not (path := self.terms.path):
+            return None
         problem = PathProblem(self.terms, self.model, by_date=True)
         estimate = refine(problem, tol)
         coarse, fine = (each.solutions[0].by_sheet for each in (list(estimate.results) * 2)[-2:])
         values, factors = extrapolated(coarse, fine, 2), problem.laid(0)[0].discounts
         (whole,) = problem.valuations(estimate, with_grids=False)
-        parts = zip(np.asarray(values).tolist(), factors.tolist(), strict=True)
-        dates = tuple(replace(whole, value=value, discount_factor=each) for value, each in parts)
+        forwards = [x.known + x.weights @ self.model.forwards(x.times) for x in path.periods]
+        parts = np.transpose([values, forwards, factors]).tolist()
+        dates = tuple(Valuation(value, whole.error, *rest) for value, *rest in parts)
         return [Priced(whole, dates=dates)]
 
     def greeks(self, strikes: Strikes, tol: float | None) -> list[Priced]:

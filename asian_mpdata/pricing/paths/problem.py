@@ -91,7 +91,7 @@ class PathProblem(Problem):
         values, forward = [float(each.value) for each in results], self._forward_average
         if results[-1].grid is None:
             return Estimate(values[-1], 0.0, forward, results)
-        value, error = accuracy.path_limit(values, results[-1].solutions[0].roughness)
+        value, error = accuracy.path_limit(values, results[-1].solutions[0].panel_error)
         floor = accuracy.PATH_ROUNDING * (self.model.scale + abs(value))
         return Estimate(value, error + floor, forward, results, floor)
 

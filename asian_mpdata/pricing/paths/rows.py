@@ -24,8 +24,6 @@ LEAST_SHARE = 1 / 20_000
 _MORE_AT_FIRST = 3
 # A tail is weighed as if it were so much wider, since the law of x is only near normal.
 _WIDER = 1.3
-# The field's departure from one, as a share of the usual. Values here may be of any size and sign.
-_FAINTER = 0.01
 _JUST_UNDER = 1 - 1e-6
 _MOST_CELLS = 12_000_000
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -146,7 +144,7 @@ class Stepper:
 
     def lifted(self, values: Floats) -> tuple[Floats, float]:
         """Give the positive field, 1 + gain × values, that an engine can step; and that gain."""
-        gain = _FAINTER * self._scheme.amplitude / max(values.max(), -values.min(), 1e-250)
+        gain = self._scheme.amplitude / max(values.max(), -values.min(), 1e-250)
         return 1 + gain * values, gain
 
     def diffuse(self, values: Floats, stretch: Stretch, stop: int) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from asian_mpdata._types import Flags, Floats
 from asian_mpdata.models.interpolation import interpolate_rows
-from asian_mpdata.pricing.core.accuracy import SMOOTH_SHARE
+from asian_mpdata.pricing.core.accuracy import panel_error_share
 from asian_mpdata.pricing.core.problem import Mesh, Scheme
 from asian_mpdata.pricing.paths import kernels
 from asian_mpdata.pricing.paths.averages import Averaging, averaging
@@ -25,11 +25,12 @@ from asian_mpdata.valuation import Grid
 
 #: Limits on one solve, in cell-steps.
 MAX_WORK = {"fused": 10**10, "pympdata": 2 * 10**9}
-# What the integral over one rough part may miss, as a share of a panel's limit.
-_PART_SHARE = 0.1
+# The fourth difference that a part of a cell may have, as a share of a panel's limit. Its integral
+# then misses by about a tenth of that.
+_PART_SHARE = 0.5
 # The cells of a period's field that are held at once.
 _CELLS_AT_ONCE = 500_000
-_NO_CUTS, _FEW_CUTS = np.empty(0), 4
+_FEW_CUTS = 4
 
 
 class Solution(NamedTuple):
@@ -37,8 +38,8 @@ class Solution(NamedTuple):
 
     grid: Grid
     by_sheet: Floats
-    #: The sum of every date's `Field.roughness`.
-    roughness: float
+    #: The sum of every date's `Field.panel_error`.
+    panel_error: float
     #: By date: the edges of its panels, from which a finer mesh or a bump starts.
     cuts: dict[int, Floats]
 
@@ -54,7 +55,7 @@ def solve(
 ) -> Solution:
     """Solve with columns that suit `tol`. A bump `keeps_cuts`, so that the value moves smoothly."""
     stepper, model = Stepper(scheme, MAX_WORK[scheme.engine]), dates.model
-    limit, roughness, used = tol / len(scanned), 0.0, dict[int, Floats]()
+    limit, panel_error, used = tol / max(len(scanned), 1), 0.0, dict[int, Floats]()
     field: Field | None = None
     for at in reversed(range(len(scanned))):
         date, states, start = dates.random[at], scanned[at], dates.random[at - 1].time * (at > 0)
@@ -71,17 +72,17 @@ def solve(
         is_alike = (
             field and not date.is_average and np.array_equal(states.ends, scanned[at + 1].ends)
         )
-        guess = used[date.n + 1] if is_alike and used[date.n + 1].size < _FEW_CUTS else _NO_CUTS
+        guess = used[date.n + 1] if is_alike and used[date.n + 1].size < _FEW_CUTS else None
         own = cuts.get(date.n, guess), math.inf if keeps_cuts else limit
-        masses *= SMOOTH_SHARE if dates.path.is_smooth_in_state else 1
+        masses *= panel_error_share(dates.path)
         field = field_over(states, values_at, first, masses, *own)
-        roughness, used[date.n] = roughness + field.roughness, field.edges[1:-1]
+        panel_error, used[date.n] = panel_error + field.panel_error, field.edges[1:-1]
     by_sheet = dates.known_cash
     if field:
         today, table = field.stretch.rows.places(np.zeros(1)), field.table[:, :, 0].copy()
         by_sheet = by_sheet + interpolate_rows(table, today, kernels.STENCIL)[0]
     grid = Grid(stepper.most_rows, stepper.most_columns, stepper.steps, float(by_sheet.sum()))
-    return Solution(grid, by_sheet, roughness, used)
+    return Solution(grid, by_sheet, panel_error, used)
 
 
 class _Step(NamedTuple):

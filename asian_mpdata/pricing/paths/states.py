@@ -12,14 +12,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from asian_mpdata._types import Flags, Floats
-from asian_mpdata.contracts.paths import Path
+from asian_mpdata.contracts.barriers import KnockOut
+from asian_mpdata.contracts.paths import OnAverages, Path
 from asian_mpdata.pricing.paths.dates import Date, Dates
 from asian_mpdata.pricing.paths.kernels import corners
 
 # The prices of a scan lie within so many standard deviations, and are read from a coarser table.
-_DEVIATIONS, _PRICES, _TABLE, _STATES = 7.5, 4097, 257, 1025
+_DEVIATIONS, _PRICES, _TABLE, _STATES = 7.5, 8193, 257, 4097
 _ON_TABLE = np.linspace(0, 1, _TABLE)
 _PROBES = np.array([0.4, 0.45, 0.5, 0.55, 0.6])
+_LIKELY, _SAME_CORNER = np.array([0.002, 0.99]), 1e-9
 _MOST_ATOMS, _MOST_CORNERS = 2000, 48
 # States that differ by this share of their size differ by rounding alone.
 _ROUNDING = 1e-13
@@ -27,6 +29,8 @@ _ZOOM, _ZOOMS = np.linspace(0, 1, 257), 4
 # A simulation says only where the columns matter. Some of its paths are wilder, to see the tails.
 _PATHS, _WILD_PATHS, _WILD_WEIGHT, _ENDED_WEIGHT = 1024, 256, 0.01, 0.01
 _THIRDS = np.array([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])
+# Where these list their corners, they have none in the state alone.
+_BUILT_IN = KnockOut, OnAverages
 _NOTHING = np.empty(0)
 
 
@@ -48,11 +52,20 @@ class States:
     #: Roughly the standard deviations of x and of the price.
     deviation_of_x: float = 0.0
     deviation: float = 0.0
+    #: How fast the gain rises or falls with x, where prices are likely.
+    steepest: float = 0.0
     can_pay: bool = False
 
     @cached_property
     def near(self) -> float:
         return _ROUNDING * float(np.abs([*self.atoms[:1], *self.atoms[-1:], *self.ends, 0]).max())
+
+    @cached_property
+    def likely(self) -> Floats:
+        """The ends of the part of the range that has most of its chance, if that part is small."""
+        levels, chances = self.chances
+        low, high = likely = np.interp(chances[-1] * _LIKELY, chances, levels)
+        return likely if high - low < (levels[-1] - levels[0]) / 2 else _NOTHING
 
     @property
     def is_empty(self) -> bool:
@@ -78,7 +91,7 @@ def scan(dates: Dates) -> list[States]:
         states.can_pay = bool(path.pays(date.n, prices, probes[None]).any())
         if listed is None:
             _look_at(path, date.n, states, prices, gains)
-        if states.ends.size and not path.is_smooth_in_state:
+        if states.ends.size and (listed is None or not isinstance(path.contract, _BUILT_IN)):
             _look_along(path, date.n, states, table[(_PROBES * _TABLE).astype(int)])
         if date is dates.random[-1]:
             break
@@ -92,6 +105,10 @@ def scan(dates: Dates) -> list[States]:
         carried = np.subtract.outer(later.corners, states.flat_gains)
         if states.ends.size and 0 < carried.size <= _MOST_CORNERS:
             states.corners = _distinct(np.append(states.corners, carried), 1e3 * states.near)
+        if later.corners.size > 1 and states.steepest:
+            # The gain turns two corners that are close in the state into two that are close in x.
+            apart = np.diff(later.corners).min() / states.steepest
+            states.narrowest = min(states.narrowest, max(apart, states.deviation_of_x / _PRICES))
     return found
 
 
@@ -110,6 +127,8 @@ def _distinct(states: Floats, near: float) -> Floats:
 def _look_at(path: Path, n: int, states: States, prices: Floats, gains: Floats) -> None:
     """Note the least distance between a date's corners in the price."""
     spacing = 2 * _DEVIATIONS * states.deviation_of_x / _PRICES
+    rises = np.abs(np.diff(gains[_PRICES // 3 : -_PRICES // 3 : 16, 0]))
+    states.steepest = float(np.sort(rises)[-4]) / (16 * spacing)
     some = states.atoms[:: states.atoms.size // 3 + 1]
     probes = np.append(some, states.ends.mean() if states.ends.size else ())[None]
     for signal in (gains, path.pays(n, prices, probes), path.survives(n, prices, probes)):
@@ -125,19 +144,24 @@ def _look_at(path: Path, n: int, states: States, prices: Floats, gains: Floats) 
 
 def _look_along(path: Path, n: int, states: States, usual: Floats) -> None:
     """Note a date's corners in the state, from some usual prices."""
-    levels, found = np.linspace(states.ends[0], states.ends[1], _STATES), []
-    for method in (path.pays, path.survives):
-        values = method(n, usual[None], levels[:, None]).astype(float)
-        states.can_pay |= method == path.pays and bool(values.any())
-        if len(values) == 1:
-            continue
-        marks = corners(values)
-        # Only a corner that stays put as the price moves is not smoothed by the diffusion.
-        shared = np.flatnonzero(marks.sum(axis=1) >= min(2, marks.shape[1]))
-        for at in shared[np.diff(shared, prepend=-9) > 1][:_MOST_CORNERS]:
-            price = np.full((1, 1), usual[marks[at].argmax()])
-            found.append(_jump_within(partial(method, n, price), levels[at - 1], levels[at + 2])[0])
-    states.corners = _distinct(np.array(found), 1e3 * states.near)
+    found = list[float]()
+    for low, high in (states.ends, states.likely)[: 1 + bool(states.likely.size)]:
+        levels = np.linspace(low, high, _STATES)
+        for method in (path.pays, path.survives):
+            values = method(n, usual[None], levels[:, None]).astype(float)
+            states.can_pay |= method == path.pays and bool(values.any())
+            if len(values) == 1:
+                continue
+            marks = corners(values)
+            # Only a corner that stays put as the price moves is not smoothed by the diffusion.
+            is_shared = marks.sum(axis=1) >= min(2, marks.shape[1])
+            for at in np.flatnonzero(is_shared)[: 2 * _MOST_CORNERS]:
+                if is_shared[at + 1]:  # A jump marks the samples on both its sides.
+                    at_price = partial(method, n, np.full((1, 1), usual[marks[at].argmax()]))
+                    found.append(_jump_within(at_price, levels[at], levels[at + 1])[0])
+                elif not is_shared[at - 1]:
+                    found.append(levels[at])
+    states.corners = _distinct(np.array(found), _SAME_CORNER * np.ptp(states.ends))
 
 
 def _jump_within(function: Callable[[Floats], Floats | Flags], *ends: float) -> tuple[float, float]:
