@@ -130,7 +130,7 @@ def check_path(tol_share, trade):
     try:
         finer = price(contract, market, tol=min(tol / 8, max(valuation.error / 4, tol / 50)))
     except AccuracyError as refusal:
-        finer = refusal.valuation
+        finer = refusal.valuation or valuation
     value, error = quasi_monte_carlo(contract, market)
     # Its tables, and a continuous average's 200 fixings, leave a little bias.
     truths = (value, 4 * error + tol / 100), (finer.value, finer.error)

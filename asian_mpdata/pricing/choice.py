@@ -29,6 +29,10 @@ def pricer_for(terms: Terms, market: Any, for_swaps: bool = False) -> "Pricer":
         from asian_mpdata.pricing.grid3d.pricer import Pricer3D
 
         return Pricer3D(terms, market)
+    if terms.is_bounded_on_fixings and not for_swaps:
+        from asian_mpdata.pricing.paths.pricer import BoundedPricer
+
+        return BoundedPricer(terms, market)
     from asian_mpdata.pricing.grid2d.pricer import Pricer2D, SwapPricer
 
     return (SwapPricer if for_swaps else Pricer2D)(terms, market)

@@ -3,8 +3,10 @@ from dataclasses import replace
 import pytest
 
 from asian_mpdata import (
+    Accumulator,
     American,
     AsianOption,
+    Barrier,
     Bermudan,
     Continuous,
     Curve,
@@ -18,6 +20,7 @@ from asian_mpdata import (
     Smile,
     Spread,
     Surface,
+    TargetRedemption,
     ladder,
     price,
 )
@@ -74,3 +77,16 @@ def test_the_engines_agree_in_three_dimensions(market, exercise):
     option = AsianOption("put", 95, 1, averaging=FIXINGS, exercise=exercise)
     fused, pympdata = (price(option, market, tol=0.2, engine=e) for e in ("fused", "pympdata"))
     assert fused.value == pytest.approx(pympdata.value, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        TargetRedemption("call", 100, [0.2, Discrete([0.3, 0.35, 0.4])], 8, "none", leverage=2),
+        Accumulator("put", 105, [0.1, 0.2, 0.3], 90),
+        AsianOption("call", 100, 1, averaging=FIXINGS, barrier=Barrier("up-and-in", 120)),
+    ],
+)
+def test_the_engines_agree_on_contracts_that_may_end(contract):
+    fused, pympdata = (price(contract, MARKET, engine=x).value for x in ("fused", "pympdata"))
+    assert pympdata == pytest.approx(fused, abs=1e-8)

@@ -302,6 +302,25 @@ def test_the_default_tol_counts_the_dates_that_can_pay():
     assert [each.default_tol for each in found] == pytest.approx([0.0432, 0.0072, 0.0072])
 
 
+@pytest.mark.parametrize("term", ["cap", "digital"])
+@pytest.mark.parametrize(
+    "times", [[1], [0.3, 0.5, 1], pytest.param(np.arange(43, 57) / 252, marks=pytest.mark.slow)]
+)
+def test_caps_and_digitals_converge_at_second_order(times, term):
+    option = AsianOption("call", 70.3, times[-1], averaging=Discrete(times), **{term: 5})
+    found, exact = price(option, FLAT, tol=2e-6), reference.exact(option, FLAT).value
+    first, *_, last = (abs(grid.value - exact) for grid in found.grids)
+    assert found.value == pytest.approx(exact, abs=2e-6)
+    # The columns leave an error of their own, which is a small share of tol.
+    assert last < first / 3 ** (len(found.grids) - 1) + 4e-7
+
+
+@pytest.mark.slow
+def test_a_digital_on_a_month_that_is_years_ahead():
+    option = AsianOption("call", 72, 10.1, averaging=Discrete(10 + np.arange(21) / 252), digital=5)
+    meets(option, FLAT, reference.exact(option, FLAT).value, 1e-2)
+
+
 # ── Greeks, and the other ways in.
 
 

@@ -251,9 +251,12 @@ class DatedPlan(Plan):
         is_stepped = self._terms.schedule.window or mesh.shares_fixings
         usual = mesh.steps if is_stepped else COARSEST_STEPS
         cells = mesh.cells * max(shifts / usual, 1) ** 0.25
-        self.dx = fineness * row_spacing(steps / fineness[:-1] ** 2, np.sqrt(fineness[:-1]))
+        shifted, felt = np.cumsum(self.weights), np.sqrt(fineness[:-1])
+        if not self._terms.early and shifted[-1] > 0:
+            # A step's error counts by the weight that is still to fix, or it is of first order.
+            felt = felt * (1 - shifted[:-1] / shifted[-1])
+        self.dx = fineness * row_spacing(steps / fineness[:-1] ** 2, felt)
         # Cells keep their size in terms of the running average, so they narrow towards its start.
-        shifted = np.cumsum(self.weights)
         known = self._terms.schedule.past_weight
         started = shifted[shifted > 0]
         scale = np.maximum(shifted, started[0] if started.size else 1)

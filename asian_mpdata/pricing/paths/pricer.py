@@ -15,11 +15,14 @@ from asian_mpdata.pricing.core.pricer import Strikes
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, Scheme, out_of_reach, refine
 from asian_mpdata.pricing.core.results import Priced
 from asian_mpdata.pricing.grid2d.pricer import Pricer2D
-from asian_mpdata.pricing.paths.problem import PathProblem
+from asian_mpdata.pricing.grid2d.problem import Problem2D
+from asian_mpdata.pricing.paths.problem import MAX_DEVIATION, PathProblem
 from asian_mpdata.valuation import GREEKS, Greeks, Valuation
 
 # A knock-in gives this share of its tolerance to the plain option, which is the cheaper part.
 _PLAIN_SHARE = 0.1
+# Up to so many fixings are few. A wait is long if it has so many times their own variance.
+_FEW_FIXINGS, _LONG_WAIT = 12, 24
 
 
 class PathPricer(Pricer2D):
@@ -90,7 +93,7 @@ class PathPricer(Pricer2D):
     def values_after(self, strikes: Strikes, tol: float | None, moves: Floats) -> Floats:
         values = np.full((strikes.levels.size, moves.size), np.nan)
         for place, move in enumerate(moves):
-            moved = PathPricer(self.terms, self._moved(move))
+            moved = type(self)(self.terms, self._moved(move))
             for at in self.sharing(strikes):
                 with suppress(AccuracyError):
                     values[at, place] = moved.values(strikes.at(at), tol)[0].valuation.value
@@ -107,13 +110,44 @@ class PathPricer(Pricer2D):
         tol, barrier = problem.tolerance(tol), self.terms.barrier
         if not (barrier and barrier.knocks_in):
             return [ended(problem, tol)]
-        pricer = Pricer2D(replace(self.terms, barrier=None), self._whole)
-        whole = plain(pricer, _PLAIN_SHARE * tol)[0]
+        terms = replace(self.terms, barrier=None)
+        pricer = (BoundedPricer if terms.is_bounded_on_fixings else Pricer2D)(terms, self._whole)
+        try:
+            whole = plain(pricer, _PLAIN_SHARE * tol)[0]
+        except AccuracyError:  # Its best value is not this option's.
+            raise out_of_reach(tol, None) from None
         try:
             return [_less(whole, ended(problem, tol - whole.valuation.error))]
         except AccuracyError as error:
             best = error.valuation and _less(whole, Priced(error.valuation)).valuation
             raise out_of_reach(tol, best) from None
+
+
+class BoundedPricer(PathPricer):
+    """Prices a cap or a digital on fixings, with its corners projected as a barrier's are.
+
+    Many fixings that begin soon hide the corners from the rows anyway. At an everyday tolerance,
+    `Pricer2D` is then several times as fast, so it takes those.
+    """
+
+    def _whole_of(
+        self,
+        problem: PathProblem,
+        tol: float | None,
+        ended: Callable[[PathProblem, float], Priced],
+        plain: Callable[[Pricer2D, float], list[Priced]],
+    ) -> list[Priced]:
+        usual = Problem2D(problem.terms, self.model)
+        tol, times = usual.tolerance(tol), self.terms.schedule.times
+        wait, whole = self.model.variance(times[[0, -1]]) if times.size else (0, 0)
+        is_soon = times.size > _FEW_FIXINGS and wait < _LONG_WAIT * (whole - wait)
+        if (
+            not whole
+            or usual.deviation > MAX_DEVIATION
+            or (is_soon and tol >= usual.default_tol / 3)
+        ):
+            return plain(Pricer2D(self.terms, self._whole), tol)
+        return [ended(problem, tol)]
 
 
 def _less(whole: Priced, part: Priced) -> Priced:

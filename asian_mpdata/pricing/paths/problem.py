@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -25,12 +24,13 @@ from asian_mpdata.pricing.paths.states import States, scan
 #: Of σ√T. Beyond it, the prices on one grid differ by more than rounding allows.
 MAX_DEVIATION = 2.5
 _MESHES = 11
+_NO_BARRIER = check.unchecked(Barrier("up-and-out", 0), times=())
 # In standard deviations. The grid widens with each mesh, so that a tail that matters shows.
 _FIRST_WIDTH, _WIDENING, _WIDEST = 5.25, 0.25, 7.5
 
 
 class PathProblem(Problem):
-    """One `PathContract`, or the part of a barrier option that the barrier ends.
+    """One `PathContract`, or an option on an average, which a barrier may end.
 
     If `by_date`, each solve also keeps the value of every date's cash apart. If given, the model
     `held` sets today's price, which then does not follow a bump.
@@ -41,17 +41,17 @@ class PathProblem(Problem):
     ) -> None:
         self.terms, self.model, self._by_date, self._held = terms, model, by_date, held
         self.deviation = math.sqrt(model.variance(terms.expiry))
-        if self.deviation > MAX_DEVIATION:
-            raise AccuracyError(
-                f"vol × √expiry is {self.deviation:.3g}, and the solver for such contracts stops "
-                f"at {MAX_DEVIATION}; check vol and expiry, or try reference.monte_carlo."
-            )
         self.discount_factor = float(model.discount(terms.payment))
         self._laid: dict[int, tuple[Dates, list[States]]] = {}
         self._tol, self._cuts = math.nan, dict[int, Floats]()
 
     def laid(self, steps: int) -> tuple[Dates, list[States]]:
         """Give the dates and their states. Only a continuous average has more on a finer mesh."""
+        if self.deviation > MAX_DEVIATION:
+            raise AccuracyError(
+                f"vol × √expiry is {self.deviation:.3g}, and the solver for such contracts stops "
+                f"at {MAX_DEVIATION}; check vol and expiry, or try reference.monte_carlo."
+            )
         steps *= self.terms.schedule.window is not None
         if steps not in self._laid:
             path = self.terms.path or Path(_knock_out(self.terms, self.model, steps))
@@ -92,6 +92,8 @@ class PathProblem(Problem):
         if results[-1].grid is None:
             return Estimate(values[-1], 0.0, forward, results)
         value, error = accuracy.path_limit(values, results[-1].solutions[0].panel_error)
+        if not (self.terms.path or (self.terms.barrier and self.terms.barrier.rebate)):
+            value = min(max(value, 0.0), self.discount_factor * self.terms.claim.max_payout)
         floor = accuracy.PATH_ROUNDING * (self.model.scale + abs(value))
         return Estimate(value, error + floor, forward, results, floor)
 
@@ -102,7 +104,7 @@ class PathProblem(Problem):
 
 def _knock_out(terms: Terms, model: Model, parts: int) -> KnockOut:
     """State an option as a `KnockOut`. A knock-in is the plain option less this."""
-    schedule, barrier = terms.schedule, cast(Barrier, terms.barrier)
+    schedule, barrier = terms.schedule, terms.barrier or _NO_BARRIER
     tests = np.array(barrier.times)
     if isinstance(barrier, Reached):  # It ends at once, as if today's price had reached it.
         tests = np.zeros(1)
