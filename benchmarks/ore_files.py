@@ -25,7 +25,7 @@ def nested(path, leaf):
     return {tag: nested(rest, leaf) if rest else leaf}
 
 
-def _parameters(**values):
+def parameters(**values):
     return {f'Parameter name="{name}"': value for name, value in values.items()}
 
 
@@ -126,7 +126,7 @@ def write(folder, book, listed, with_risk):
         "Model": "Black",
         "ModelParameters": "",
         "Engine": "AnalyticalApproximation",
-        "EngineParameters": _parameters(beta=0),
+        "EngineParameters": parameters(beta=0),
     }
     today = {
         **nested('DiscountingCurves id="default"/DiscountingCurve currency="USD"', "Yield/USD/USD"),
@@ -148,8 +148,8 @@ def write(folder, book, listed, with_risk):
     setup |= {"asofDate": TODAY, "baseCurrency": "USD", "inputPath": folder, "outputPath": folder}
     setup |= {"logMask": 3, "nThreads": 1, "observationModel": "None"}
     analytics = {
-        'Analytic type="npv"': _parameters(active="Y", baseCurrency="USD"),
-        'Analytic type="sensitivity"': _parameters(
+        'Analytic type="npv"': parameters(active="Y", baseCurrency="USD"),
+        'Analytic type="sensitivity"': parameters(
             active="Y" if with_risk else "N",
             marketConfigFile="simulation.xml",
             sensitivityConfigFile="shifts.xml",
@@ -164,8 +164,8 @@ def write(folder, book, listed, with_risk):
         "engines": nested('PricingEngines/Product type="CommodityAveragePriceOption"', engine),
         "ore": {
             "ORE": {
-                "Setup": _parameters(**setup),
-                "Markets": _parameters(pricing="default"),
+                "Setup": parameters(**setup),
+                "Markets": parameters(pricing="default"),
                 "Analytics": analytics,
             }
         },

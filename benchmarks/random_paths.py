@@ -28,7 +28,7 @@ from asian_mpdata.models.choice import model_for, model_of
 from asian_mpdata.reference.endings import cash_along, dates_seen
 from asian_mpdata.reference.paths import Paths
 
-SCRAMBLES, POINTS = 8, 2**14
+POINTS = 2**14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,7 +190,7 @@ def path_trade(rng, max_deviation):
     return draw(rng, max_deviation)
 
 
-def quasi_monte_carlo(contract, market):
+def quasi_monte_carlo(contract, market, scrambles=8):
     """The value, and its standard error."""
     terms = read_contract(contract, market)
     model, schedule, seen = model_for(terms, market), terms.schedule, dates_seen(terms)
@@ -209,7 +209,7 @@ def quasi_monte_carlo(contract, market):
         x = np.linspace(low - 1e-9, high + 1e-9, 4001)
         tables.append((x, np.log(model.martingale(time, x)[0]) + model.growth(time)))
     found = []
-    for seed in range(SCRAMBLES):
+    for seed in range(scrambles):
         shocks = ndtri(qmc.Sobol(times.size, seed=seed).random(POINTS).clip(1e-12)).T
         x, prices = np.zeros(POINTS), np.diff(loads @ shocks, axis=0, prepend=0)
         for at, (grid, logs) in enumerate(tables):
@@ -223,4 +223,4 @@ def quasi_monte_carlo(contract, market):
         averages = [np.exp(total) if terms.geometric else total]
         paths = Paths(prices[np.searchsorted(times, seen)], averages, None, None)
         found.append(cash_along(terms, model.discount, seen, paths).mean())
-    return np.mean(found), np.std(found, ddof=1) / SCRAMBLES**0.5
+    return np.mean(found), np.std(found, ddof=1) / scrambles**0.5

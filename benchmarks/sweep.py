@@ -132,6 +132,9 @@ def check_path(tol_share, trade):
     except AccuracyError as refusal:
         finer = refusal.valuation or valuation
     value, error = quasi_monte_carlo(contract, market)
+    if abs(valuation.value - value) > 3 * error + valuation.error:
+        # So few scrambles give a rough standard error, and some in a sweep are far too small.
+        value, error = quasi_monte_carlo(contract, market, 96)
     # Its tables, and a continuous average's 200 fixings, leave a little bias.
     truths = (value, 4 * error + tol / 100), (finer.value, finer.error)
     miss = max(*(abs(valuation.value - value) - doubt for value, doubt in truths), 0)
