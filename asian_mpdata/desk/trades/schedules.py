@@ -1,0 +1,201 @@
+"""A row's months and fixings. A book has many rows and few schedules, so each is read once."""
+
+import datetime as dt
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asian_mpdata._checks import SAME_INSTANT
+from asian_mpdata._types import Floats
+from asian_mpdata.contracts.options import AsianOption, Discrete
+from asian_mpdata.contracts.terms import read_terms
+from asian_mpdata.conventions.calendars import banking_calendar
+from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.desk.history.fixings import Fixed
+from asian_mpdata.desk.history.series import ValuationDay
+from asian_mpdata.desk.quotes.quotes import BuiltMarket, QuoteIssue
+from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS
+from asian_mpdata.desk.schema.words import names_balmo
+from asian_mpdata.desk.trades import checks
+from asian_mpdata.desk.trades.legs import LegDates, read_timing
+from asian_mpdata.desk.trades.own_days import either_calendar, has_own_days, read_own_days
+from asian_mpdata.desk.trades.paths import (
+    has_monthly_averages,
+)
+from asian_mpdata.desk.trades.payoffs import (
+    RowPrices,
+)
+from asian_mpdata.desk.trades.strips import Finished, Strip, divide, stubs
+from asian_mpdata.desk.trades.two_prices import JointHistory
+from asian_mpdata.errors import InputError
+from asian_mpdata.market.combinations import Combination
+from asian_mpdata.market.futures import FuturesMarket
+from asian_mpdata.market.screening import EVERYWHERE
+from asian_mpdata.tables.rows import Row
+
+# Any other cell may change the schedule.
+_NO_TIMING = frozenset(
+    "id kind instrument strike quantity lots lot_size unit side gearing spread premium status "
+    "trade_date per".split()
+).union(PAYOFF_COLUMNS)
+_MOST_KEPT = 2000
+_SHORTLY = 1e-6  # years
+
+
+class RowSchedule(NamedTuple):
+    """A row's months and fixings, which all rows with the same dates and market share."""
+
+    strip: Strip
+    #: One for each of the strip's pieces.
+    timings: list[LegDates]
+    notes: list[Note]
+    issues: list[QuoteIssue]
+    #: How many fixings are past, and how many left. A continuous average has no count.
+    fixings: tuple[int, int] | tuple[None, None]
+
+
+def schedule_of(
+    row: Row,
+    context: ValuationDay,
+    quoted: BuiltMarket,
+    prices: RowPrices,
+    floats: bool,
+    is_balmo: bool,
+) -> RowSchedule:
+    if row.has("average_so_far"):
+        row = row.with_cells(average_so_far=prices.of("average_so_far"))
+    cells = [(name, type(cell), cell) for name, cell in row.cells.items() if name not in _NO_TIMING]
+    is_balmo |= names_balmo(row.cells.get("period"))
+    begins = row.cells.get("trade_date") if is_balmo else None
+    key: Any = (
+        *cells,
+        begins,
+        floats,
+        is_balmo,
+        row.conventions,
+        row.titles.get("fixings"),
+        row.titles.get("averaging_end"),
+        quoted.currency,
+        quoted.identity,
+        quoted.listing.name,
+    )
+    if key not in context.schedules:
+        if len(context.schedules) >= _MOST_KEPT:
+            del context.schedules[next(iter(context.schedules))]
+        context.schedules[key] = _read_schedule(row, context, quoted, prices, floats, is_balmo)
+    return context.schedules[key]
+
+
+def _read_schedule(
+    row: Row,
+    context: ValuationDay,
+    quoted: BuiltMarket,
+    prices: RowPrices,
+    floats: bool,
+    is_balmo: bool,
+) -> RowSchedule:
+    notes = [*checks.of_dates(row, context.today), *checks.of_fixings_column(row, quoted)]
+    listing, spot, today = quoted.listing, quoted.level, context.today
+    is_apart = has_own_days(row, quoted, floats, notes)
+    if not row.has("calendar"):
+        row = row.with_cells(
+            calendar=either_calendar(quoted) if is_apart else listing.product.calendar
+        )
+    if not row.has("payment_calendar"):
+        row = row.with_cells(payment_calendar=banking_calendar(quoted.currency))
+    strip = divide(row, context, listing, is_balmo, notes)
+    notes += () if is_balmo else stubs(row, strip)
+    if is_apart:
+        timings = [read_own_days(piece.row, context, quoted, notes) for piece in strip.pieces]
+    else:
+        if isinstance(whole := quoted.priced, Combination):
+            context = replace(context, history=JointHistory(context.history, quoted, whole))
+        timings = [
+            read_timing(p.row, floats, context, spot, prices.level, notes) for p in strip.pieces
+        ]
+    for part in quoted.parts:
+        checks.check_covered(part, timings[-1].option, today)
+    owners = [quoted, *(part for part in quoted.parts if part is not quoted)]
+    issues = dict.fromkeys(
+        # A leg's strikes are not the trade's, so only its quotes near the money count.
+        issue
+        for timing in timings
+        for owner in owners
+        for issue in issues_for(owner, timing.option)
+        if owner is quoted or issue.reach == EVERYWHERE
+    )
+    counted = [each for timing in timings if isinstance(each := timing.option.averaging, Discrete)]
+    counts = sum(len(each.past) for each in counted), sum(len(each.times) for each in counted)
+    return RowSchedule(strip, timings, notes, list(issues), counts if counted else (None, None))
+
+
+def issues_for(quoted: BuiltMarket, option: AsianOption) -> Iterator[QuoteIssue]:
+    """Give the market's issues that concern the times at which the option needs it."""
+    if not quoted.issues:
+        return
+    terms = read_terms(option, quoted.market)
+    observed, spans = terms.observations()
+    if isinstance(market := quoted.market, FuturesMarket) and market.nearby > 1:
+        observed, spans = _as_first(market, observed), [(*_as_first(market, s),) for s in spans]
+    times = sorted(observed.tolist())
+    for issue in quoted.issues:
+        after, until = issue.span
+        if issue.column == "rate":
+            applies = max(terms.payment, terms.expiry) > after + SAME_INSTANT
+        else:
+            applies = bisect_right(times, after + SAME_INSTANT) < bisect_right(times, until)
+            applies |= any(start < until and end > after + 2 * SAME_INSTANT for start, end in spans)
+        if issue.column == "future" and getattr(issue.cause, "kind", "") == "missing":
+            # Any contract that is missing before it makes a later one the nearby.
+            applies |= market.nearby > 1 and after < max(times, default=-1)
+        if applies:
+            yield issue
+
+
+def _as_first(market: FuturesMarket, times: ArrayLike) -> Floats:
+    """Give for each fixing a time at which the future that it takes is the first."""
+    ends = np.array([future.expiry for future in market.futures])
+    first = np.searchsorted(
+        ends, np.add(times, SAME_INSTANT * (1 if market.roll_on_expiry else -1))
+    )
+    return ends[np.minimum(first + market.nearby - 1, ends.size - 1)] - _SHORTLY
+
+
+def whole_schedule(
+    row: Row, context: ValuationDay, kind: str, read: Callable[[Row, ValuationDay], RowSchedule]
+) -> RowSchedule:
+    """Read a schedule with the months that are paid too, as they decide whether it has ended."""
+    row = row if row.has("settles") else row.with_cells(settles="once")
+    whole = replace(context, paid_since=dt.date.min, schedules={})
+    schedule = read(row, whole)
+    last = day_of(schedule.timings[-1].payment, context.today)
+    if last < (context.paid_since or context.today) and row.number is not None:
+        raise Finished(last)
+    past = (fixed for timing in schedule.timings for fixed in timing.past)
+    if not has_monthly_averages(kind, schedule.strip) and is_only_a_mean(past):
+        return from_history(row, whole, "has ended", read)
+    return schedule
+
+
+def is_only_a_mean(past: Iterable[Fixed]) -> bool:
+    return any(fixed.source == "average_so_far" for fixed in past)
+
+
+def from_history(
+    row: Row, context: ValuationDay, what: str, read: Callable[[Row, ValuationDay], RowSchedule]
+) -> RowSchedule:
+    """Read the past fixings one by one, although the row gives their mean."""
+    try:
+        schedule = read(row.with_cells(average_so_far=None), context)
+    except InputError:
+        remedy = f"cannot tell whether the trade {what}; give every past fixing in a --history file"
+        raise row.refusal("average_so_far", remedy) from None
+    cause = f"The average_so_far is not used, as only the history tells whether the trade {what}."
+    return schedule._replace(
+        notes=[*schedule.notes, Note("history", "average_so_far unused", cause)]
+    )
