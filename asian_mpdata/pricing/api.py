@@ -79,7 +79,8 @@ def greeks(option: Contract, market: Priceable, *, tol: float | None = None) -> 
 
     Warns:
         FitWarning: If the model misses a quote that the trade depends on.
-        BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma or theta.
+        BoundaryWarning: If the spot is too near an exercise boundary to resolve gamma or theta,
+            or a fixing today is on a barrier or another such level.
     """
     terms = read_contract(option, market)
     (priced,) = _checked_pricer(terms, market).greeks(Strikes.of(terms), tol)

@@ -14,6 +14,7 @@ from asian_mpdata import (
     American,
     AsianOption,
     Barrier,
+    BoundaryWarning,
     Continuous,
     Discrete,
     Future,
@@ -372,6 +373,24 @@ def test_a_users_own_average_has_the_plain_options_greeks(market):
     for name in GREEKS:
         errors = sum(getattr(each, f"{name}_error") for each in (found, plain))
         assert getattr(found, name) == pytest.approx(getattr(plain, name), abs=errors), name
+
+
+def test_greeks_are_smooth_a_day_before_a_jump_that_is_not_listed():
+    contract = own([1 / 365], pays=lambda n, price, state: 10.0 * (price > 72.5))
+    found, step = greeks(contract, FLAT), 0.01
+    low, here, high = (
+        10 * chance_over(72.5, 1 / 365, replace(FLAT, spot=72 + x)) for x in (-step, 0, step)
+    )
+    assert found.delta == pytest.approx((high - low) / (2 * step), abs=found.delta_error)
+    assert found.gamma == pytest.approx((high + low - 2 * here) / step**2, abs=found.gamma_error)
+    assert found.gamma_error < 0.03 * found.gamma
+
+
+def test_a_fixing_today_that_is_on_a_level_is_held_and_said():
+    with pytest.warns(BoundaryWarning, match="hold that fixing"):
+        found = greeks(Accumulator("call", 68, [0, *MONTHS], 72.001), FLAT)
+    later = greeks(Accumulator("call", 68, MONTHS, 72.001), FLAT)
+    assert found.delta == pytest.approx(later.delta, rel=1e-3)
 
 
 def test_price_book_and_ladder_take_them():

@@ -98,6 +98,48 @@ def read_trade(row: Row, context: ValuationDay, markets: Markets, hints: Hints =
         raise RowError(str(error), row.number) from None
 
 
+class _Reader(NamedTuple):
+    """Reads a row's dates and its size, once its payoff and its market are known."""
+
+    row: Row
+    context: ValuationDay
+    quoted: BuiltMarket
+    prices: RowPrices
+    hints: Hints
+    notes: list[Note]
+    floats: bool
+    is_balmo: bool
+
+    def of_options(self, barrier: BookedBarrier | None) -> tuple[RowSchedule, Position]:
+        schedule = self._schedule(self.row, self.context)
+        if barrier and is_only_a_mean(x for t in schedule.timings for x in barrier.tested(t)):
+            what = "has reached its barrier"
+            schedule = from_history(self.row, self.context, what, self._schedule)
+        self.notes.extend(schedule.notes)
+        return schedule, self._position(schedule.strip)
+
+    def of_path(self, kind: str, strike: float) -> tuple[RowSchedule, Position, BookedPath]:
+        row, today, level = self.row, self.context.today, self.quoted.level
+        terms = read_path_terms(row, kind, self.prices, level, self.notes)
+        schedule = whole_schedule(row, self.context, kind, self._schedule)
+        periods = read_periods(row, kind, strip := schedule.strip, schedule.timings, today)
+        self.notes.extend(schedule.notes)
+        self.notes.extend(checks.of_target(terms.get("target", 0), len(periods), level))
+        by_fixing = len(periods), schedule.timings[0].frequency
+        position = self._position(strip, None if has_monthly_averages(kind, strip) else by_fixing)
+        pairs = zip(periods, position.weights, strict=True)
+        periods = [each._replace(weight=weight * self.prices.to_currency) for each, weight in pairs]
+        since = years_to(self.context.paid_since or today, today)
+        return schedule, position, booked_path(kind, strike, terms, periods, since)
+
+    def _schedule(self, row: Row, context: ValuationDay) -> RowSchedule:
+        return schedule_of(row, context, self.quoted, self.prices, self.floats, self.is_balmo)
+
+    def _position(self, strip: Strip, fixings: tuple[int, str] | None = None) -> Position:
+        measure = self.prices.unit.measure
+        return read_position(self.row, self.hints, strip, self.quoted, measure, self.notes, fixings)
+
+
 def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Trade:
     notes: list[Note] = []
     instrument = read_instrument(row, notes)
@@ -109,39 +151,12 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
     payoffs = booked if is_path else on_plain_average(row, booked, prices, notes)
     for payoff in payoffs:
         notes += checks.of_strike(payoff.strike, quoted.level)
-    floats, hints, path = (
-        payoffs[0].strike == "floating",
-        hints._replace(side=instrument.side),
-        None,
-    )
-
-    def schedule_in(own: Row, day: ValuationDay) -> RowSchedule:
-        return schedule_of(own, day, quoted, prices, floats, instrument.is_balmo)
-
-    def position_in(strip: Strip, fixings: tuple[int, str] | None = None) -> Position:
-        return read_position(row, hints, strip, quoted, prices.unit.measure, notes, fixings)
-
+    floats, hints = payoffs[0].strike == "floating", hints._replace(side=instrument.side)
+    reader = _Reader(row, context, quoted, prices, hints, notes, floats, instrument.is_balmo)
     if is_path:
-        terms = read_path_terms(row, instrument.kind, prices, quoted.level, notes)
-        schedule = whole_schedule(row, context, instrument.kind, schedule_in)
-        notes += schedule.notes
-        periods = read_periods(
-            row, instrument.kind, schedule.strip, schedule.timings, context.today
-        )
-        notes += checks.of_target(terms.get("target", 0), len(periods), quoted.level)
-        by_fixing = len(periods), schedule.timings[0].frequency
-        is_monthly = has_monthly_averages(instrument.kind, schedule.strip)
-        position = position_in(schedule.strip, None if is_monthly else by_fixing)
-        pairs = zip(periods, position.weights, strict=True)
-        periods = [each._replace(weight=weight * prices.to_currency) for each, weight in pairs]
-        since = years_to(context.paid_since or context.today, context.today)
-        path = booked_path(instrument.kind, cast(float, payoffs[0].strike), terms, periods, since)
+        schedule, position, path = reader.of_path(instrument.kind, cast(float, payoffs[0].strike))
     else:
-        schedule = schedule_in(row, context)
-        if barrier and is_only_a_mean(x for t in schedule.timings for x in barrier.tested(t)):
-            schedule = from_history(row, context, "has reached its barrier", schedule_in)
-        notes += schedule.notes
-        position = position_in(schedule.strip)
+        (schedule, position), path = reader.of_options(barrier), None
     legs = [
         _leg(timing, payoff, weight * prices.to_currency)
         for timing, weight in zip(schedule.timings, position.weights, strict=not is_path)

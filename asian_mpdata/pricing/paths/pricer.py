@@ -69,7 +69,8 @@ class PathPricer(Pricer2D):
         from asian_mpdata.pricing.paths.risk import PathBumps
 
         def ended(problem: PathProblem, tol: float) -> Priced:
-            return Priced((bumps := PathBumps(problem, tol)).valuation, bumps.greeks())
+            bumps = PathBumps(problem, tol)
+            return Priced(bumps.valuation, bumps.greeks(), warning=bumps.warning)
 
         problem = self._path_problem(strikes)
         return self._whole_of(problem, tol, ended, lambda plain, tol: plain.greeks(strikes, tol))
@@ -79,7 +80,7 @@ class PathPricer(Pricer2D):
 
         def ended(problem: PathProblem, tol: float) -> Priced:
             bumps = PathBumps(problem, tol, meshes=2)
-            return Priced(bumps.valuation, buckets=bumps.buckets(sticky_strike))
+            return Priced(bumps.valuation, None, bumps.buckets(sticky_strike), bumps.warning)
 
         # A strip of one flat vol has no way to move one vol alone.
         model = self.model.shaped if isinstance(self.model, LognormalStrip) else self.model
@@ -162,4 +163,6 @@ def _less(whole: Priced, part: Priced) -> Priced:
         keys = whole.buckets | part.buckets
         buckets = {key: whole.buckets.get(key, 0) - part.buckets.get(key, 0) for key in keys}
     grids = tuple(replace(grid, value=ours.value - grid.value) for grid in theirs.grids)
-    return Priced(replace(ours, value=value, error=error, grids=grids), greeks, buckets)
+    return Priced(
+        replace(ours, value=value, error=error, grids=grids), greeks, buckets, part.warning
+    )

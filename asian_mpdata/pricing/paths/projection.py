@@ -21,6 +21,8 @@ _POINTS = np.linspace(0, 1, 4 * _PARTS + 1)
 _AT_ONCE, _WORK = 500_000, 12
 # Where corners are listed, another must be plain to see: its share of a part's whole rise.
 _UNLISTED = 0.25
+# Under a bump, the limits are so much lower, where roughness is over this share of the rise.
+_BUMPED_LIMIT, _BUMPED_SHARE = 1e-5, 0.01
 # Each side of a listed corner is read this far from it, as a share of the prices.
 _BESIDE = 1e-13
 _NO_CORNERS = np.empty((0, 0))
@@ -47,12 +49,16 @@ class Projection(NamedTuple):
     parts: int
     #: An ending counts as a jump of at least this size, since a narrow payment may hide by it.
     least_jump: float
+    #: Whether jumps are placed so finely that the value moves smoothly under a small bump.
+    is_bumped: bool = False
 
     def of(self, states: Floats, stepper: Stepper) -> Floats:
         """Give the function by row, sheet and state."""
         stepper.allow(self.rows.size, states.size * self.sheets)
         out, levels = np.zeros((self.rows.size, self.sheets, states.size)), self.corners(states)
         limits = self.limits, 0.0 if levels is None else _UNLISTED, self.least_jump
+        if self.is_bumped and levels is None:
+            limits = _BUMPED_LIMIT * self.limits, _BUMPED_SHARE, self.least_jump
 
         def add(x: Floats, prices: Floats, given: Floats, runs: Parts, known: Floats) -> Parts:
             stepper.spend(x.size * given.shape[1] * (_WORK + 3 * self.sheets))

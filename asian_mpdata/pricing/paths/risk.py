@@ -27,12 +27,18 @@ from asian_mpdata.pricing.core import accuracy
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, MeshResult, refine
 from asian_mpdata.pricing.core.results import Bucket, Buckets
 from asian_mpdata.pricing.grid2d.greeks import AGEING_STEP, strike_steps
+from asian_mpdata.pricing.paths.dates import dates_of
 from asian_mpdata.pricing.paths.problem import PathProblem
 from asian_mpdata.valuation import Greeks
 
 # The bump of a price, as a share of its standard deviation up to the first date.
 _PRICE_STEP = 0.04
 _MESHES_USED = 3
+_ON_A_CORNER = (
+    "Today's fixing is on a level at which the contract's payment or its life changes, "
+    "so the value "
+    "has no slope there. The Greeks hold that fixing at today's price."
+)
 
 
 class PathBumps:
@@ -50,12 +56,24 @@ class PathBumps:
             series = islice(problem.series(problem.tolerance(tol))[0], meshes)
             levels = [problem.solve(mesh, DEFAULT_SCHEME) for mesh in series]
         self._levels = levels[-meshes:]
-        self._base = np.array([level.value for level in self._levels])
         firsts = [date.times[0] for date in problem.laid(levels[-1].mesh.steps)[0].random[:1]]
         self._step = _PRICE_STEP * math.sqrt(self._model.variance(firsts).sum()) or 1e-6
+        self.warning = _ON_A_CORNER * self._is_on_a_corner()
+        self._base = self._values(self._model)
+
+    def _is_on_a_corner(self) -> bool:
+        """Whether a bump would take a fixing today across a level, where no slope is defined."""
+        path = self._problem.laid(self._levels[-1].mesh.steps)[0].path
+        if path.fixings[0] > 0:
+            return False
+        found = [dates_of(path, self._with_spot(k * self._step)) for k in (-1, 0, 1)]
+        low, here, high = (np.array([len(x.random), x.start, *x.known_cash]) for x in found)
+        bends, rises = np.abs(low + high - 2 * here), np.abs(high - low)
+        return bool((bends > 0.1 * rises + 1e-9 * self._model.spot).any())
 
     def _values(self, model: Model, holds_today: bool = False) -> Floats:
-        problem = PathProblem(self._problem.terms, model, held=self._model if holds_today else None)
+        held = self._model if holds_today or self.warning else None
+        problem = PathProblem(self._problem.terms, model, held=held)
         return np.array([problem.solve_like(at, DEFAULT_SCHEME).grid.value for at in self._levels])
 
     def _slopes(

@@ -51,15 +51,15 @@ def solve(
     scheme: Scheme,
     tol: float,
     cuts: dict[int, Floats],
-    keeps_cuts: bool = False,
+    is_bumped: bool = False,
 ) -> Solution:
-    """Solve with columns that suit `tol`. A bump `keeps_cuts`, so that the value moves smoothly."""
+    """Solve with columns that suit `tol`. A bump adds none, so that the value moves smoothly."""
     stepper, model = Stepper(scheme, MAX_WORK[scheme.engine]), dates.model
     limit, panel_error, used = tol / max(len(scanned), 1), 0.0, dict[int, Floats]()
     field: Field | None = None
     for at in reversed(range(len(scanned))):
         date, states, start = dates.random[at], scanned[at], dates.random[at - 1].time * (at > 0)
-        step = _Step(dates, date, states, field, stepper, _PART_SHARE * limit)
+        step = _Step(dates, date, states, field, stepper, _PART_SHARE * limit, is_bumped)
         if date.is_average:
             period = averaging(date, start, dates.path.last_corner, mesh)
             first, values_at = [*period.wait, *period.period][0], partial(step.averaged, period)
@@ -73,7 +73,7 @@ def solve(
             field and not date.is_average and np.array_equal(states.ends, scanned[at + 1].ends)
         )
         guess = used[date.n + 1] if is_alike and used[date.n + 1].size < _FEW_CUTS else None
-        own = cuts.get(date.n, guess), math.inf if keeps_cuts else limit
+        own = cuts.get(date.n, guess), math.inf if is_bumped else limit
         masses *= panel_error_share(dates.path)
         field = field_over(states, values_at, first, masses, *own)
         panel_error, used[date.n] = panel_error + field.panel_error, field.edges[1:-1]
@@ -94,6 +94,7 @@ class _Step(NamedTuple):
     later: Field | None
     stepper: Stepper
     limit: float
+    is_bumped: bool
 
     def single(self, laid: list[Stretch], states: Floats) -> Floats:
         """Go back across a date that has one fixing."""
@@ -104,7 +105,8 @@ class _Step(NamedTuple):
         finest = min(narrowest, 2 * self.later.stretch.rows.dx if self.later else math.inf)
         limits = self.limit / (masses + 1e-30), int(rows.dx / finest) + 1, 1e-3 * model.scale
         given = self._value, rows, self.dates.sheets, self.date.prices, self._corners
-        return self._diffused(Projection(*given, *limits).of(states, self.stepper), laid)
+        projection = Projection(*given, *limits, self.is_bumped)
+        return self._diffused(projection.of(states, self.stepper), laid)
 
     def _corners(self, states: Floats) -> Floats | None:
         return self.dates.path.corners(self.date.n, states)
