@@ -115,7 +115,7 @@ def test_text_and_json_show_the_greeks(run):
         ("--vol 20", 2, "or as 0.2"),
         ("--spot nan", 2, "--spot: 'nan' is not a number"),
         ("--spot -1", 2, "spot=-1.0"),
-        ("--kind future", 2, "call, put, swap"),
+        ("--kind swaption", 2, "call, put, swap"),
         ("--expiry 03/04/2027", 2, "2027-04-03 or 2027-03-04"),
         ("--expiry 2020-01-01", 2, "has expired"),
         ("--date 0001-01-01", 2, "out of range"),

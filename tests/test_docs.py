@@ -117,7 +117,7 @@ def test_ci_runs_the_readmes_test_command():
 def test_every_note_column_and_term_of_a_product_is_explained():
     columns = BOOK.columns.keys() - {"instrument", "fixed_price", "per"}
     for names, page in (KINDS, "settings"), (TERMS, "products"), (columns, "trades"):
-        pages = [page, "path-dependent"] if page == "trades" else [page]
+        pages = [page, "deals", "path-dependent"] if page == "trades" else [page]
         text = "".join((DOCS / "desk" / f"{each}.md").read_text("utf-8") for each in pages)
         assert [name for name in names if f"`{name}`" not in text] == []
 

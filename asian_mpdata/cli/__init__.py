@@ -72,6 +72,14 @@ main.add_sections(
         "The paper": [paper.paper, paper.table, paper.convergence],
         "One trade": [price.price],
         "A desk's files": [day.example, book.check, market.fit, market.product],
-        "A desk's day": [book.book, book.risk, day.cash, day.scenarios, day.pnl, day.report],
+        "A desk's day": [
+            book.book,
+            book.risk,
+            book.hedge,
+            day.cash,
+            day.scenarios,
+            day.pnl,
+            day.report,
+        ],
     }
 )

@@ -1,4 +1,4 @@
-"""`book`, `risk` and `check`: a file of trades."""
+"""`book`, `risk`, `hedge` and `check`: a file of trades."""
 
 import sys
 from dataclasses import replace
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 @options.output("--implied-vol", is_flag=True, help="Add the vol that each premium implies.")
 @options.output("--explain", metavar="ID", help="Show one trade's terms and fixings instead.")
 @options.out
+@options.total_in
 @options.workers
 @options.strict
 def book(
@@ -51,6 +52,7 @@ def book(
 @options.sticky
 @options.out
 @options.plot
+@options.total_in
 @options.workers
 @options.strict
 def risk(
@@ -69,6 +71,23 @@ def risk(
 @options.command()
 @click.argument("file", type=FILE)
 @options.files
+@options.tol
+@options.sticky
+@options.out
+@options.total_in
+@options.workers
+@options.strict
+def hedge(file: Path, sticky: str, out: Path | None, strict: bool, **flags: Any) -> None:
+    """Give the orders that offset a book's delta, in lots and in units."""
+    jobs = open_desk(file, out=out, **flags).tables
+    write(outcome := jobs.hedge(sticky), out, "hedge")
+    conclude(outcome, strict)
+
+
+@options.command()
+@click.argument("file", type=FILE)
+@options.files
+@options.total_in
 @options.output("--draft", type=FILE, help="Start a settings file, with a line for each note.")
 @options.reading("--implied-vol", is_flag=True, help="Read premiums, as book --implied-vol does.")
 @click.option("--strict", is_flag=True, hidden=True, expose_value=False)
@@ -86,6 +105,11 @@ def check(file: Path, draft: Path | None, **flags: Any) -> None:
         click.echo(sentence)
     for line in doubts.lines_of(run):
         click.echo(line.text)
+    if exchange := jobs.exchange():
+        for currency in run.currencies:
+            exchange.rate(currency)
+        for doubt in run.settings.open_among(exchange.doubts):
+            click.echo(f"Note: {doubt}")
     if draft is not None:
         with replacing(draft) as unfinished:
             unfinished.write_text(doubts.draft(run), "utf-8")

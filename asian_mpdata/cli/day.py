@@ -17,7 +17,7 @@ _scenarios = options.flags_under("Scenarios")
 
 
 def _on_a_book(function: Any) -> Any:
-    flags = options.files(options.tol(options.workers(options.strict(function))))
+    flags = options.files(options.tol(options.total_in(options.workers(options.strict(function)))))
     return options.command()(click.argument("file", type=FILE)(flags))
 
 

@@ -144,6 +144,9 @@ sticky = output(
     default="delta",
     help="Whether a smile moves with its price, or each vol stays at its strike.",
 )
+total_in = output(
+    "--total-in", metavar="CODE", help="Also give each total in this currency, at the spot rates."
+)
 strict = output("--strict", is_flag=True, help="Make the exit status 1 if there is any note.")
 out = output("--out", type=FILE, help="A .csv, .tsv or .xlsx file.  [default: CSV on stdout]")
 plot = output("--plot", type=FILE, help="Draw the result in this .png, .pdf or .svg file.")

@@ -31,11 +31,17 @@ def _payoff_flags() -> list[click.Parameter]:
 
     flag = partial(options.Flag, heading=_PAYOFF)
     strike = (
-        "floating sets the last price against the average. solve finds the strike that gives "
+        "A structure's strikes may be written as 70/60. floating sets the last price "
+        "against the average. solve finds the strike that gives "
         "--premium."
     )
     return [
-        flag(["--kind"], required=True, metavar="KIND", help=f"{kinds_in_words()}."),
+        flag(
+            ["--kind"],
+            required=True,
+            metavar="KIND",
+            help=f"{kinds_in_words()}; or a structure of the settings.",
+        ),
         flag(["--strike"], metavar="PRICE|floating|solve", help=strike),
         *(
             flag([f"--{name.replace('_', '-')}"], metavar=column.metavar, help=column.help)
@@ -61,10 +67,11 @@ def _payoff_flags() -> list[click.Parameter]:
     metavar="monthly|once",
     help="Whether a period longer than a month is a strip of months, or one average.",
 )
+@_dates("--contract", metavar="CODE", help="The future that a future or a plain option is on.")
 @_dates("--trade-date", metavar="DATE", help="Where BALMO, the balance of the month, starts.")
 @_dates(
     "--fixings",
-    metavar="continuous|daily|weekly|monthly|last day",
+    metavar="continuous|daily|weekly|monthly|last day|none",
     help="How often the price counts towards the average.",
 )
 @_dates("--averaging-start", metavar="TIME", help="The first fixing.  [default: --date]")
@@ -170,7 +177,7 @@ def price(
     if row.text("strike") == "solve":
         solved = _solve_strike(row, shared, request.tol)
         row = row.with_cells(strike=solved, premium=None)
-    trade = read_trade(row, *shared)
+    trade = read_trade(row, *shared, types=inputs.settings.types)
     marked, today = value_one(item_of(trade), request), inputs.today
     valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
     on_premium = of_premium(0 if solved is None else len(trade.legs))
@@ -223,7 +230,7 @@ def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> flo
         raise InputError(f"--strike solve is not for {what}; give the strike.")
     if row.has("gearing") or row.has("spread") or row.has("leverage"):
         raise InputError("--strike solve takes no --gearing or --spread; leave them out.")
-    if trade.kind != "swap":
+    if trade.legs[0].kind != "swap":
         options = [leg.option for leg in trade.legs]
         return implied_strike_of_sum(options, weights, cast(Any, trade.quoted.priced), premium, tol)
     marked = value_one(item_of(trade), Request())

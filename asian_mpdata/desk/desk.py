@@ -37,6 +37,7 @@ class Desk:
         jobs: The cores to use. The default is all.
         scheduler: The address of a Dask scheduler, in place of `jobs`.
         strict: Whether a note or a problem raises an `InputError`.
+        total_in: A currency, in which each total is also given, at the market's spot rates.
         log: Is called with each line of `summary` as the files are read.
 
     Attributes:
@@ -62,6 +63,7 @@ class Desk:
         scheduler: str | None = None,
         strict: bool = False,
         log: Callable[[str], object] = lambda line: None,
+        total_in: str | None = None,
     ) -> None:
         # The readers load only once a desk is made, so that `import *` stays light.
         from asian_mpdata.desk.dispatch import Jobs
@@ -82,7 +84,7 @@ class Desk:
 
         inputs = Inputs(tell, date, column, market, settings, history, missing)
         # The same jobs with plain tables for results, which the commands write without pandas.
-        self.tables = Jobs(inputs, book, implied_vol, tol, jobs, scheduler)
+        self.tables = Jobs(inputs, book, implied_vol, tol, jobs, scheduler, total_in)
         self.summary, self._is_strict = "\n".join(lines), strict
 
     def marks(self, greeks: bool = False) -> "DataFrame":
@@ -98,8 +100,16 @@ class Desk:
         """
         return self._frame(self.tables.risk(sticky))
 
+    def hedge(self, sticky: str = "delta") -> "DataFrame":
+        """The orders that offset the book's delta, with one net row for each contract.
+
+        Args:
+            sticky: As in `risk`.
+        """
+        return self._frame(self.tables.hedge(sticky))
+
     def cash(self) -> "DataFrame":
-        """A row for each payment, which is paid, fixed or expected. None is discounted."""
+        """A row for each premium and payment: paid, fixed or expected. None is discounted."""
         return self._frame(self.tables.cash())
 
     def scenarios(self, moves: Any = None) -> "DataFrame":

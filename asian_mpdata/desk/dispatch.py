@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import defaultdict
 from collections.abc import Collection, Generator, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
@@ -13,6 +14,7 @@ import numpy as np
 from asian_mpdata import _checks as check
 from asian_mpdata.desk.inputs import Inputs, source_of
 from asian_mpdata.desk.jobs import risk
+from asian_mpdata.desk.jobs.exchange import Exchange, checked_currency
 from asian_mpdata.desk.jobs.marks import Report
 from asian_mpdata.desk.jobs.moves import Scenario, grid, read_moves
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out, lines_of
@@ -42,9 +44,11 @@ class Jobs:
         tol: float | None,
         jobs: int | None,
         scheduler: str | None,
+        total_in: str | None = None,
     ) -> None:
         self.inputs, self.request = inputs, Request(tol, grids=False)
         self._premiums, self._jobs, self._scheduler = premiums, jobs, scheduler
+        self._total_in = None if total_in is None else checked_currency(total_in)
         self.run = inputs.run(book, premiums)
 
     def workers(self, tasks: int) -> AbstractContextManager[Workers]:
@@ -54,18 +58,23 @@ class Jobs:
 
         return dask_workers(self._scheduler)
 
+    def exchange(self) -> Exchange | None:
+        """Give a converter into the currency of the totals, if one was asked for."""
+        return Exchange(self.run.markets, self._total_in) if self._total_in else None
+
     def marks(self, greeks: bool = False, typed: bool = False) -> Outcome:
         """If `typed`, numbers that were read as text become numbers."""
         run, request = self.run.anew(), replace(self.request, greeks=greeks)
-        report = Report(run, greeks, self._premiums)
+        report = Report(run, greeks, self._premiums, exchange := self.exchange())
 
         def table() -> Iterator[Cells]:
             with closing(run.results(request, self.workers)) as marks:
                 yield from report.table(marks, typed)
 
         numbers = [name for name in RESULTS if name not in _NOT_NUMBERS]
+        doubts, sheets = exchange.doubts if exchange else [], {"totals": report.totals()}
         return Outcome(
-            run, table(), numbers, report.total_lines, sheets={"totals": report.totals()}
+            run, table(), numbers, report.total_lines, doubts=doubts, sheets=dict(sheets)
         )
 
     def buckets(
@@ -77,16 +86,31 @@ class Jobs:
         return run.results(request, self.workers, readings)
 
     def risk(self, sticky: str = "delta") -> Outcome:
+        vegas = defaultdict[str, dict[str, float]](lambda: {"vega": 0.0})
         with closing(self.buckets(run := self.run.anew(), sticky)) as marks:
-            rows, count = risk.risks(marks)
-        missing = risk.leaving_out(count)
+            rows, count = risk.risks(marks, vegas)
+        lines = [risk.leaving_out(count)] if count else []
+        if exchange := self.exchange():
+            lines.append(exchange.line("Total of all", vegas))
         table: list[Any] = [risk.RiskRow._fields, *rows]
-        return Outcome(run, table, ["amount", "units"], lambda: [missing] if count else [], count)
+        doubts = exchange.doubts if exchange else []
+        return Outcome(run, table, ["amount", "units"], lambda: lines, count, doubts)
+
+    def hedge(self, sticky: str = "delta") -> Outcome:
+        from asian_mpdata.desk.jobs.hedge import Hedge, Order
+
+        with closing(self.buckets(run := self.run.anew(), sticky)) as marks:
+            found = Hedge(marks, run.context.today)
+        lines = [*found.remarks, *[risk.leaving_out(found.left_out)] * bool(found.left_out)]
+        table: list[Any] = [Order._fields, *found.orders()]
+        return Outcome(run, table, ["lots", "units"], lambda: lines, found.left_out)
 
     def cash(self) -> Outcome:
         from asian_mpdata.desk.jobs.cash import cash
 
-        return cash(self.run.anew(paid_since=dt.date.min), self.request, self.workers)
+        return cash(
+            self.run.anew(paid_since=dt.date.min), self.request, self.workers, self.exchange()
+        )
 
     def scenarios(
         self, moves: object = None, readings: Collection[Reading] | None = None
@@ -117,6 +141,7 @@ class Jobs:
             raise InputError("\n".join(["The book has no trade to replay.", *causes]))
         found = replay(trades, context.history, context.today, int(days))
         outcome, totals = self._revalued(found.scenarios, readings, found.absent)
+        found.doubts.extend(x for x in outcome.doubts if x.name.endswith(" rate"))
         tails = [line for currency, each in totals.items() for line in tail_lines(each, currency)]
         lines = [*found.remarks, *tails, *outcome.totals(), LEAVES_OUT]
         return replace(outcome, totals=lambda: lines, doubts=found.doubts)
@@ -133,9 +158,18 @@ class Jobs:
         found = revalue(
             run, readings or run.readings(), scenarios, self.request.tol, self.workers, absent
         )
+        left_out = sum(found.left_out.values())
         totals = {
             currency: (each + 0.0).tolist() for currency, each in sorted(found.totals.items())
         }
+        if exchange := self.exchange():
+            whole = exchange.total(
+                {key: {str(at): x for at, x in enumerate(each)} for key, each in totals.items()}
+            )
+            totals |= {f"{exchange.currency}, all converted": [*whole.values()]} if whole else {}
+            found.doubts += exchange.doubts
+            if whole:
+                found.left_out[[*totals][-1]] = left_out
         table: list[Cells] = [["scenario", "currency", "change"]]
         table += [
             [scenario.name, currency, None if math.isnan(each[at]) else each[at]]
@@ -152,7 +186,7 @@ class Jobs:
             amount = f"{worst[0]:,.2f} ({worst[1].name})" if worst else "none"
             missing = leaving_out(found.left_out.get(currency, 0))
             lines.append(f"Worst change{in_currency(currency)}: {amount}{missing}.")
-        count = sum(found.left_out.values()) + len(refused)
+        count = left_out + len(refused)
         return Outcome(run, table, ["change"], lambda: lines, count, found.doubts), totals
 
     def pnl(self, previous: "Jobs") -> Outcome:
@@ -164,13 +198,25 @@ class Jobs:
         run, before = self.run.anew(since), previous.run.anew(since)
         aged = previous.inputs.market_files(today)
         rows, lines = list(changes(run, before, aged, self.request, self.workers)), []
+        by_currency = dict[str, dict[str, float]]()
         for currency in sorted({row.currency for row in rows}):
             own: list[Any] = [row[2:] for row in rows if row.currency == currency]
             whole = [amounts for amounts in own if None not in amounts]
             sums = zip(Change._fields[2:], np.sum(whole, axis=0) if whole else (), strict=False)
-            amounts = ", ".join(f"{name} {total:,.2f}" for name, total in sums) or "none"
+            by_currency[currency] = dict(sums)
+            amounts = ", ".join(f"{name} {x:,.2f}" for name, x in by_currency[currency].items())
             missing = leaving_out(len(own) - len(whole))
-            lines.append(f"Since {since}{in_currency(currency)}: {amounts}{missing}.")
+            lines.append(f"Since {since}{in_currency(currency)}: {amounts or 'none'}{missing}.")
         count = sum(row.position_value is None for row in rows)
+        if exchange := self.exchange():
+            lines.append(exchange.line(f"Since {since}", by_currency, leaving_out(count)))
         table = [Change._fields, *rows]
-        return Outcome(run, table, Change._fields[2:], lambda: lines, count, previous=before)
+        return Outcome(
+            run,
+            table,
+            Change._fields[2:],
+            lambda: lines,
+            count,
+            exchange.doubts if exchange else [],
+            before,
+        )

@@ -87,7 +87,7 @@ def heat_maps(table: Iterable[Sequence[Any]]) -> Iterator[Chart]:
 
 
 def waterfalls(rows: Sequence[Change]) -> Iterator[Chart]:
-    steps = Change._fields[3:8]
+    steps = (*Change._fields[3:8], "premium")
     for currency in sorted({row.currency for row in rows}):
         own = [row for row in rows if row.currency == currency]
         bars = {
@@ -100,14 +100,14 @@ def waterfalls(rows: Sequence[Change]) -> Iterator[Chart]:
             "decreasing": {"marker": {"color": _LOSS}},
             "totals": {"marker": {"color": _NEUTRAL}},
         }
-        title = f"Gain{in_currency(currency)}. Payments count in it, but premiums do not"
+        title = f"Gain{in_currency(currency)}. Payments count in it, and so do new trades' premiums"
         yield Chart(title, [bars], _axes())
 
 
 def payments(table: Iterable[Sequence[Any]]) -> Iterator[Chart]:
     sums: dict[str, dict[tuple[str, str], float]] = {}
     for _, day, currency, _, amount, state in [*table][1:]:
-        own, key = sums.setdefault(currency, {}), (f"{day:%Y-%m}", state)
+        own, key = sums.setdefault(currency, {}), (f"{day:%Y-%m}" if day else "no date", state)
         own[key] = own.get(key, 0.0) + (amount or 0.0)
     for currency, own in sorted(sums.items()):
         months = sorted({month for month, _ in own})
@@ -171,7 +171,7 @@ def write_page(
     inputs = [*jobs.inputs.paths, *(previous.inputs.paths if previous else ())]
     writing.check_destination(path, inputs, (".html", ".htm"))
     run = jobs.run.anew()
-    readings, report = list(run.readings()), Report(run, greeks=False, implied_vol=False)
+    readings, report = list(run.readings()), Report(run, False, False, exchange := jobs.exchange())
     marks = list(jobs.buckets(run, sticky, readings))
     for marked in marks:
         report.results(marked)
@@ -205,7 +205,9 @@ def write_page(
         Section("payments", "Payments by month", parts[1].totals(), [*payments(parts[1].table)]),
         Section("fit", "The fit", [*dict.fromkeys(fits.flaws)], [*smiles(fits.by_name)]),
     ]
-    outcome = Outcome(run, [], (), report.total_lines, count, others=parts)
+    outcome = Outcome(
+        run, [], (), report.total_lines, count, exchange.doubts if exchange else [], others=parts
+    )
     findings = sorted(outcome.findings(), key=lambda line: line.kind != "problem")
     header_and_totals = list(report.totals())
     templates = jinja2.Environment(

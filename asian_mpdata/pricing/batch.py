@@ -344,7 +344,10 @@ def _summed(parts: Sequence[Any], weights: Sequence[float]) -> Result:
         for bucket, amount in (part.buckets or {}).items():
             buckets[bucket] += weight * amount
     total = Greeks(*map(sum, zip(*greeks, strict=True))) if greeks else None
-    return Result(valuation, total, dict(buckets) or None, legs, warnings=warnings)
+    each = tuple(part.buckets or {} for part in parts) if buckets else ()
+    return Result(
+        valuation, total, dict(buckets) or None, legs, warnings=warnings, legs_buckets=each
+    )
 
 
 # ── `price_book`: many (option, market) pairs from Python.

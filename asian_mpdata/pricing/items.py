@@ -105,3 +105,5 @@ class Result(NamedTuple):
     changes: Floats | None = None
     warnings: tuple[tuple[Topic, str], ...] = ()
     problem: Exception | None = None
+    #: The buckets of each holding, before its weight, if there are several holdings.
+    legs_buckets: tuple[Buckets, ...] = ()

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 from asian_mpdata.contracts.barriers import Reached
 from asian_mpdata.contracts.options import European
 from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Run, valued
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.words import EXERCISES
 from asian_mpdata.desk.trades.legs import Leg, as_decimal, finished_mean
 from asian_mpdata.desk.trades.paths import BookedPath
+from asian_mpdata.desk.trades.premiums import Premium
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Request, Result
@@ -112,7 +114,7 @@ _EARLY = Note(
 )
 
 
-def cash(run: Run, request: Request, workers: WorkerFactory) -> Outcome:
+def cash(run: Run, request: Request, workers: WorkerFactory, exchange: Exchange | None) -> Outcome:
     """`run` reads what is paid already."""
     rows: list[Cells] = [["id", "payment", "currency", "average", "amount", "state"]]
     totals: dict[str, dict[str, float]] = {}
@@ -122,11 +124,20 @@ def cash(run: Run, request: Request, workers: WorkerFactory) -> Outcome:
         if reading.trade and reading.result:
             found = list(payments(reading.trade, reading.result, run.context.today))
         notes = _doubts(entry.text("exercise"), (each.fault for each in found))
-        if not (marked := run.tally(reading, notes)).counts:
+        premium = reading.trade.received if reading.trade else None
+        if not (marked := run.tally(reading, [*notes, *premium_notes(premium)])).counts:
             continue
         total = totals.setdefault(currency := run.currency_of(marked), dict.fromkeys(STATES, 0.0))
-        is_whole = found and all(each.amount is not None for each in found)
+        is_whole = found and all(x.amount is not None for x in (*found, premium) if x)
         left_out[currency] = left_out.get(currency, 0) + (not is_whole)
+        if premium:
+            state = "fixed" if premium.day and premium.day >= run.context.today else "paid"
+            own = totals.setdefault(premium.currency, dict.fromkeys(STATES, 0.0))
+            own[state] += premium.amount or 0.0
+            left_out.setdefault(premium.currency, 0)
+            rows.append(
+                [run.book.id_of(entry), premium.day, premium.currency, None, premium.amount, state]
+            )
         for each in found:
             total[each.state] += each.amount or 0.0
             name = run.book.id_of(entry)
@@ -137,7 +148,22 @@ def cash(run: Run, request: Request, workers: WorkerFactory) -> Outcome:
         + f"{leaving_out(left_out[currency])}{', wholly or in part' if left_out[currency] else ''}."
         for currency, total in sorted(totals.items())
     ]
-    return Outcome(run, rows, ("average", "amount"), lambda: lines, sum(left_out.values()))
+    if exchange:
+        lines.append(exchange.line("Cash", totals, leaving_out(sum(left_out.values()))))
+    return Outcome(
+        run,
+        rows,
+        ("average", "amount"),
+        lambda: lines,
+        sum(left_out.values()),
+        exchange.doubts if exchange else [],
+    )
+
+
+def premium_notes(premium: Premium | None) -> list[Note]:
+    if premium is None:
+        return []
+    return [Note("premium", "unread", premium.fault)] if premium.fault else [*premium.notes]
 
 
 def _doubts(exercise: str, faults: Iterable[str]) -> list[Note]:

@@ -11,6 +11,7 @@ from asian_mpdata.contracts.terms import read_contract
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.legs import LegDates
 from asian_mpdata.desk.trades.paths import BookedPath
 from asian_mpdata.desk.trades.read_back import read_as
@@ -99,7 +100,7 @@ def _periods(path: BookedPath, mark: Result, today: dt.date) -> Iterator[str]:
 
 def _approximations(trade: Trade) -> list[float]:
     """Each leg's value as a counterparty is likely to mark it, where that method applies."""
-    if trade.kind == "swap" or trade.lacks_vol or trade.quoted.joint or trade.path:
+    if is_linear(trade.kind) or trade.lacks_vol or trade.quoted.joint or trade.path:
         return []
     try:
         return [turnbull_wakeman(leg.option, trade.quoted.market).value for leg in trade.legs]
@@ -166,7 +167,7 @@ def _market(quoted: BuiltMarket, trade: Trade) -> dict[str, object]:
             if isinstance(market.vol, Surface)
             else _curve(market.vol)
         )
-    return found if trade.kind == "swap" or trade.lacks_vol else found | {"vol": vol}
+    return found if is_linear(trade.kind) or trade.lacks_vol else found | {"vol": vol}
 
 
 def _leg(leg: LegDates, valuation: Valuation, trade: Trade, today: dt.date) -> Iterator[str]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from asian_mpdata._words import joined
 from asian_mpdata.conventions.units import parse_unit
+from asian_mpdata.desk.jobs.exchange import Exchange
+from asian_mpdata.desk.jobs.outcome import leaving_out
 from asian_mpdata.desk.jobs.run import RowResult, Run
 from asian_mpdata.desk.schema.book import POSITION_GREEKS
 from asian_mpdata.desk.schema.words import sign_in, split_header
@@ -55,8 +57,10 @@ class _Total:
 class Report:
     """The totals are whole once the last row of `table` has been drawn."""
 
-    def __init__(self, run: Run, greeks: bool, implied_vol: bool) -> None:
-        self._run = run
+    def __init__(
+        self, run: Run, greeks: bool, implied_vol: bool, exchange: Exchange | None = None
+    ) -> None:
+        self._run, self._exchange = run, exchange
         self._positions = ["position_value", *(POSITION_GREEKS if greeks else ())]
         self._added = [
             *("value", "error", "position_value", *(GREEKS if greeks else ()), "problem"),
@@ -65,6 +69,7 @@ class Report:
             *(GREEK_ERRORS if greeks else ()),
             *(["sheet"] if run.book.sheets[1:] else ()),
             "read_as",
+            *(["converted_value"] if exchange else ()),
         ]
         self._titles: dict[object, Cell] = {}
         self._places = {sheet: self._place_columns(sheet) for sheet in run.book.sheets}
@@ -128,6 +133,8 @@ class Report:
             if trade.units is not None:
                 pairs = zip(self._positions, each, strict=False)
                 positions = {name: trade.units * one + 0.0 for name, one in pairs}
+                if self._exchange and (rate := self._exchange.rate(trade.currency)):
+                    results["converted_value"] = rate * positions["position_value"]
                 if mark.greeks and mark.buckets:
                     self._count_second(trade, trade.units * sum(mark.buckets.values()))
         if marked.counts:
@@ -182,11 +189,26 @@ class Report:
     def totals(self) -> Iterator[Cells]:
         yield ["underlying", "currency", "trades", "left_out", *self._positions]
         for total in self._listed_totals():
-            amounts = map(total.amounts.get, self._positions)
+            amounts: Iterable[Cell] = map(total.amounts.get, self._positions)
             yield [total.underlying, total.currency, total.trades, total.left_out, *amounts]
+        if self._exchange:
+            sums, totals = self._exchange.total(self._summable()) or {}, self._by_currency.values()
+            counts = sum(each.trades for each in totals), sum(each.left_out for each in totals)
+            amounts = (sums.get(name.removeprefix("position_")) for name in self._positions)
+            yield ["all, converted", self._exchange.currency, *counts, *amounts]
+
+    def _summable(self) -> dict[str, dict[str, float]]:
+        return {
+            currency: {name.removeprefix("position_"): x for name, x in total.amounts.items()}
+            for currency, total in self._by_currency.items()
+            if total.amounts
+        }
 
     def total_lines(self) -> list[str]:
         lines = list(map(str, self._listed_totals()))
         if (more := len(lines) - _TOTALS_SHOWN) > 0:
             lines[_TOTALS_SHOWN:] = [f"An xlsx output has {more} more totals."]
+        if self._exchange:
+            missing = leaving_out(sum(each.left_out for each in self._by_currency.values()))
+            lines.append(self._exchange.line("Total of all", self._summable(), missing))
         return lines

@@ -75,6 +75,8 @@ def _flat(stated: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     for table, entries in stated.items():
         if table == "products":
             yield from ((product_table(name), terms) for name, terms in entries.items())
+        elif table == "structures":
+            yield from ((f"structures.{quoted(name)}", terms) for name, terms in entries.items())
         elif table == "values":
             yield from ((f"values.{name}", words) for name, words in entries.items())
         else:

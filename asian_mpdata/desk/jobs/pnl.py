@@ -9,17 +9,21 @@ from typing import NamedTuple
 
 from asian_mpdata.conventions.periods import years_to
 from asian_mpdata.desk.history.series import ValuationDay
-from asian_mpdata.desk.jobs.cash import payments
+from asian_mpdata.desk.jobs.cash import payments, premium_notes
+from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.run import Reading, RowResult, Run, holdings_of, valued
 from asian_mpdata.desk.markets.markets import Markets, with_plain_vols, with_vols_of
 from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
+from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.book import Entry
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Request, Result
 from asian_mpdata.tables.cells import Cell, readings, text_of
+from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 #: By step: a row's own cells that are market data, and so no change to the trade.
@@ -29,6 +33,12 @@ STEPS = {
     "vols": ("vol", "normal_vol"),
     "rates": ("rate",),
 }
+_NO_PREMIUM = Note(
+    "premium",
+    "unit",
+    "Its premium is left out of the gain, as that column could be money or a price; read it as "
+    "premium_amount or as premium_price, with --column.",
+)
 _QUOTES = {name for names in STEPS.values() for name in names}
 
 
@@ -45,6 +55,9 @@ class Change(NamedTuple):
     trading: float | None = None
     cash: float | None = None
     position_value: float | None = None
+    #: What the desk received for a trade that is new, and that plus the five steps.
+    premium: float | None = None
+    gain: float | None = None
 
 
 class _Worth(NamedTuple):
@@ -71,8 +84,12 @@ def changes(
                 rows[old] = _with_cells(rows[old], today.book.row(new), names) if new else rows[old]
         steps[step] = valuer.marks([run.read(old, row) for old, row in rows.items()])
     for new, earlier in pairs:
+        is_new = not (
+            earlier
+            and (before[earlier].trade or before[earlier].problem or before[earlier].finished)
+        )
         ends = [
-            _tallied(run, marks[entry], is_previous=run is previous) if entry else None
+            _tallied(run, marks[entry], run is previous, is_new) if entry else None
             for run, marks, entry in ((previous, before, earlier), (today, now, new))
         ]
         if not any(end and end.counts for end in ends):
@@ -82,23 +99,34 @@ def changes(
         change = Change(run.book.id_of(last.entry), run.currency_of(last))
         between = {step: marks[earlier] for step, marks in steps.items() if earlier in marks}
         try:
-            yield _explained(change, ends, between, today)
+            yield _explained(change, ends, between, today, is_new)
         except InputError as error:
             if not any(end and end.problem for end in ends):
                 run.tally(Reading(last.entry).failed(error))
             yield change
 
 
-def _tallied(run: Run, reading: Reading, is_previous: bool) -> RowResult:
+def _tallied(run: Run, reading: Reading, is_previous: bool, is_new: bool) -> RowResult:
     """Tally a row, with no note that it did not yet count the day before."""
     if reading.skipped and is_previous:
         run.not_counted += 1
         return RowResult(reading.entry)
-    return run.tally(reading)
+    if not (is_new and reading.trade):
+        return run.tally(reading)
+    notes = [x for x in premium_notes(reading.trade.received) if x.subject != "date"]
+    if not reading.trade.received and not is_linear(reading.trade.kind):
+        sheet = reading.entry.sheet
+        titled = (at for at, title in enumerate(sheet.header) if key_of(title) == "premium")
+        notes += [_NO_PREMIUM for at in titled if readings(sheet.cells(reading.entry.number)[at])]
+    return run.tally(reading, notes)
 
 
 def _explained(
-    change: Change, ends: list[RowResult | None], between: dict[str, Reading], today: Run
+    change: Change,
+    ends: list[RowResult | None],
+    between: dict[str, Reading],
+    today: Run,
+    is_new: bool,
 ) -> Change:
     if any(end and end.problem for end in ends):
         raise InputError("It has a problem.")
@@ -112,7 +140,24 @@ def _explained(
         last = _Worth(0.0, worths[-1].cash)
     totals = [worth.value + worth.cash for worth in (*worths, last)]
     steps = [later - earlier + 0.0 for earlier, later in pairwise(totals)]
-    return Change._make([*change[:2], first.value, *steps, last.cash, last.value])
+    premium = _premium(ends[1].trade, today) if is_new and ends[1] and ends[1].trade else 0.0
+    amounts = first.value, *steps, last.cash, last.value, premium, sum(steps) + premium
+    return Change._make([*change[:2], *amounts])
+
+
+def _premium(trade: Trade, today: Run) -> float:
+    """Give what the desk received for a trade, in the trade's currency at today's rate."""
+    if (premium := trade.received) is None:
+        return 0.0
+    if premium.amount is None:
+        raise InputError(premium.fault)
+    if premium.currency == trade.currency:
+        return premium.amount
+    if (
+        rate := (exchange := Exchange(today.markets, trade.currency)).rate(premium.currency)
+    ) is None:
+        raise InputError(f"Its premium is in another currency. {exchange.doubts[0].cause}")
+    return rate * premium.amount
 
 
 def _worth(trade: Trade | None, result: Result | None, today: Run) -> _Worth:

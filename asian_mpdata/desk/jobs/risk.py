@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from asian_mpdata.desk.jobs.run import RowResult
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
+from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.tables.cells import text_of
 
 if TYPE_CHECKING:
@@ -26,8 +27,13 @@ class RiskRow(NamedTuple):
     units: float | None = None
 
 
-def risks(marks: Iterable[RowResult]) -> tuple[list[RiskRow], int]:
-    """Give the rows, and the count of trades left out, which have a problem or no known size."""
+def risks(
+    marks: Iterable[RowResult], vegas: dict[str, dict[str, float]] | None = None
+) -> tuple[list[RiskRow], int]:
+    """Give the rows, and the count of trades left out, which have a problem or no known size.
+
+    If given, `vegas` gains the whole vega by currency.
+    """
     amounts: dict[tuple[str, str], dict[tuple[str, str], float]] = {}
     units: dict[tuple[str, ...], float] = defaultdict(float)
     names: dict[str, str] = {}
@@ -52,7 +58,7 @@ def risks(marks: Iterable[RowResult]) -> tuple[list[RiskRow], int]:
                 if is_correlation
                 else _labels(quoted.parts[leg], risk)
             )
-            rate = quoted.joint.rates.get((leg, risk), 1) if quoted.joint else 1
+            units_held = units_in(marked.trade, leg, marked.trade.units * amount)
             amount *= quoted.joint.scales.get((leg, risk), 1) if quoted.joint else 1
             if amount:
                 key = (
@@ -60,9 +66,11 @@ def risks(marks: Iterable[RowResult]) -> tuple[list[RiskRow], int]:
                     (labels[min(at, len(labels) - 1)] if labels else "") or "the trade's own",
                 )
                 totals[leg][key] = totals[leg].get(key, 0.0) + marked.trade.units * amount
-                units[*keys[leg], *key] += marked.trade.units * amount / rate
+                units[*keys[leg], *key] += units_held
     rows = []
     for (name, currency), total in amounts.items():
+        if vegas is not None:
+            vegas[currency]["vega"] += sum(x for (risk, _), x in total.items() if risk == "vega")
         has_several = sum(other == name for other, _ in amounts) > 1
         title = f"{names[name]} ({currency or 'no currency'})" if has_several else names[name]
         rows += [
@@ -72,6 +80,15 @@ def risks(marks: Iterable[RowResult]) -> tuple[list[RiskRow], int]:
             for key in sorted(total, key=lambda key: key[0])
         ]
     return rows, left_out
+
+
+def units_in(trade: Trade, leg: int, delta: float) -> float:
+    """Give the units of one of a trade's prices that have this delta, in its bucket's own terms."""
+    joint, part = trade.quoted.joint, trade.quoted.parts[leg]
+    if joint:
+        delta *= joint.scales.get((leg, "delta"), 1) / joint.rates.get((leg, "delta"), 1)
+    is_cents = part.listing.unit.cents if joint else trade.price_unit.cents
+    return delta * (100 if is_cents else 1) / (100 if trade.is_in_cents else 1)
 
 
 def _labels(quoted: BuiltMarket, risk: str) -> list[str]:

@@ -132,6 +132,8 @@ class Run:
     accepted: Tally = field(default_factory=Tally)
     not_counted: int = 0
     finished: Cause = field(default_factory=lambda: Cause("Finished"))
+    #: Those of the trades that `check` has read.
+    currencies: set[str] = field(default_factory=set)
 
     def anew(self, paid_since: dt.date | None = None) -> "Run":
         """Give the same run, with nothing tallied yet."""
@@ -178,6 +180,7 @@ class Run:
         for marked in self.results(Request(checks_only=True), None):
             if (trade := marked.trade) is None:
                 continue
+            self.currencies.add(trade.currency)
             shape, size = shape_of(trade), notional(trade)
             if shape not in firsts or size > largest:
                 name, entry = self.book.label(marked.entry), marked.entry

@@ -13,6 +13,7 @@ from asian_mpdata.conventions.periods import Code
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Unit
 from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.bumps import levels_of
 from asian_mpdata.market.combinations import Combination, Priceable, Spread
@@ -206,7 +207,7 @@ class BuiltMarket:
 
     def needs_vols(self, kind: str) -> bool:
         """A quanto's forward depends on them."""
-        return kind != "swap" or bool(getattr(self.priced, "quanto", None))
+        return not is_linear(kind) or bool(getattr(self.priced, "quanto", None))
 
     @cached_property
     def level(self) -> PriceScale:

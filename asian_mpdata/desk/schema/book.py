@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS, STRIKE_COLUMNS, STRIKES
+from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS, STRIKE_COLUMNS, STRIKES, is_linear
 from asian_mpdata.desk.schema.words import (
     EXERCISES,
     FIXINGS,
@@ -31,7 +31,7 @@ POSITION_GREEKS = tuple(f"position_{name}" for name in GREEKS)
 RESULTS = (
     *("value", "error", "position_value", *GREEKS, "problem", "valuation_date"),
     *("fixings_past", "fixings_left", "note", *POSITION_GREEKS, "implied_vol", *GREEK_ERRORS),
-    *("sheet", "read_as"),
+    *("sheet", "read_as", "converted_value"),
 )
 
 
@@ -147,7 +147,10 @@ BOOK = Layout(
         "instrument": Column(
             loose=f"{_KINDS} {_MORE_KINDS}", accepts=is_instrument, common_word=True
         ),
-        "strike": Column("strikeprice k exerciseprice", "strikerate strikelevel"),
+        "strike": Column(
+            "strikeprice k exerciseprice",
+            "strikerate strikelevel strikes strike1 lowerstrike lowstrike",
+        ),
         **{name: each.headers for name, each in STRIKE_COLUMNS.items()},
         "expiry": Column(
             "maturity expiration expirydate maturitydate expirationdate timetomaturity t",
@@ -168,13 +171,15 @@ BOOK = Layout(
         "quantity": Column(
             "qty units position",
             "volume totalvolume totalquantity notionalquantity notionalvolume "
-            "tradequantity tradevolume dealquantity dealvolume",
+            "tradequantity tradevolume dealquantity dealvolume volumehedged "
+            "hedgedvolume hedgevolume",
             "notional nominal amount size",
         ),
         "unit": Column(
             loose="units uom unitofmeasure volumeunit volumeunits volumeuom quantityunit "
             "quantityunits "
-            "quantityuom qtyunit qtyuom notionalunit volumefrequency quantityfrequency volumebasis",
+            "quantityuom qtyunit qtyuom notionalunit volumefrequency quantityfrequency volumebasis "
+            "notionalcurrency notionalccy dealtcurrency",
             accepts=is_unit,
             common_word=True,
         ),
@@ -258,6 +263,7 @@ BOOK = Layout(
             last_resort="month tenor term delivery deliverymonth strip pricingmonth",
             when=lambda found: "expiry" not in found and "averaging_end" not in found,
         ),
+        "contract": Column(loose="futurescontract contractcode", common_word=True),
         "settles": Column(
             loose="settlementfrequency settlementfreq settlefrequency settlement settlementperiod "
             "paymentfrequency payfrequency",
@@ -271,6 +277,12 @@ BOOK = Layout(
         "forward": Column(loose="forwardprice fwd", common_word=True),
         "currency": Column(loose="ccy", common_word=True),
         "premium": Column(loose="optionpremium", common_word=True),
+        "premium_amount": Column(
+            loose="premiumpaid premiumtotal totalpremium optionpremiumamount", common_word=True
+        ),
+        "premium_price": Column(loose="premiumperunit unitpremium", common_word=True),
+        "premium_date": Column(loose="premiumpaymentdate optionpremiumdate", common_word=True),
+        "premium_currency": Column(loose="premiumccy", common_word=True),
         "average_so_far": Column(
             "avgsofar runningaverage averagetodate",
             "avgtodate runningavg realisedaverage realizedaverage accruedaverage meansofar",
@@ -318,9 +330,10 @@ BOOK = Layout(
         *(*STRIKES, "expiry", "spot", "rate", "vol", "dividend_yield", "average_so_far"),
         *("quantity", "lots", "lot_size", "forward", "premium", "gearing", "spread"),
         *("normal_vol", "weight", "second_weight", "quanto", "leverage"),
+        *("premium_amount", "premium_price"),
         *(n for n, x in PAYOFF_COLUMNS.items() if x.metavar == "PRICE" and n not in STRIKES),
     ),
-    dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date"),
+    dates=("expiry", "payment", "averaging_start", "averaging_end", "trade_date", "premium_date"),
     labels=BOOK_LABELS,
     stem=stem_of,
     unit_in=unit_in,
@@ -340,11 +353,13 @@ def needed_columns(
     present: Collection[str], kinds: Collection[str], has_market: bool, premiums: bool
 ) -> list[str]:
     has_price = "spot" in present or "forward" in present
-    only_swaps = {(found := parse_instrument(kind)) and found.kind for kind in kinds} == {"swap"}
+    only_swaps = kinds and all(
+        (x := parse_instrument(kind)) and is_linear(x.kind) for kind in kinds
+    )
     needs = {
         "kind": "instrument" not in present,
         "strike": not set(STRIKES) & set(present),
-        "expiry": "period" not in present
+        "expiry": not {"period", "contract"} & {*present}
         and not {"averaging_start", "averaging_end"} <= {*present},
         "premium": premiums,
         "underlying": has_market and not has_price,

@@ -29,6 +29,10 @@ class Setting(NamedTuple):
 
 def quoted(value: object) -> str:
     """JSON's texts, numbers and lists are TOML's too."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{quoted(key)} = {quoted(x)}' for key, x in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(quoted, value))}]"
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
 
 

@@ -5,24 +5,41 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any, cast
 
+from asian_mpdata._words import joined
 from asian_mpdata.conventions import calendars
 from asian_mpdata.conventions.products import Catalogue
 from asian_mpdata.desk.schema import publishers
 from asian_mpdata.desk.schema.book import BOOK
 from asian_mpdata.desk.schema.market import MARKET, ROW_KINDS
 from asian_mpdata.desk.schema.notes import KINDS, Note, distinct
-from asian_mpdata.desk.schema.trade_types import kinds_in_words
-from asian_mpdata.desk.schema.words import WORDS, is_instrument, is_unit, parse_instrument
+from asian_mpdata.desk.schema.trade_types import (
+    OWN_STRUCTURE,
+    TRADE_TYPES,
+    TradeType,
+    kinds_in_words,
+    may_be_replaced,
+    structure,
+)
+from asian_mpdata.desk.schema.words import (
+    SIDES,
+    WORDS,
+    OwnKind,
+    as_phrase,
+    is_instrument,
+    is_unit,
+    parse_instrument,
+)
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, meaning, text_of
 from asian_mpdata.tables.delimited import decode
 from asian_mpdata.tables.formats import naming
 from asian_mpdata.tables.headers import Renames, key_of, rename_key
 
-TABLES = ("columns", "values", "products", "sheets", "accept", "defaults")
+TABLES = ("columns", "values", "products", "sheets", "accept", "defaults", "structures")
 _COLUMNS = {*BOOK.columns, *MARKET.columns, *publishers.NAMES}
 _FREE_WORDS = ("underlying", "currency", "period", "contract", "expiry", "payment_lag")
 _NO_DEFAULT = ("id", "instrument", "per")
@@ -40,6 +57,8 @@ class Settings:
     products: Catalogue = field(default_factory=Catalogue)
     #: By column: the cell for every row of a book that lacks the column.
     defaults: dict[str, Cell] = field(default_factory=dict)
+    #: The kinds of trade, with the desk's own structures among them.
+    types: dict[str, TradeType] = field(default_factory=TRADE_TYPES.copy)
     #: The file as it was read.
     stated: dict[str, Any] = field(default_factory=dict)
     _sheets: set[str] = field(default_factory=set)
@@ -85,6 +104,11 @@ class Settings:
             tables = ", ".join(f"[{table}]" for table in TABLES)
             raise InputError(f"the key {unknown[0]!r} is unknown; use the tables {tables}.")
         self._take_columns(stated)
+        for name, terms in _entries(stated, "structures", dict):
+            try:
+                self._take_structure(name, structure(terms))
+            except ValueError as error:
+                raise InputError(f"in [structures.{name}], {error}.") from None
         for column, value in _entries(stated, "defaults", object):
             self._take_default(column, value)
         for column, words in _entries(stated, "values", dict):
@@ -118,6 +142,20 @@ class Settings:
                 raise InputError(f"[columns] gives {theirs!r} two meanings; keep one.")
         self.renames.standing = found
 
+    def _take_structure(self, name: str, trade_type: TradeType) -> None:
+        """Its names become words of the column kind, each also with any side before it."""
+        known = parse_instrument(name)
+        kind = (known and known.kind) or as_phrase(name)
+        if not may_be_replaced(kind) or not kind:
+            raise ValueError("that kind is built in, and is no structure; give another name")
+        self.types[kind] = trade_type
+        sides = {"": ""} | {x: side for side in SIDES for x in (side, *SIDES[side].split())}
+        for own in (name, *trade_type.names):
+            for (word, side), spelt in product(sides.items(), (text_of(own), as_phrase(own))):
+                meant = joined(side, kind if kind in TRADE_TYPES else f"{OWN_STRUCTURE} {kind}")
+                for column in ("kind", "instrument"):
+                    self.renames.words.setdefault(column, {})[joined(word, spelt)] = OwnKind(meant)
+
     def _take_default(self, column: str, value: object) -> None:
         names = {key_of(name): name for name in BOOK.columns if name not in _NO_DEFAULT}
         if (name := names.get(key_of(column))) is None:
@@ -125,15 +163,16 @@ class Settings:
                 f"in [defaults], {column!r} is no column of a book that can have one; use one of "
                 f"{', '.join(sorted(names.values()))}."
             )
+        own = self.renames.word(name, str(value))
         if type(value) not in (str, int, float, dt.date) or not text_of(cell := cast(Cell, value)):
             remedy = "write a word in quotation marks, a number or a date"
         elif name in BOOK.numbers and name not in (*BOOK.dates, "strike"):
             remedy = "" if re.search(r"\d", str(cell)) else "write a number"
         else:
-            remedy = _remedy(name, str(cell))
+            remedy = _remedy(name, own if isinstance(own, OwnKind) else str(cell))
         if remedy:
             raise InputError(f"in [defaults], {column!r} cannot be {value!r}; {remedy}.")
-        self.defaults[name] = cell
+        self.defaults[name] = own if isinstance(own, OwnKind) else cell
 
     def _take_words(self, column: str, words: Mapping[str, Any]) -> None:
         if column not in _WORD_COLUMNS:
@@ -141,6 +180,8 @@ class Settings:
                 f"[values.{column}] is for no column of words; use {', '.join(_WORD_COLUMNS)}."
             )
         for theirs, ours in _entries({f"values.{column}": words}, f"values.{column}", str):
+            if isinstance(own := self.renames.word(column, ours), OwnKind):
+                ours = own
             if remedy := ours and _remedy(column, ours):
                 raise InputError(f"in [values.{column}], {theirs!r} cannot be {ours!r}; {remedy}.")
             # A kind may stand in either of two columns.

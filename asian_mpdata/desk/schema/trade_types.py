@@ -1,11 +1,16 @@
 """The kinds of trade that a desk can book, and the columns that say what each pays.
 
 These tables give the words of a book's `kind`, its payoff columns, the flags of the `price`
-command, and the cells that the cache of schedules may ignore. A new kind of trade is an entry here.
+command, and the cells that the cache of schedules may ignore. A new kind of trade is an entry here,
+or in `structures.toml` if it is made of calls, puts and swaps.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+import tomllib
+from collections.abc import Callable, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from asian_mpdata.contracts import Accumulator, PathContract, TargetRedemption
 from asian_mpdata.tables.headers import Column
@@ -25,16 +30,9 @@ class TypeLeg(NamedTuple):
 
     kind: str
     strike_column: str
-    size: int = 1
-
-
-class StrikeOrder(NamedTuple):
-    """Two strikes that must be in order, and what is said of the lower one if they are not."""
-
-    lower: str
-    upper: str
-    complaint: str
-    may_be_equal: bool = False
+    size: float = 1
+    #: Whether the desk has this size even if it has sold the trade.
+    is_always: bool = False
 
 
 class PathType(NamedTuple):
@@ -56,23 +54,33 @@ class PathType(NamedTuple):
 class TradeType(NamedTuple):
     """One kind of trade. If it has a single leg, the column `strike` serves for that too."""
 
-    #: Its other spellings, separated by spaces.
-    words: str
+    #: Its other names.
+    names: tuple[str, ...]
     legs: tuple[TypeLeg, ...]
     #: The columns of `CLAIM_COLUMNS` that it may have.
     claims: tuple[str, ...] = ()
-    orders: tuple[StrikeOrder, ...] = ()
+    #: Its columns of strikes, from the lowest strike to the highest, if they have such an order.
+    rising: tuple[str, ...] = ()
     #: What a buyer is taken to hold, where the market has no single convention.
     holds: str = ""
     #: A kind with fewer legs. A row of that kind becomes this one if it gives the further strikes.
     extends: str = ""
     path: PathType | None = None
+    #: The `fixings` that it has, if it is on one day's price and not on an average.
+    fixings: str = ""
+
+    @property
+    def strike_columns(self) -> tuple[str, ...]:
+        return self.rising or tuple(dict.fromkeys(leg.strike_column for leg in self.legs))
+
+
+Types = Mapping[str, TradeType]
 
 
 STRIKE_COLUMNS = {
     "fixed_price": PayoffColumn(
         Column(
-            loose="fixed fixedrate swapprice swaprate",
+            loose="fixed fixedrate swapprice swaprate swap forwardrate contractrate",
             doubtful="price tradeprice",
             common_word=True,
         )
@@ -83,16 +91,17 @@ STRIKE_COLUMNS = {
             "purchasedput",
             common_word=True,
         ),
-        "The strike of the put that a collar buys.",
+        "The strike of a structure's put.",
     ),
     "call_strike": PayoffColumn(
         Column(
-            loose="ceiling ceilingprice ceilingstrike capstrike capprice callstrikeprice",
+            loose="ceiling ceilingprice ceilingstrike capstrike capprice callstrikeprice "
+            "longcall longcallstrike boughtcall purchasedcall",
             common_word=True,
             last_resort="cap shortcall shortcallstrike soldcall",
             when=lambda found: "put_strike" in found,
         ),
-        "The strike of the call that a collar sells.",
+        "The strike of a structure's call.",
     ),
     "lower_put_strike": PayoffColumn(
         Column(
@@ -100,8 +109,21 @@ STRIKE_COLUMNS = {
             "shortputstrike",
             common_word=True,
         ),
-        "The strike of a three-way's sold put.",
+        "The strike of a sold put that is below another strike.",
     ),
+    "upper_call_strike": PayoffColumn(
+        Column(
+            loose="uppercall highercall highercallstrike",
+            common_word=True,
+            last_resort="shortcall shortcallstrike soldcall soldcallstrike",
+            when=lambda found: "call_strike" in found,
+        ),
+        "The strike of a sold call that is above another strike.",
+    ),
+    "second_strike": PayoffColumn(
+        Column(loose="strike2 upperstrike highstrike higherstrike", common_word=True)
+    ),
+    "third_strike": PayoffColumn(Column(loose="strike3", common_word=True)),
 }
 #: Each is named after the term of `AsianOption` that it fills.
 CLAIM_COLUMNS = {
@@ -165,8 +187,59 @@ PATH_COLUMNS = {
 PAYOFF_COLUMNS = STRIKE_COLUMNS | CLAIM_COLUMNS | BARRIER_COLUMNS | PATH_COLUMNS
 STRIKES = ("strike", *STRIKE_COLUMNS)
 
-_COLLAR = (TypeLeg("put", "put_strike"), TypeLeg("call", "call_strike", -1))
-_PUT_UNDER_CALL = StrikeOrder("put_strike", "call_strike", "is above the call's strike", True)
+#: The strikes whose columns say nothing of which leg they belong to.
+UNNAMED_STRIKES = ("strike", "second_strike", "third_strike")
+#: The kind of leg that each other column is for, and whether the column says that it is sold.
+NAMED_STRIKES = {
+    "fixed_price": ("swap", False),
+    "put_strike": ("put", False),
+    "lower_put_strike": ("put", True),
+    "call_strike": ("call", False),
+    "upper_call_strike": ("call", True),
+}
+#: The `fixings` of a position in a future. No book writes it.
+AS_FUTURE = "future"
+#: What a cell is rewritten to start with, if it names a structure of the desk's own.
+OWN_STRUCTURE = "structure"
+
+_SIGNS = {"buy": 1, "sell": -1, "always buy": 1, "always sell": -1}
+_STRUCTURE_KEYS = ("legs", "rising", "names", "holds", "extends")
+
+
+def structure(terms: Mapping[str, Any]) -> TradeType:
+    """Read one structure's table. A `ValueError` says what is wrong with it."""
+    if unknown := [key for key in terms if key not in _STRUCTURE_KEYS]:
+        raise ValueError(f"{unknown[0]!r} is unknown; use {', '.join(_STRUCTURE_KEYS)}")
+    if not isinstance(listed := terms.get("legs"), list) or not listed:
+        raise ValueError('give legs, as in [{ side = "buy", kind = "put", strike = "put_strike" }]')
+    legs, lists = tuple(map(_leg, listed)), (terms.get("names", []), terms.get("rising", []))
+    texts = [terms.get("holds", ""), terms.get("extends", "")]
+    if not all(isinstance(x, list) for x in lists) or {*map(type, chain(texts, *lists))} != {str}:
+        raise ValueError("names and rising must be lists of words, and holds and extends words")
+    names, rising = map(tuple, lists)
+    if rising and sorted(rising) != sorted({leg.strike_column for leg in legs}):
+        raise ValueError("rising must name each of the legs' strikes once")
+    return TradeType(names, legs, (), rising, *texts)
+
+
+def _leg(terms: object) -> TypeLeg:
+    if not isinstance(terms, Mapping) or {*terms} - {"side", "kind", "strike", "size"}:
+        raise ValueError("each leg must be a table of side, kind, strike and optionally size")
+    given = {"side": "buy", **terms}
+    for key, words in ("side", [*_SIGNS]), ("kind", ["call", "put", "swap"]), ("strike", STRIKES):
+        if given.get(key) not in words:
+            raise ValueError(
+                f"a leg's {key} cannot be {given.get(key)!r}; write {' or '.join(words)}"
+            )
+    size, side = given.get("size", 1), given["side"]
+    if isinstance(size, bool) or not isinstance(size, int | float) or not 0 < abs(size) < math.inf:
+        raise ValueError(f"a leg's size cannot be {size!r}; write a number that is not zero")
+    return TypeLeg(
+        given["kind"], given["strike"], _SIGNS[side] * given.get("size", 1), "always" in side
+    )
+
+
+_SWAP = (TypeLeg("swap", "fixed_price"),)
 _CALL, _PUT = (TypeLeg("call", "call_strike"),), (TypeLeg("put", "put_strike"),)
 _TARGET = PathType(
     TargetRedemption,
@@ -177,44 +250,41 @@ _TARGET = PathType(
     True,
 )
 _ACCUMULATOR = PathType(Accumulator, ("knock_out",), ("leverage",), "knocked out")
+_BUILT_IN = tomllib.loads(Path(__file__).with_name("structures.toml").read_text("utf-8"))
 
 TRADE_TYPES = {
-    "call": TradeType("c calls cap ceiling", _CALL, (*CLAIM_COLUMNS,)),
-    "put": TradeType("p puts floor", _PUT, (*CLAIM_COLUMNS,)),
-    "swap": TradeType("swaps", (TypeLeg("swap", "fixed_price"),)),
-    "collar": TradeType(
-        "collars 2way twoway fence",
-        _COLLAR,
-        orders=(_PUT_UNDER_CALL,),
-        holds="the put less the call",
-    ),
-    "three-way": TradeType(
-        "3way threeway",
-        (*_COLLAR, TypeLeg("put", "lower_put_strike", -1)),
-        orders=(
-            _PUT_UNDER_CALL,
-            StrikeOrder("lower_put_strike", "put_strike", "is not below the put's strike"),
-        ),
-        holds="the put less the call and the lower put",
-        extends="collar",
-    ),
+    "call": TradeType(("c", "calls", "cap", "ceiling"), _CALL, (*CLAIM_COLUMNS,)),
+    "put": TradeType(("p", "puts", "floor"), _PUT, (*CLAIM_COLUMNS,)),
+    "swap": TradeType(("swaps",), _SWAP),
+    "future": TradeType(("futures", "fut"), _SWAP, fixings=AS_FUTURE),
+    "forward": TradeType(("forwards", "fx forward", "outright"), _SWAP, fixings="none"),
+    **{name: structure(terms) for name, terms in _BUILT_IN.items()},
     "target call": TradeType(
-        "targetcall targetredemptioncall tarfcall", _CALL, extends="call", path=_TARGET
+        ("target redemption call", "tarf call"), _CALL, extends="call", path=_TARGET
     ),
     "target put": TradeType(
-        "targetput targetredemptionput tarfput", _PUT, extends="put", path=_TARGET
+        ("target redemption put", "tarf put"), _PUT, extends="put", path=_TARGET
     ),
-    "accumulator": TradeType("accumulators", _CALL, extends="call", path=_ACCUMULATOR),
-    "decumulator": TradeType("decumulators", _PUT, extends="put", path=_ACCUMULATOR),
+    "accumulator": TradeType(("accumulators",), _CALL, extends="call", path=_ACCUMULATOR),
+    "decumulator": TradeType(("decumulators",), _PUT, extends="put", path=_ACCUMULATOR),
 }
 
 
-def kinds_in_words() -> str:
+def is_linear(kind: str) -> bool:
+    """Whether a kind holds no option. A structure of a desk's own is taken to hold one."""
+    return kind in TRADE_TYPES and TRADE_TYPES[kind].legs == _SWAP
+
+
+def may_be_replaced(kind: str) -> bool:
+    return kind in _BUILT_IN or kind not in TRADE_TYPES
+
+
+def kinds_in_words(types: Types = TRADE_TYPES) -> str:
     """List the kinds for a message, as in "call, put or swap"."""
-    *most, last = TRADE_TYPES
+    *most, last = types
     return f"{', '.join(most)} or {last}"
 
 
 def without_extended(kinds: set[str]) -> set[str]:
     """Leave out each kind that another of them extends, as a "three-way collar" is a three-way."""
-    return kinds - {TRADE_TYPES[kind].extends for kind in kinds}
+    return kinds - {TRADE_TYPES[kind].extends for kind in kinds if kind in TRADE_TYPES}

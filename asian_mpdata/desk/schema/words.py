@@ -3,23 +3,31 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from asian_mpdata.conventions.units import LOTS, NO_UNIT, Unit, parse_unit
-from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, without_extended
+from asian_mpdata.desk.schema.trade_types import OWN_STRUCTURE, TRADE_TYPES, without_extended
 from asian_mpdata.tables.cells import Cell, is_no_value, meaning, readings, text_of
 from asian_mpdata.tables.headers import words_of
 from asian_mpdata.tables.rows import Row
 
 # ── The words that a book's cells may hold. Each of ours comes with its other spellings.
 
-KINDS = {name: each.words for name, each in TRADE_TYPES.items()}
+
+def as_phrase(cell: Cell) -> str:
+    """Give a kind's name in lower case, with single spaces in place of any punctuation."""
+    return " ".join(re.sub(r"[-_/(),]", " ", text_of(cell).replace("'", "")).split())
+
+
+_NAMES = {kind: [*map(as_phrase, (kind, *x.names))] for kind, x in TRADE_TYPES.items()}
+KINDS = {kind: " ".join(x.replace(" ", "") for x in names) for kind, names in _NAMES.items()}
 SETTLES = {"monthly": "m strip", "once": "bullet single"}
 MEANS = {"arithmetic": "a arith ari", "geometric": "g geo geom"}
 # Trade systems file Asian beside American, as a style whose exercise is European.
 EXERCISES = {"european": "e eu euro eur asian apo", "american": "a am amer", "bermudan": "b berm"}
 FIXINGS = {"continuous": "cont", "daily": "d", "weekly": "w", "monthly": "m"}
-FIXINGS |= {"last day": "lastday lasttradingday ltd"}
+FIXINGS |= {"last day": "lastday lasttradingday ltd", "none": ""}
 SIDES = {
     "buy": "b long l bought purchase purchased buys payfixed payfix receivefloating receivefloat",
     "sell": "s short sold sale sells written write receivefixed recfixed payfloating payfloat",
@@ -59,17 +67,21 @@ WORDS = {
 # Words that describe every trade which we price.
 _PLAIN = frozenset(
     "asian apo tapo option options opt average averageprice avg commodity financial otc "
-    "fixedprice fixedfloat fixedforfloating fixed costless zerocost".split()
+    "fixedprice fixedfloat fixedforfloating fixed costless zerocost producer".split()
 )
 _PHRASES = re.compile(
-    r"\b(3|three|2|two) ?way\b|\b(average|fixed) price\b|\bfixed (float|for floating)\b|"
-    r"\bzero cost\b|\b(pay|receive) fixed\b|\bbal(ance of)?( the)? mo(nth)?\b|"
-    r"\b(target( redemption)?|tarf) (call|put)\b"
+    rf"\b({'|'.join(sorted(chain(*_NAMES.values()), key=len, reverse=True))})\b|"
+    r"\b(average|fixed) price\b|\bfixed (float|for floating)\b|"
+    r"\bzero cost\b|\b(pay|receive) fixed\b|\bbal(ance of)?( the)? mo(nth)?\b"
 )
 
 
 def one_of(meanings: Mapping[str, str], or_empty: bool = False) -> Callable[[Cell], bool]:
     return lambda cell: (or_empty and cell is None) or meaning(cell, meanings) is not None
+
+
+class OwnKind(str):
+    """What the settings put in place of a cell that names a structure of the desk's own."""
 
 
 class Instrument(NamedTuple):
@@ -84,7 +96,9 @@ class Instrument(NamedTuple):
 @lru_cache(maxsize=1024, typed=True)
 def parse_instrument(cell: Cell) -> Instrument | None:
     """Read a phrase such as Long Asian Put. It is None unless every word is understood."""
-    text = " ".join(re.sub(r"[-_/(),]", " ", text_of(cell)).split())
+    text = as_phrase(cell)
+    if own := re.fullmatch(rf"(?:(buy|sell) )?{OWN_STRUCTURE} (.+)", text):
+        return Instrument(own[2], own[1] or "") if isinstance(cell, OwnKind) else None
     words = _PHRASES.sub(lambda phrase: phrase[0].replace(" ", ""), text).split()
     kinds = {kind for word in words if (kind := meaning(word, KINDS))}
     sides = {side for word in words if len(word) > 1 and (side := meaning(word, SIDES))}
@@ -94,6 +108,8 @@ def parse_instrument(cell: Cell) -> Instrument | None:
     if len(kinds) > 1 or len(sides) > 1 or rest - _PLAIN - set(balmo):
         return None
     is_option = bool(rest & {"option", "options", "opt", "apo", "tapo"})
+    if is_option and any(TRADE_TYPES[kind].fixings for kind in kinds):  # An option on a future.
+        return None
     return Instrument(next(iter(kinds), ""), next(iter(sides), ""), bool(balmo), is_option)
 
 

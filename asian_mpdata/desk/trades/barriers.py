@@ -81,7 +81,7 @@ def read_barrier(
         )
         notes.append(ignorable(title, cause))
         return None
-    if not TRADE_TYPES[kind].claims:
+    if kind not in TRADE_TYPES or not TRADE_TYPES[kind].claims:
         raise row.refusal("barrier", f"is not for a {kind}; clear it, or give each option a row")
     level = prices.of("barrier")
     rebate = prices.difference("rebate") if "rebate" in given else 0.0

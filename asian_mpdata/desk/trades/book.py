@@ -21,7 +21,7 @@ from asian_mpdata.desk.schema.text import (
     line_of,
     texts_of,
 )
-from asian_mpdata.desk.schema.trade_types import STRIKES
+from asian_mpdata.desk.schema.trade_types import STRIKES, Types
 from asian_mpdata.desk.schema.words import STATUSES, is_instrument
 from asian_mpdata.desk.trades.reading import Trade, check_unfinished, read_trade
 from asian_mpdata.desk.trades.sheets import (
@@ -70,7 +70,16 @@ def _is_later(row: Row, today: dt.date) -> bool:
 # ── A book's file: its sheets of trades, and each row read with all that is said of it.
 
 # Two rows with one id are legs of one deal, unless these agree too.
-_SAME_LEG = ("id", "underlying", "kind", "instrument", "period", "expiry", "averaging_start")
+_SAME_LEG = (
+    "id",
+    "underlying",
+    "kind",
+    "instrument",
+    "period",
+    "contract",
+    "expiry",
+    "averaging_start",
+)
 # An earlier run's problems, whose wording is all that its output keeps of them.
 _MISSHAPEN = re.compile(r"has \d+ cells for|is merged into|beside it under one header")
 _FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|notes?\b")
@@ -92,6 +101,7 @@ class Book:
     """A file of trades, with the sheets that are read and the reasons why others are not."""
 
     path: Source
+    types: Types
     sheets: list[Sheet] = field(default_factory=list)
     #: By title: why a sheet is not read.
     others: dict[str, str] = field(default_factory=dict)
@@ -103,7 +113,7 @@ class Book:
     @staticmethod
     def open(path: Source, settings: Settings, has_market: bool, premiums: bool = False) -> "Book":
         book, layout, refusals = (
-            Book(path),
+            Book(path, settings.types),
             layout_for(premiums),
             list[tuple[int, int, InputError]](),
         )
@@ -252,7 +262,7 @@ class Book:
             unread = hints.has_unread_size, hints.has_unread_side
             row = without_needless(row, sheet.supplied, unread)
         try:
-            trade = read_trade(row, context, markets, hints)
+            trade = read_trade(row, context, markets, hints, self.types)
         except InputError:
             check_unfinished(row, context, markets)
             raise

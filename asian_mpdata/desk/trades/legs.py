@@ -250,7 +250,7 @@ class _Reader:
                 "average_so_far", f"covers no dates; give a past {earlier}, or clear it"
             )
         frequency = row.word("fixings", FIXINGS, "continuous")
-        if frequency == "last day":
+        if frequency in ("last day", "none"):
             raise row.refusal("fixings", f"needs a contract's month; give {row.label('period')}")
         if frequency == "continuous":
             return self._continuous(start, end, mean)

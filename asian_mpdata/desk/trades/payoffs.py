@@ -13,14 +13,18 @@ from asian_mpdata.desk.schema.trade_types import (
     STRIKES,
     TRADE_TYPES,
     TradeType,
+    Types,
     kinds_in_words,
     without_extended,
 )
 from asian_mpdata.desk.schema.words import Instrument, measured, parse_instrument, unit_of
+from asian_mpdata.desk.trades.strikes import read_strikes
 from asian_mpdata.tables.cells import is_no_value
 from asian_mpdata.tables.rows import Row
 
 # ── A row's prices in the unit of its market.
+
+_BETWEEN_PRICES = re.compile(r"(?<=\S) ?/ ?(?=[-$€£]*\d)|(?<=\d) ?[x×] ?(?=[$€£]?\d)")
 
 
 def priced(row: Row, name: str) -> tuple[float, Unit]:
@@ -78,6 +82,21 @@ class RowPrices:
         except ValueError as error:
             raise self._row.refusal(name, str(error)) from None
         return price if unit.is_money else self.level(price)
+
+    def of_each(self, name: str) -> list[float]:
+        """Read a cell that may hold several prices, as 70/60 does. A last unit holds for all."""
+        row, parts = self._row, _BETWEEN_PRICES.split(self._row.shown(name))
+        if not parts[1:] or not isinstance(row.cells[name], str):
+            return [self.of(name)]
+        unit = re.sub(r"^.*?\d[\d.,']*", "", parts[-1])
+        try:
+            found = []
+            for part in parts:
+                self._row = row.with_cells(**{name: part + unit * part[-1].isdigit()})
+                found.append(self.of(name))
+        finally:
+            self._row = row
+        return found
 
     def difference(self, name: str) -> float:
         """Read a difference of two prices.
@@ -138,34 +157,44 @@ class BookedLeg(NamedTuple):
     size: float = 1
     #: The option's cap or digital amount, by the name of the term.
     bound: tuple[str, float] | None = None
+    #: Whether the desk has this size even if it has sold the row.
+    is_always: bool = False
 
 
-def read_instrument(row: Row, notes: list[Note]) -> Instrument:
+def read_instrument(row: Row, types: Types, notes: list[Note]) -> Instrument:
     """Read what the row is from its kind, and from a second column such as Instrument."""
     names = [name for name in ("kind", "instrument") if row.has(name)] or ["kind"]
     said = {name: row.read(name, parse_instrument) for name in names}
+    if said.get("instrument") == Instrument("future") and said.get("kind") != said["instrument"]:
+        # Beside Call or Put, the word says what the option is on.
+        said["instrument"] = None if "kind" in said else said["instrument"]
     known = [each for each in said.values() if each]
     kinds = {each.kind for each in known} - {""}
     # A structure may be booked as its legs, each on a row.
-    kinds = without_extended({kind for kind in kinds if len(TRADE_TYPES[kind].legs) == 1} or kinds)
+    kinds = without_extended({kind for kind in kinds if len(types[kind].legs) == 1} or kinds)
     sides = {each.side for each in known} - {""}
     if not kinds:
         unknown = next((name for name in names if not said[name]), names[0])
-        raise row.refusal(unknown, f"is unknown; write {kinds_in_words()}")
+        raise row.refusal(unknown, f"is unknown; write {kinds_in_words(types)}")
     is_swaption = "swap" in kinds and any(each.is_option for each in known)
     if len(kinds) > 1 or len(sides) > 1 or is_swaption:
         raise row.refusal(names[-1], f"contradicts {row.shown(names[0])!r}; correct one of them")
     notes += [_not_understood(row, name) for name in names if not said[name]]
-    return Instrument(kinds.pop(), next(iter(sides), ""), any(each.is_balmo for each in known))
+    kind = kinds.pop()
+    # A swap that has a sold put needs vols, as the structure that it is.
+    kind = _fullest(row, kind, types) if len(types[kind].legs) == 1 else kind
+    return Instrument(kind, next(iter(sides), ""), any(each.is_balmo for each in known))
 
 
-def read_payoffs(row: Row, kind: str, prices: RowPrices, notes: list[Note]) -> list[BookedLeg]:
+def read_payoffs(
+    row: Row, kind: str, types: Types, prices: RowPrices, notes: list[Note]
+) -> list[BookedLeg]:
     """Read the legs that the table of trade types gives to this kind."""
     given = [name for name in STRIKES if not is_no_value(row.cells.get(name))]
-    trade_type = _fullest(kind, given)
+    trade_type = types[_fullest(row, kind, types)]
     used = (*path.needs, *path.takes) if (path := trade_type.path) else (_gearing_column(row),)
     notes += unused(row, kind, [n for n in PATH_COLUMNS if n not in used and is_stated(row, n)])
-    if len(trade_type.legs) > 1:
+    if len(trade_type.legs) > 1 or kind not in TRADE_TYPES:
         return _structure(row, kind, trade_type, given, prices, notes)
     (leg,) = trade_type.legs
     # Some systems fill the columns that a trade has no use for with zeros.
@@ -174,16 +203,19 @@ def read_payoffs(row: Row, kind: str, prices: RowPrices, notes: list[Note]) -> l
     is_floating = leg.kind != "swap" and row.text(name) in ("floating", "float")
     notes += unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
     strike = "floating" if is_floating else prices.of(name)
-    return [BookedLeg(leg.kind, strike, leg.size, _bound(row, kind, strike, prices, notes))]
+    return [
+        BookedLeg(leg.kind, strike, leg.size, _bound(row, kind, trade_type, strike, prices, notes))
+    ]
 
 
-def _fullest(kind: str, given: list[str]) -> TradeType:
-    """The kind's type, or one that extends it if the row gives that one's further strikes."""
-    own = TRADE_TYPES[kind]
-    for other in (each for each in TRADE_TYPES.values() if each.extends == kind and not each.path):
-        if all(leg.strike_column in given for leg in other.legs if leg not in own.legs):
-            return other
-    return own
+def _fullest(row: Row, kind: str, types: Types) -> str:
+    """The kind, or one that extends it if the row gives that one's further strikes."""
+    own = types[kind].strike_columns
+    for name, other in types.items():
+        more = other.extends == kind and [x for x in other.strike_columns if x not in own]
+        if more and all(is_stated(row, x) and not is_no_value(row.cells[x]) for x in more):
+            return name
+    return kind
 
 
 def _structure(
@@ -194,29 +226,22 @@ def _structure(
     prices: RowPrices,
     notes: list[Note],
 ) -> list[BookedLeg]:
-    bound, columns = (
-        _bound(row, kind, 0.0, prices, notes),
-        [x.strike_column for x in trade_type.legs],
-    )
-    if missing := [name for name in columns if name not in row.cells]:
-        raise row.refusal(
-            "kind" if row.has("kind") else "instrument",
-            f"needs a column {missing[0]}; add it, or give each leg a row",
-        )
-    strikes = {name: prices.of(name) for name in columns}
-    for lower, upper, complaint, may_be_equal in trade_type.orders:
-        if strikes[lower] > strikes[upper] or (
-            strikes[lower] == strikes[upper] and not may_be_equal
-        ):
-            raise row.refusal(lower, f"{complaint}; correct one of them")
+    _bound(row, kind, trade_type, 0.0, prices, notes)
+    stated = [
+        name for name in given if name in trade_type.strike_columns or not _is_zero(row, name)
+    ]
+    strikes, left = read_strikes(row, kind, trade_type, stated, prices.of_each)
     if trade_type.holds:
         cause = (
             f"A bought {kind} is taken as {trade_type.holds}, as a producer holds it; a consumer's "
             "is sold."
         )
         notes.append(Note("collar", "", cause))
-    notes += unused(row, kind, [name for name in given if name not in strikes])
-    return [BookedLeg(leg, strikes[name], size, bound) for leg, name, size in trade_type.legs]
+    notes += unused(row, kind, left)
+    return [
+        BookedLeg(leg, strikes[name], size, None, is_always)
+        for leg, name, size, is_always in trade_type.legs
+    ]
 
 
 def on_plain_average(
@@ -239,15 +264,16 @@ def on_plain_average(
     if gearing == 0:
         raise row.refusal(column, "leaves nothing to average; give 1 for none, or clear it")
     name, found = "spread" if spread else column, []
-    for kind, strike, size, bound in payoffs:
+    for kind, strike, size, bound, is_always in payoffs:
         if isinstance(strike, str):
             raise row.refusal(name, "is not for a floating strike; clear it, or fix the strike")
         level = (strike - spread) / gearing + 0.0
         if kind == "swap":
-            found.append(BookedLeg(kind, level, size * gearing))
+            found.append(BookedLeg(kind, level, size * gearing, None, is_always))
         else:
             side, each = kind if gearing > 0 else _OTHER[kind], abs(gearing)
-            found.append(BookedLeg(side, level, size * each, bound and (bound[0], bound[1] / each)))
+            bound = bound and (bound[0], bound[1] / each)
+            found.append(BookedLeg(side, level, size * each, bound, is_always))
     return found
 
 
@@ -264,7 +290,12 @@ def is_stated(row: Row, name: str) -> bool:
 
 
 def _bound(
-    row: Row, kind: str, strike: float | str, prices: RowPrices, notes: list[Note]
+    row: Row,
+    kind: str,
+    trade_type: TradeType,
+    strike: float | str,
+    prices: RowPrices,
+    notes: list[Note],
 ) -> tuple[str, float] | None:
     names = [n for n in CLAIM_COLUMNS if row.text(n) not in _NONE]
     given = [(n, prices.difference(n)) for n in names if has_amount(row, n, notes)]
@@ -275,7 +306,7 @@ def _bound(
     name, amount = given[-1]
     if given[1:]:
         raise row.refusal(name, f"clashes with the {given[0][0]}; give only one")
-    if name not in TRADE_TYPES[kind].claims:
+    if name not in trade_type.claims:
         raise row.refusal(name, f"is not for a {kind}; clear it, or give each option a row")
     if name == "cap" and isinstance(strike, float) and 0 < strike < amount < 2 * strike:
         cause = (

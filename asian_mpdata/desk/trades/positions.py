@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from asian_mpdata.conventions.products import Product, by_name
-from asian_mpdata.conventions.units import LOTS, Unit, count_in
+from asian_mpdata.conventions.units import LOTS, Unit, count_in, pair_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note, Setting, product_table
 from asian_mpdata.desk.schema.words import SIDES, measured, unit_of
@@ -14,6 +14,8 @@ from asian_mpdata.desk.trades.strips import Strip
 from asian_mpdata.tables.cells import meaning, readings
 from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row, RowError
+
+_DOLLARS = {"USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"}
 
 
 class Position(NamedTuple):
@@ -29,6 +31,10 @@ class Position(NamedTuple):
     stated: tuple[float, Unit] | None = None
     #: What the weights count, if that is known.
     measure: str = ""
+    #: The sum of the weights, with those of the months that are paid.
+    volume: float = 1.0
+    #: Whether the size is in a pair's second currency, so that each strike divides it.
+    is_in_money: bool = False
 
 
 class Hints(NamedTuple):
@@ -64,11 +70,13 @@ def read_position(
         row.amount("quantity")
     try:
         size, unit = _size(row, hints, product, notes)
+        is_in_money = _is_in_second_currency(row, unit, quoted.listing.name)
         lot, own = _lot(row, product) if unit.measure == LOTS else (1.0, unit.measure)
         measure = measure or _assumed_measure(own, hints, quoted, notes)
         each = lot * _count(own, measure, product)
         shares = _by_fixing(unit, *fixings) if fixings else _shares(row, unit, strip)
         weights = [each * share for share in shares]
+        paid = _shares(row, unit, strip._replace(pieces=[*strip.paid])) if strip.paid else []
     except RowError as error:
         notes.append(Note("position", "size", f"There is no position_value: {error.cause}"))
         return Position(None, plain)
@@ -91,7 +99,20 @@ def read_position(
     stated = (size, unit._replace(thousands=False))
     if not row.has("quantity") and row.has("lots"):
         stated = measured(row, "lots")[0], Unit(LOTS, unit.per)
-    return Position(-abs(size) if side == "sell" else size, weights, stated, measure)
+    units, volume = -abs(size) if side == "sell" else size, sum(weights) + each * sum(paid)
+    return Position(units, weights, stated, measure, volume, is_in_money)
+
+
+def _is_in_second_currency(row: Row, unit: Unit, name: str) -> bool:
+    """Money is a size only on a currency pair, and only in one of its two currencies."""
+    if not unit.is_money:
+        return False
+    pair = pair_of(name)
+    currency = unit.currency or ("USD" if pair and {*pair} & _DOLLARS == {"USD"} else "")
+    if not pair or currency not in pair or unit.cents or unit.measure:
+        remedy = f"give {' or '.join(pair)}" if pair else "give units of the underlying"
+        raise row.refusal("quantity", f"is in {unit}, which is money; {remedy}")
+    return currency == pair.quote
 
 
 def _side(row: Row, hints: Hints, size: float) -> str:
@@ -122,8 +143,6 @@ def _size(row: Row, hints: Hints, product: Product, notes: list[Note]) -> tuple[
         raise row.refusal("unit", "is empty, and other rows have one; fill it in")
     if given is not None and "per" in hints.usual and not unit.per:
         raise RowError(f"{row.titles['per']!r} is empty, and other rows have one; fill it in.")
-    if unit.is_money:
-        raise row.refusal("quantity", f"is in {unit}, which is money; give units of the underlying")
     if given is not None and unit.thousands:
         given *= 1000
     if row.has("lots") and (row.has("lot_size") or (product.lot_size and given is None)):

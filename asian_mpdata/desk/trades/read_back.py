@@ -6,7 +6,7 @@ that was misread shows in it.
 
 import datetime as dt
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, cast
 
@@ -14,9 +14,10 @@ from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.contracts.options import Continuous, European
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.conventions.products import built_in
-from asian_mpdata.conventions.units import Unit
+from asian_mpdata.conventions.units import Unit, pair_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, PathType
+from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, PathType, is_linear
+from asian_mpdata.desk.trades.contracts import Contract
 from asian_mpdata.desk.trades.legs import Leg, LegDates
 from asian_mpdata.desk.trades.paths import BookedPath, has_monthly_averages
 from asian_mpdata.desk.trades.reading import Trade
@@ -29,10 +30,12 @@ def read_as(trade: Trade, today: dt.date) -> str:
     count = len(trade.payoffs)
     timings = tuple(leg.timing for leg in trade.legs[::count])
     dates = _dates(timings, trade.strip.months, trade.strip.on_last_days, today)
+    if trade.strip.contracts:
+        dates = _contracts(trade, trade.strip.contracts, today)
     if trade.path:
         dates = _periods(trade, trade.path, today)
-    sentence = f"{_size(trade)} of {_underlying(trade.quoted)}, {_payoff(trade)}, {dates}."
-    sentence = joined(sentence, _so_far(trade, today))
+    sentence = f"{_size(trade)} of {_underlying(trade)}, {_payoff(trade)}, {dates}."
+    sentence = joined(sentence, _so_far(trade, today), _premium(trade))
     amount = notional(trade)
     return (
         f"{sentence} {joined('Notional', _money(amount), trade.currency)}." if amount else sentence
@@ -53,7 +56,13 @@ def shape_of(trade: Trade) -> Hashable:
     timing, stated = trade.legs[0].timing, trade.position.stated
     return (
         *(part.listing.name for part in trade.quoted.parts),
-        *(trade.kind, trade.currency, trade.strip.is_monthly, stated and stated[1]),
+        *(
+            trade.kind,
+            trade.currency,
+            bool(trade.strip.contracts),
+            trade.strip.is_monthly,
+            stated and stated[1],
+        ),
         *(timing.frequency, timing.option.mean, type(timing.option.exercise).__name__),
         *(trade.legs[0].strike == "floating", (trade.payoffs[0].bound or "-")[0]),
         trade.barrier and (trade.barrier.barrier.kind, trade.barrier.on_last),
@@ -73,15 +82,21 @@ def _size(trade: Trade) -> str:
         return "An unsettled position"
     # Gearing is part of a leg's weight, as is the step from cents to the value's currency.
     scale = abs(trade.legs[0].weight / trade.position.weights[0])
-    scale *= 100 if trade.price_unit.cents and trade.currency != trade.price_unit.money else 1
+    scale *= 100 if trade.price_unit.cents and not trade.is_in_cents else 1
     sizes = [abs(trade.units) * weight * scale for weight in trade.position.weights]
     is_even = max(sizes) - min(sizes) <= 1e-9 * max(sizes)
-    size, measure = sizes[0] if is_even else sum(sizes), trade.position.measure
+    pair = pair_of(trade.quoted.listing.name)
+    size = sizes[0] if is_even else sum(sizes)
+    measure = trade.position.measure or (
+        pair.base if pair and trade.position.stated[1].is_money else ""
+    )
     spread = "" if not sizes[1:] else f"a {_period(trade)}" if is_even else "in all"
     amount, unit = trade.position.stated
     is_restated = not math.isclose(abs(amount), size)
     per = {"day": "a day", "month": "a month", "total": "in all"}.get(unit.per)
-    stated = joined(_number(abs(amount)), _counted(unit.measure or measure, amount), per)
+    stated = joined(
+        _number(abs(amount)), _counted(unit.measure or unit.money or measure, amount), per
+    )
     side = "Sell" if trade.units < 0 else "Buy"
     return joined(
         side, _number(size), _counted(measure, size), spread, is_restated and f"({stated})"
@@ -93,15 +108,16 @@ def _counted(measure: str, amount: float) -> str:
     return plural.removesuffix("s") if abs(amount) == 1 and plural in ("units", "lots") else plural
 
 
-def _name(part: BuiltMarket) -> str:
+def _name(part: BuiltMarket, names_contract: bool) -> str:
     listing, nearby = part.listing, part.market.nearby
     is_built_in = listing.product.title and built_in(listing.name)
     name = listing.product.title if is_built_in else listing.name or "the underlying"
-    return f"{name} (future {nearby})" if nearby > 1 else name
+    return f"{name} (future {nearby})" if nearby > 1 and not names_contract else name
 
 
-def _underlying(quoted: BuiltMarket) -> str:
-    whole, names = quoted.priced, list(map(_name, quoted.parts))
+def _underlying(trade: Trade) -> str:
+    quoted, is_named = trade.quoted, bool(trade.strip.contracts)
+    whole, names = quoted.priced, [_name(part, is_named) for part in quoted.parts]
     if isinstance(whole, Converted):
         rate = f"a fixed {_number(whole.quanto)}" if whole.quanto else f"each day's {names[1]}"
         return f"{names[0]} in {quoted.currency} at {rate}"
@@ -132,9 +148,30 @@ def _payoff(trade: Trade) -> str:
     limit = option.cap and f"that pays at most {_number(option.cap)}"
     digital = option.digital and f"that pays {_number(option.digital)} or nothing"
     is_reversed = legs[0].weight < 0
+    named = legs[0]._replace(kind=trade.kind) if is_linear(trade.kind) else legs[0]
     return joined(
-        is_reversed and "reversed", style, _leg(legs[0], per), limit, digital, _barrier(trade)
+        is_reversed and "reversed", style, _leg(named, per), limit, digital, _barrier(trade)
     )
+
+
+def _contracts(trade: Trade, contracts: Mapping[dt.date, Contract], today: dt.date) -> str:
+    timings = [leg.timing for leg in trade.legs[:: len(trade.payoffs)]]
+    first, last = (contracts[day_of(timings[at].expiry, today)] for at in (0, -1))
+    what = first.label if first == last else f"each contract from {first.label} to {last.label}"
+    if trade.kind == "future":
+        return f"on {what}, margined daily until {last.day}"
+    paid = day_of(timings[-1].payment, today)
+    return (
+        f"on {'the price' if what == str(last.day) else what} with no average, expiring "
+        f"{last.day}, paid {paid}"
+    )
+
+
+def _premium(trade: Trade) -> str:
+    if not (premium := trade.received) or premium.amount is None:
+        return ""
+    way, when = "received" if premium.amount > 0 else "paid", premium.day and f"on {premium.day}"
+    return f"{joined('Premium', way, _money(abs(premium.amount)), premium.currency, when)}."
 
 
 def _barrier(trade: Trade) -> str:

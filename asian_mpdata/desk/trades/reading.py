@@ -12,10 +12,11 @@ from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, UnderlyingQuotes
 from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.schema.trade_types import TRADE_TYPES
-from asian_mpdata.desk.schema.words import EXERCISES, names_balmo
+from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, Types, is_linear
+from asian_mpdata.desk.schema.words import EXERCISES, names_balmo, parse_instrument
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.desk.trades.barriers import EACH_MONTH, BookedBarrier, read_barrier
+from asian_mpdata.desk.trades.contracts import with_contract
 from asian_mpdata.desk.trades.legs import Leg, LegDates
 from asian_mpdata.desk.trades.own_quotes import market_of
 from asian_mpdata.desk.trades.paths import (
@@ -33,6 +34,7 @@ from asian_mpdata.desk.trades.payoffs import (
     read_payoffs,
 )
 from asian_mpdata.desk.trades.positions import Hints, Position, read_position
+from asian_mpdata.desk.trades.premiums import Premium, read_premium
 from asian_mpdata.desk.trades.schedules import (
     RowSchedule,
     from_history,
@@ -45,6 +47,8 @@ from asian_mpdata.errors import InputError
 from asian_mpdata.market.screening import EVERYWHERE, StrikeRange
 from asian_mpdata.tables.cells import meaning
 from asian_mpdata.tables.rows import Row, RowError
+
+_NO_HINTS = Hints()
 
 
 class Trade(NamedTuple):
@@ -71,6 +75,13 @@ class Trade(NamedTuple):
     barrier: BookedBarrier | None = None
     #: Of a target or an accumulator. Its `legs` then only give its months and its strike.
     path: BookedPath | None = None
+    #: What the desk receives for it. The field `premium` is only for an implied vol.
+    received: Premium | None = None
+
+    @property
+    def is_in_cents(self) -> bool:
+        """Whether its value is in cents, as it is if nobody has spoken of its prices being so."""
+        return bool(self.price_unit.cents) and self.currency == self.price_unit.money
 
 
 class _Unquoted(InputError):
@@ -82,16 +93,27 @@ def check_unfinished(row: Row, context: ValuationDay, markets: Markets) -> None:
     name = row.shown("underlying")
     listing = UnderlyingQuotes(name, product=markets.catalogue.find(name) or Product())
     with suppress(InputError):
+        said = (parse_instrument(row.cells.get(column)) for column in ("kind", "instrument"))
+        if row.text("fixings") == "none" or any(
+            x and x.kind in ("future", "forward") for x in said
+        ):
+            return
         own = row if row.has("calendar") else row.with_cells(calendar=listing.product.calendar)
         divide(own, context, listing, names_balmo(row.cells.get("period")), [])
 
 
-def read_trade(row: Row, context: ValuationDay, markets: Markets, hints: Hints = Hints()) -> Trade:  # noqa: B008
+def read_trade(
+    row: Row,
+    context: ValuationDay,
+    markets: Markets,
+    hints: Hints = _NO_HINTS,
+    types: Types = TRADE_TYPES,
+) -> Trade:
     try:
         try:
-            return _read(row, context, markets, hints)
+            return _read(row, context, markets, hints, types)
         except _Unquoted:
-            return _read(row, context, markets.carrying_vols(), hints)
+            return _read(row, context, markets.carrying_vols(), hints, types)
     except InputError as error:
         if row.number is None or (isinstance(error, RowError) and error.number is not None):
             raise
@@ -128,7 +150,8 @@ class _Reader(NamedTuple):
         by_fixing = len(periods), schedule.timings[0].frequency
         position = self._position(strip, None if has_monthly_averages(kind, strip) else by_fixing)
         pairs = zip(periods, position.weights, strict=True)
-        periods = [each._replace(weight=weight * self.prices.to_currency) for each, weight in pairs]
+        scale = self.prices.to_currency / (strike if position.is_in_money and strike > 0 else 1)
+        periods = [each._replace(weight=weight * scale) for each, weight in pairs]
         since = years_to(self.context.paid_since or today, today)
         return schedule, position, booked_path(kind, strike, terms, periods, since)
 
@@ -140,14 +163,15 @@ class _Reader(NamedTuple):
         return read_position(self.row, self.hints, strip, self.quoted, measure, self.notes, fixings)
 
 
-def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Trade:
+def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints, types: Types) -> Trade:
     notes: list[Note] = []
-    instrument = read_instrument(row, notes)
-    quoted = market_of(row, context, markets, notes, is_swap := instrument.kind == "swap")
+    instrument = read_instrument(row, types, notes)
+    row = with_contract(row, instrument.kind, types[instrument.kind], context, markets, notes)
+    quoted = market_of(row, context, markets, notes, is_swap := is_linear(instrument.kind))
     prices = RowPrices(row, quoted.listing, quoted.level, notes)
-    booked = read_payoffs(row, instrument.kind, prices, notes)
+    booked = read_payoffs(row, instrument.kind, types, prices, notes)
     barrier = read_barrier(row, instrument.kind, prices, quoted.level, notes)
-    is_path = bool(TRADE_TYPES[instrument.kind].path)
+    is_path = bool(types[instrument.kind].path)
     payoffs = booked if is_path else on_plain_average(row, booked, prices, notes)
     for payoff in payoffs:
         notes += checks.of_strike(payoff.strike, quoted.level)
@@ -157,6 +181,9 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
         schedule, position, path = reader.of_path(instrument.kind, cast(float, payoffs[0].strike))
     else:
         (schedule, position), path = reader.of_options(barrier), None
+    booked, payoffs = _as_held(booked, position), _as_held(payoffs, position)
+    if position.is_in_money:
+        position, payoffs = _in_first_currency(row, position, payoffs)
     legs = [
         _leg(timing, payoff, weight * prices.to_currency)
         for timing, weight in zip(schedule.timings, position.weights, strict=not is_path)
@@ -166,7 +193,7 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
         gearing = abs(payoffs[0].size)
         legs = [leg._replace(timing=barrier.on(leg.timing, row, gearing)) for leg in legs]
         notes += [EACH_MONTH] * (schedule.strip.months > 1)
-    if is_swap:
+    if any(payoff.kind == "swap" for payoff in payoffs):
         _check_swap(row, legs[0].timing.option)
     what = "barrier option" if barrier else instrument.kind
     premium, lacks_vol = _premium(row, what, legs, notes), False
@@ -200,11 +227,34 @@ def _read(row: Row, context: ValuationDay, markets: Markets, hints: Hints) -> Tr
         lacks_vol,
         barrier,
         path,
+        read_premium(row, position, prices, currency, instrument.kind in ("call", "put")),
     )
 
 
+def _as_held(payoffs: list[BookedLeg], position: Position) -> list[BookedLeg]:
+    """A leg that is always sold is bought in one unit of a trade that the desk has sold."""
+    is_short = (position.units or 0) < 0
+    return [x._replace(size=-x.size) if x.is_always and is_short else x for x in payoffs]
+
+
+def _in_first_currency(
+    row: Row, position: Position, payoffs: list[BookedLeg]
+) -> tuple[Position, list[BookedLeg]]:
+    """A notional in a pair's second currency is exchanged at each leg's own strike."""
+    strikes = [x.strike for x in payoffs if not isinstance(x.strike, str) and x.strike > 0]
+    if len(strikes) < len(payoffs):
+        raise row.refusal(
+            "quantity", "needs a fixed strike to be exchanged at; give the other currency"
+        )
+    weights = [weight / strikes[0] for weight in position.weights]
+    sized = [
+        x._replace(size=x.size * strikes[0] / k) for x, k in zip(payoffs, strikes, strict=True)
+    ]
+    return position._replace(weights=weights, volume=position.volume / strikes[0]), sized
+
+
 def _leg(timing: LegDates, payoff: BookedLeg, weight: float) -> Leg:
-    kind, strike, size, bound = payoff
+    kind, strike, size, bound, _ = payoff
     if timing.final is not None:  # The price less the average is a put on the average.
         kind, strike = "put" if kind == "call" else "call", timing.final
     return Leg(timing.bounded(*bound) if bound else timing, kind, strike, size * weight)

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asian_mpdata._checks import SAME_INSTANT
+from asian_mpdata._checks import SAME_INSTANT, unchecked
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.contracts.terms import read_terms
 from asian_mpdata.conventions.calendars import banking_calendar
-from asian_mpdata.conventions.periods import day_of
+from asian_mpdata.conventions.periods import day_of, years_to
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, QuoteIssue
 from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.schema.trade_types import PAYOFF_COLUMNS
+from asian_mpdata.desk.schema.trade_types import AS_FUTURE, PAYOFF_COLUMNS
 from asian_mpdata.desk.schema.words import names_balmo
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.desk.trades.legs import LegDates, read_timing
@@ -41,7 +41,7 @@ from asian_mpdata.tables.rows import Row
 # Any other cell may change the schedule.
 _NO_TIMING = frozenset(
     "id kind instrument strike quantity lots lot_size unit side gearing spread premium status "
-    "trade_date per".split()
+    "trade_date per premium_amount premium_price premium_date premium_currency".split()
 ).union(PAYOFF_COLUMNS)
 _MOST_KEPT = 2000
 _SHORTLY = 1e-6  # years
@@ -112,6 +112,8 @@ def _read_schedule(
     notes += () if is_balmo else stubs(row, strip)
     if is_apart:
         timings = [read_own_days(piece.row, context, quoted, notes) for piece in strip.pieces]
+    elif row.text("fixings") == AS_FUTURE:
+        timings = [_of_future(p.row, context, quoted, prices, notes) for p in strip.pieces]
     else:
         if isinstance(whole := quoted.priced, Combination):
             context = replace(context, history=JointHistory(context.history, quoted, whole))
@@ -128,10 +130,28 @@ def _read_schedule(
         for owner in owners
         for issue in issues_for(owner, timing.option)
         if owner is quoted or issue.reach == EVERYWHERE
+        if not (row.text("fixings") == AS_FUTURE and issue.column == "rate" and quoted.contracts)
     )
     counted = [each for timing in timings if isinstance(each := timing.option.averaging, Discrete)]
     counts = sum(len(each.past) for each in counted), sum(len(each.times) for each in counted)
     return RowSchedule(strip, timings, notes, list(issues), counts if counted else (None, None))
+
+
+def _of_future(
+    row: Row, context: ValuationDay, quoted: BuiltMarket, prices: RowPrices, notes: list[Note]
+) -> LegDates:
+    """A future is margined daily, so it is worth its price less its strike, with no discount."""
+    time, market = years_to(day := row.date("expiry"), context.today), quoted.market
+    has_rolled = isinstance(market, FuturesMarket) and market.roll_on_expiry
+    if time < 0:
+        timing = read_timing(row, False, context, quoted.level, prices.level, notes)
+        fault = f"The history has the next future on {day}, so this one's last price is not known."
+        return replace(timing, fault=fault) if has_rolled else timing
+    # It is still the first future an instant before its end.
+    fixing = Discrete([max(time - 2 * _SHORTLY * has_rolled, 0)])
+    fixing = Discrete([], past=[market.spot]) if has_rolled and not time else fixing
+    option = unchecked(AsianOption("call", 0, time, averaging=fixing), payment=0.0)
+    return LegDates(option, time, [], "", time)
 
 
 def issues_for(quoted: BuiltMarket, option: AsianOption) -> Iterator[QuoteIssue]:

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from asian_mpdata.conventions.periods import parse_period
 from asian_mpdata.conventions.products import built_in
-from asian_mpdata.conventions.units import CURRENCIES, Unit, pair_of
+from asian_mpdata.conventions.units import CURRENCIES, Unit, pair_of, parse_unit
 from asian_mpdata.desk.schema.book import PLAIN_ENDS, PLAIN_STARTS
 from asian_mpdata.desk.schema.notes import Note, Setting
 from asian_mpdata.desk.schema.text import PARTY, Text, days_in, says_total, stated_units, units_in
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.schema.words import is_instrument, parse_instrument, split_header
+from asian_mpdata.desk.trades.contracts import names_contract
 from asian_mpdata.desk.trades.surroundings import NOT_LIVE, side_in
 from asian_mpdata.tables.cells import Cell, is_date, month_named, readings, text_of
 from asian_mpdata.tables.headers import key_of, words_of
@@ -31,11 +32,12 @@ _PLAIN = frozenset(
     "energy products metals metal base precious grains grain ags softs fx commodities equities "
     "north south east west us uk europe asia americas emea apac first second part fy cal".split()
 )
+_NOTIONALS = ("notional", "notionalamount", "nominal", "amount")
 _YEARS = ("year", "contractyear", "deliveryyear", "pricingyear")
 # By column: the others which, if a row fills them, leave it no need of a default.
 _RIVALS = {
-    "expiry": ("period",),
-    "period": ("expiry", "averaging_end"),
+    "expiry": ("period", "contract"),
+    "period": ("expiry", "averaging_end", "contract"),
     "payment_lag": ("payment",),
     "payment": ("payment_lag",),
     "vol": ("normal_vol",),
@@ -50,6 +52,8 @@ def find_more_columns(sheet: Sheet) -> None:
     places = sheet.places
     if {"cap", "put_strike", "call_strike"} - {*places} == {"call_strike"}:
         sheet.read_as("call_strike", places["cap"])  # Beside a floor.
+    if "contract" in places and not any(map(names_contract, sheet.distinct(places["contract"]))):
+        sheet.leave("contract")
     free = {at: title for at, title in sheet.unread.items() if sheet.renames.of(title, ()) is None}
     if "instrument" in places and not any(
         map(parse_instrument, sheet.distinct(places["instrument"]))
@@ -66,6 +70,7 @@ def find_more_columns(sheet: Sheet) -> None:
         built_in(title or "?") or pair_of(title)
     ):
         sheet.supplied["underlying"] = sheet.from_title["underlying"] = title
+    _find_notional(sheet, free)
     months = sheet.distinct(places["period"]) if "period" in places else []
     years = [at for at, title in free.items() if key_of(title) in _YEARS]
     if years and months and not any(map(parse_period, months)):
@@ -79,6 +84,26 @@ def find_more_columns(sheet: Sheet) -> None:
     if "settles" in places and not is_dated and all(len(found) == 1 for found in ends):
         sheet.read_as("averaging_start", ends[0][0])
         sheet.read_as("averaging_end", ends[1][0])
+
+
+def _find_notional(sheet: Sheet, free: dict[int, str]) -> None:
+    """A notional may be money or units. On a currency pair it is the size, if it names which."""
+    places = sheet.places
+    found = [at for at, title in free.items() if key_of(split_header(title)[0]) in _NOTIONALS]
+    if len(found) != 1 or {"quantity", "lots"} & {*places}:
+        return
+    header = split_header(free[found[0]])[1]
+
+    def is_stated(number: int) -> bool:
+        cell, unit = sheet.cells(number)[found[0]], parse_unit(sheet.text(number, "unit"))
+        is_named = header.currency or re.search("[A-Za-z]{3}|[€£¥]", str(cell))
+        return bool(
+            pair_of(sheet.text(number, "underlying")) and (is_named or (unit and unit.currency))
+        )
+
+    rows = [number for number in sheet.body if sheet.text(number, "underlying")]
+    if rows and all(map(is_stated, rows)):
+        sheet.read_as("quantity", found[0])
 
 
 def without_needless(row: Row, defaults: Mapping[str, Cell], unread: tuple[bool, bool]) -> Row:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.dates import last_days
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
 from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
+from asian_mpdata.desk.schema.trade_types import AS_FUTURE
 from asian_mpdata.desk.schema.words import FIXINGS, SETTLES
+from asian_mpdata.desk.trades.contracts import Contract, contracts_of, is_on_contracts
 from asian_mpdata.desk.trades.legs import expiry_and_payment
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, meaning
@@ -41,6 +43,10 @@ class Strip(NamedTuple):
     is_monthly: bool = False
     #: Whether each month settles on its own future's last trading day.
     on_last_days: bool = False
+    #: Of futures and plain options: each month's contract, by the day on which it ends.
+    contracts: Mapping[dt.date, Contract] | None = None
+    #: The pieces that are paid and left out.
+    paid: Sequence[StripMonth] = ()
 
 
 class Finished(Exception):
@@ -67,6 +73,7 @@ def divide(
         pieces := [p for p in strip.pieces if _paid_on(p, context.today) >= context.paid_since]
     ):
         raise Finished(last)
+    strip = strip._replace(paid=[x for x in strip.pieces if not any(x is p for p in pieces)])
     if strip.is_monthly:
         # A mean so far is that of the latest month to have begun.
         begun = [p for p in pieces if p.row.date("averaging_start") < context.today][-1:] or pieces
@@ -90,6 +97,8 @@ def _is_dated_after(row: Row, day: dt.date) -> bool:
 def _divide(
     row: Row, today: dt.date, listing: UnderlyingQuotes, is_balmo: bool, notes: list[Note]
 ) -> Strip:
+    if is_on_contracts(row):
+        return _on_contracts(row, listing, today, notes)
     span = _period(row, listing.product, is_balmo, notes)
     if (
         span is None
@@ -128,6 +137,26 @@ def _divide(
         raise row.refusal("settles", f"needs from 1 to {_MOST_MONTHS} months; check the dates")
     pieces = [StripMonth(_with_payment(_over(row, *each), today, notes), each) for each in spans]
     return Strip(pieces, len(pieces), True)
+
+
+def _on_contracts(row: Row, listing: UnderlyingQuotes, today: dt.date, notes: list[Note]) -> Strip:
+    """Each month is on one day's price. A future is settled on its last day, with no lag."""
+    is_future, pieces = row.text("fixings") == AS_FUTURE, []
+    contracts = contracts_of(row, listing, today, not is_future, notes)
+    if len({each.nearby for each in contracts}) > 1:
+        raise row.refusal("period", "has options that differ in their futures; give each a row")
+    for _, day, span, nearby in contracts:
+        cells: dict[str, Cell] = {"averaging_start": day, "averaging_end": day, "expiry": day}
+        cells |= {"fixings": "daily", "nearby": nearby, "calendar": "7d", "average_so_far": None}
+        own = row.with_cells(**cells, **dict.fromkeys(("payment", "payment_lag") * is_future))
+        own = (
+            own
+            if own.has("payment_calendar")
+            else own.with_cells(payment_calendar=row.text("calendar"))
+        )
+        pieces.append(StripMonth(_with_payment(own, today, notes), span))
+    by_day = {each.day: each for each in contracts}
+    return Strip(pieces, len(pieces), len(pieces) > 1, True, by_day)
 
 
 def _with_usual_fixings(row: Row, listing: UnderlyingQuotes, notes: list[Note]) -> Row:
@@ -182,6 +211,8 @@ def _period(row: Row, product: Product, is_balmo: bool, notes: list[Note]) -> Sp
     if row.has("year"):
         month, year = row.text("period"), row.text("year")
         cell = f"{year}-{month}" if month.isdigit() else f"{month} {year}"
+    elif re.fullmatch(r"20\d\d(\.0)?", row.text("period")) and not row.has("expiry"):
+        cell = f"Cal{row.text('period')[:4]}"
     span = periods.parse_period(cell)
     if span is None and row.has("period"):
         span = row.read("period", lambda cell: periods.parse_dates(cell, row.conventions))

@@ -10,6 +10,7 @@ from asian_mpdata.conventions.units import LOTS, Unit, parse_unit
 from asian_mpdata.desk.schema.book import RESULTS
 from asian_mpdata.desk.schema.notes import Note, Setting, ignorable
 from asian_mpdata.desk.schema.text import PARTY, Text, differs, line_of, stated_units, units_in
+from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.desk.schema.words import EXERCISES, MEANS, SIDES, STATUSES, split_header
 from asian_mpdata.desk.trades.positions import Hints
@@ -159,7 +160,7 @@ class Surroundings:
         """Note an option that may be on a future, and not on an average."""
         title = row.titles.get("period", "")
         is_contract = key_of(title) == "contractmonth" and "period" not in row.chosen
-        if trade.kind == "swap" or not (self._has_asians or is_contract):
+        if is_linear(trade.kind) or trade.strip.contracts or not (self._has_asians or is_contract):
             return
         if not any(_is_asian(row.cells.get(name)) for name in _STYLES):
             why = (
@@ -183,7 +184,10 @@ class Surroundings:
 
     def _is_gap(self, name: str, row: Row, trade: Trade) -> bool:
         """Whether an empty cell is a rare one, in a column whose default changes this trade."""
-        is_dated, is_listed = not row.has("period"), bool(trade.quoted.listing.product.calendar)
+        is_dated, is_listed = (
+            not (row.has("period") or trade.strip.contracts),
+            bool(trade.quoted.listing.product.calendar),
+        )
         is_discrete = trade.fixings[0] is not None
         matters = {
             "currency": True,
@@ -194,7 +198,7 @@ class Surroundings:
             "lot_size": row.has("lots") and not row.has("quantity"),
             "dividend_yield": row.has("spot"),
         }
-        if not (matters.get(name) or (name in _SPELT_DEFAULTS and trade.kind != "swap")):
+        if not (matters.get(name) or (name in _SPELT_DEFAULTS and not is_linear(trade.kind))):
             return False
         if name in _SPELT_DEFAULTS:
             usual, words = _SPELT_DEFAULTS[name]
