@@ -13,7 +13,7 @@ from asian_mpdata.desk.schema.trade_types import BARRIER_COLUMNS, TRADE_TYPES
 from asian_mpdata.desk.schema.words import BARRIER_TESTS, BARRIER_TYPES
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.desk.trades.legs import LegDates
-from asian_mpdata.desk.trades.payoffs import RowPrices, has_amount, is_stated, unused
+from asian_mpdata.desk.trades.payoffs import RowPrices, has_amount, stated, unused
 from asian_mpdata.tables.cells import meaning
 from asian_mpdata.tables.rows import Row
 
@@ -67,7 +67,8 @@ class BookedBarrier(NamedTuple):
 def read_barrier(
     row: Row, kind: str, prices: RowPrices, spot: PriceScale, notes: list[Note]
 ) -> BookedBarrier | None:
-    given = [name for name in BARRIER_COLUMNS if is_stated(row, name)]
+    if not (given := stated(row, BARRIER_COLUMNS)):
+        return None
     if "barrier" not in given or not has_amount(row, "barrier", notes):
         if "barrier" in row.cells and meaning(row.cells.get("barrier_type"), BARRIER_TYPES):
             raise row.refusal("barrier", "is no level, but there is a barrier_type; give the level")

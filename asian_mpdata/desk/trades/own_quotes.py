@@ -104,7 +104,7 @@ def _checked(own: OwnQuotes, listing: UnderlyingQuotes, is_swap: bool) -> OwnQuo
     if isinstance(own.vol, NormalVol) or (own.vol is None and listing.is_normal):
         return own
     given = {name: p for name in ("spot", "forward") if (p := getattr(own, name)) is not None}
-    prices = given.values() or listing.prices("spot", "future")
+    prices = given.values() or (listing.prices("spot", "future") if is_swap else [])
     # A zero is a price only on a curve that stays near it. Elsewhere it marks a gap.
     is_near_zero = not (given or listing.product.usual_prices) and max(prices, default=0) <= _SMALL
     if is_swap and (min(prices, default=0) < 0 or (0 in prices and is_near_zero)):

@@ -1,7 +1,7 @@
 """What a row says that it pays, in the unit of its market."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from asian_mpdata.conventions.units import NO_UNIT, Unit, parse_unit, price_in
@@ -10,6 +10,7 @@ from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_tab
 from asian_mpdata.desk.schema.trade_types import (
     CLAIM_COLUMNS,
     PATH_COLUMNS,
+    STRIKE_COLUMNS,
     STRIKES,
     TRADE_TYPES,
     TradeType,
@@ -190,10 +191,10 @@ def read_payoffs(
     row: Row, kind: str, types: Types, prices: RowPrices, notes: list[Note]
 ) -> list[BookedLeg]:
     """Read the legs that the table of trade types gives to this kind."""
-    given = [name for name in STRIKES if not is_no_value(row.cells.get(name))]
+    given = [name for name in STRIKES if name in row.cells and not is_no_value(row.cells[name])]
     trade_type = types[_fullest(row, kind, types)]
     used = (*path.needs, *path.takes) if (path := trade_type.path) else (_gearing_column(row),)
-    notes += unused(row, kind, [n for n in PATH_COLUMNS if n not in used and is_stated(row, n)])
+    notes += unused(row, kind, [n for n in stated(row, PATH_COLUMNS) if n not in used])
     if len(trade_type.legs) > 1 or kind not in TRADE_TYPES:
         return _structure(row, kind, trade_type, given, prices, notes)
     (leg,) = trade_type.legs
@@ -210,6 +211,8 @@ def read_payoffs(
 
 def _fullest(row: Row, kind: str, types: Types) -> str:
     """The kind, or one that extends it if the row gives that one's further strikes."""
+    if row.cells.keys().isdisjoint(STRIKE_COLUMNS):
+        return kind
     own = types[kind].strike_columns
     for name, other in types.items():
         more = other.extends == kind and [x for x in other.strike_columns if x not in own]
@@ -227,10 +230,10 @@ def _structure(
     notes: list[Note],
 ) -> list[BookedLeg]:
     _bound(row, kind, trade_type, 0.0, prices, notes)
-    stated = [
+    filled = [
         name for name in given if name in trade_type.strike_columns or not _is_zero(row, name)
     ]
-    strikes, left = read_strikes(row, kind, trade_type, stated, prices.of_each)
+    strikes, left = read_strikes(row, kind, trade_type, filled, prices.of_each)
     if trade_type.holds:
         cause = (
             f"A bought {kind} is taken as {trade_type.holds}, as a producer holds it; a consumer's "
@@ -282,6 +285,10 @@ def _gearing_column(row: Row) -> str:
     return "gearing" if "gearing" in row.cells or "leverage" in row.chosen else "leverage"
 
 
+def stated(row: Row, names: Iterable[str]) -> list[str]:
+    return [name for name in names if name in row.cells and is_stated(row, name)]
+
+
 def is_stated(row: Row, name: str) -> bool:
     """Whether a term that a trade need not have is there. Some systems write none as a zero."""
     if name not in row.cells:
@@ -297,6 +304,8 @@ def _bound(
     prices: RowPrices,
     notes: list[Note],
 ) -> tuple[str, float] | None:
+    if row.cells.keys().isdisjoint(CLAIM_COLUMNS):
+        return None
     names = [n for n in CLAIM_COLUMNS if row.text(n) not in _NONE]
     given = [(n, prices.difference(n)) for n in names if has_amount(row, n, notes)]
     for name in (name for name, amount in given if amount == 0):
