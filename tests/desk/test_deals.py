@@ -81,6 +81,7 @@ def test_a_structure_is_the_sum_of_its_legs(deal, legs):
         ("kind,Strike,Sold Put", "put spread,70,60", "put spread,70/60"),
         ("kind,Strike,Sold Put", "swap,75,65", "swap with sold put,75/65"),
         ("kind,Strike,Sold Put", "swap,75,0", "swap,75"),
+        ("kind,Strike,call_strike", "call spread,75,85", "call spread,75/85"),
         ("kind,Strike 1,Strike 2", "strangle,62,80", "strangle,62/80"),
         ("kind,put_strike,call_strike", "straddle,71,71", "straddle,71"),
         ("kind,Bought Call,Sold Put", "consumer collar,80,65", "consumer collar,65/80"),
@@ -134,6 +135,13 @@ def test_the_settings_add_a_structure_or_replace_one():
     ):
         with pytest.raises(InputError, match=said):
             desk(rows(own[2]), settings={"structures": bad})
+
+
+@pytest.mark.parametrize("cells", ["Future,call", "call,Future", "swap,Forward"])
+def test_future_beside_another_kind_is_only_a_note(cells):
+    found = marks(f"underlying,Type,Instrument,strike,period\nWTI,{cells},70,Jun27")
+    assert "not understood" in found.note.item()
+    assert found.value.item() > 0
 
 
 def test_a_producers_table_of_hedges():

@@ -421,6 +421,8 @@ def test_what_cannot_take_them_says_so(contract):
     heston = Market(72, 0.04, Heston(0.09, 2, 0.09, 1e-4, 0), 0.01)
     with pytest.raises(InputError, match="two factors"):
         price(contract, heston)
+    steadied = reference.monte_carlo(contract, FLAT, paths=50_000, control_variate=True)
+    assert steadied.value == pytest.approx(price(contract, FLAT).value, abs=4 * steadied.error)
     simulated = reference.monte_carlo(contract, heston, paths=50_000, steps=40)
     assert simulated.value == pytest.approx(price(contract, FLAT).value, abs=4 * simulated.error)
 

@@ -28,6 +28,8 @@ from asian_mpdata.tables.rows import Row
 
 SPOT = "spot"
 _MOST_MONTHS = 120
+# A contract's month begins at most so long after its last day. Days this near end one future.
+_MONTH_AFTER_END, _SAME_FUTURE = dt.timedelta(100), dt.timedelta(5)
 
 
 class Contract(NamedTuple):
@@ -151,16 +153,11 @@ def _on_futures(
 
 def _nearby(listing: UnderlyingQuotes, ends: list[dt.date], day: dt.date, last: dt.date) -> int:
     """Futures that have expired since that day have left the market, so rules add them."""
-    product, first = listing.product, min(ends)
-    gone = (
-        map(
-            product.last_day,
-            product.listed((day.replace(day=1), month_end(first) + dt.timedelta(70))),
-        )
-        if day < first
-        else ()
-    )
-    before = {*ends, *(end for end in gone if end and end < first - dt.timedelta(5))}
+    product, first, before = listing.product, min(ends), set(ends)
+    if day < first:
+        months = product.listed((day.replace(day=1), first + _MONTH_AFTER_END))
+        gone = filter(None, map(product.last_day, months))
+        before |= {end for end in gone if end < first - _SAME_FUTURE}
     return 1 + sum(end < last and (end > day if rolls(listing) else end >= day) for end in before)
 
 
@@ -207,9 +204,8 @@ def with_contract(
     notes += unused(
         row, "trade on one future", [x for x in extra if x in row.titles and row.gives(x)]
     )
-    if meaning(row.cells.get("exercise"), EXERCISES) in ("american", "bermudan") and not is_linear(
-        kind
-    ):
+    is_early = meaning(row.cells.get("exercise"), EXERCISES) in ("american", "bermudan")
+    if is_early and not is_linear(kind):
         cause = "An option on a future is valued as European; early exercise would add a little."
         notes.append(Note("solver", "exercise", cause))
         row = row.with_cells(exercise=None)

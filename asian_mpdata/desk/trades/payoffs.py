@@ -166,9 +166,11 @@ def read_instrument(row: Row, types: Types, notes: list[Note]) -> Instrument:
     """Read what the row is from its kind, and from a second column such as Instrument."""
     names = [name for name in ("kind", "instrument") if row.has(name)] or ["kind"]
     said = {name: row.read(name, parse_instrument) for name in names}
-    if said.get("instrument") == Instrument("future") and said.get("kind") != said["instrument"]:
-        # Beside Call or Put, the word says what the option is on.
-        said["instrument"] = None if "kind" in said else said["instrument"]
+    if len({each.kind for each in said.values() if each and each.kind}) > 1:
+        # Beside another kind, Future or Forward may only say what that trade is on.
+        said = {
+            name: None if x and x.kind and types[x.kind].fixings else x for name, x in said.items()
+        }
     known = [each for each in said.values() if each]
     kinds = {each.kind for each in known} - {""}
     # A structure may be booked as its legs, each on a row.

@@ -40,6 +40,10 @@ def read_strikes(
     else:
         remedy = f"needs a column {missing[0]}; add it, or write the strikes in one cell, as 70/60"
         raise row.refusal("kind" if row.has("kind") else "instrument", remedy)
+    if unnamed and len({leg.kind for leg in trade_type.legs}) == 1 and trade_type.rising:
+        # In a spread, a plain Call Strike beside a Strike could be either leg's.
+        says_sold = any(NAMED_STRIKES[source][1] for source in sources.values())
+        strikes = strikes if says_sold else dict(zip(wanted, sorted(strikes.values()), strict=True))
     _check_order(row, trade_type, strikes, lambda name: sources.get(name) or unnamed[0])
     # A leg's strike may be written twice, as a straddle's is under both a put and a call.
     left = (name for name in given if name not in (*sources.values(), *unnamed))
