@@ -95,7 +95,7 @@ CONTRACTS = {
 }
 
 
-# Bandelier 2017, whose figures have an error of up to 5e-5 of their own.
+# Bandelier 2017.
 @pytest.mark.parametrize(
     ("last", "values"),
     [("none", (0.19540, 0.45057)), ("exact", (0.24454, 0.50609)), ("full", (0.29769, 0.56442))],
