@@ -27,10 +27,10 @@ if TYPE_CHECKING:
     from asian_mpdata.models.fits import Fit, fit
     from asian_mpdata.models.two_factor.fitting import fit_heston
     from asian_mpdata.pricing.api import greeks, ladder, price
-    from asian_mpdata.pricing.batch import price_book
     from asian_mpdata.pricing.boundary import exercise_boundary
     from asian_mpdata.pricing.distributions import Distribution, distribution
     from asian_mpdata.pricing.implied import implied_strike, implied_vol
+    from asian_mpdata.pricing.pairs import price_book
     from asian_mpdata.valuation import Greeks, Valuation
 
 __all__ = [
@@ -96,7 +96,7 @@ _NAMES_IN = {
     "models.fits": "Fit fit",
     "models.two_factor.fitting": "fit_heston",
     "pricing.api": "greeks ladder price",
-    "pricing.batch": "price_book",
+    "pricing.pairs": "price_book",
     "pricing.boundary": "exercise_boundary",
     "pricing.distributions": "Distribution distribution",
     "pricing.implied": "implied_strike implied_vol",

@@ -85,7 +85,7 @@ def scenarios(
     **flags: Any,
 ) -> None:
     """Revalue a book under moves of its prices and vols."""
-    from asian_mpdata.desk.jobs import scenarios as pictures
+    from asian_mpdata.desk.jobs import scenario_plots as pictures
 
     if moves and replay:
         raise InputError("--moves clashes with --replay; give one.")

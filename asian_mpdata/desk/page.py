@@ -13,7 +13,7 @@ import jinja2
 from asian_mpdata._files import write_text
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.dispatch import Jobs
-from asian_mpdata.desk.jobs import risk, scenarios
+from asian_mpdata.desk.jobs import risk, scenario_plots
 from asian_mpdata.desk.jobs.cash import STATES
 from asian_mpdata.desk.jobs.marks import Report
 from asian_mpdata.desk.jobs.moves import GRID_PRICES, GRID_VOLS
@@ -68,13 +68,14 @@ def buckets(rows: Sequence[RiskRow], risk: str) -> Iterator[Chart]:
 
 
 def heat_maps(table: Iterable[Sequence[Any]]) -> Iterator[Chart]:
-    for currency, changes in scenarios.by_currency(table).items():
+    for currency, changes in scenario_plots.by_currency(table).items():
         cells = {
             "type": "heatmap",
             "x": [f"{price:+d}%" for price in GRID_PRICES],
             "y": [f"{vol:+d}" for vol in GRID_VOLS],
             "z": [
-                [None if math.isnan(x) else x for x in row] for row in scenarios.on_grid(changes)
+                [None if math.isnan(x) else x for x in row]
+                for row in scenario_plots.on_grid(changes)
             ],
             "zmid": 0,
             "colorscale": [[0, "#e57373"], [0.5, "#ffffff"], [1, "#64a6e8"]],

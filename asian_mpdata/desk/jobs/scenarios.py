@@ -1,222 +1,21 @@
-"""The markets that scenarios give, and a book's change in value under each."""
+"""A book's change in value under each scenario, by currency."""
 
-import datetime as dt
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from asian_mpdata._types import Floats
-from asian_mpdata._words import listed
-from asian_mpdata.conventions.periods import parse_code
 from asian_mpdata.conventions.products import name_key
-from asian_mpdata.conventions.units import Unit, pair_of, price_in
-from asian_mpdata.desk.jobs.moves import GRID_PRICES, GRID_VOLS, Move, Scenario, grid_name
-from asian_mpdata.desk.jobs.outcome import in_currency
+from asian_mpdata.desk.jobs.moved_markets import moved_markets
+from asian_mpdata.desk.jobs.moves import Scenario
 from asian_mpdata.desk.jobs.run import Reading, Run, item_of, valued
-from asian_mpdata.desk.quotes.dates import month_of
-from asian_mpdata.desk.quotes.quotes import BuiltMarket, TwoPriceMarket
 from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.trades.payoffs import other_currency
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
-from asian_mpdata.market.bumps import levels_of, lowest_vol, with_vols_shifted
-from asian_mpdata.market.futures import AnyMarket
-from asian_mpdata.market.smiles import USUAL_VOL, VOL_LIMIT
-from asian_mpdata.market.spot import NormalVol
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Item, MovedMarket, Request, Topic
-from asian_mpdata.tables.cells import Percent, text_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-# ── One market under each scenario. Those that differ only in a move of all prices share a
-# market.
-
-# The grid leaves a vol at least this share of the lowest quote.
-_LEAST_LEFT = 0.25
-_BELOW_ZERO = "it takes a lognormal price to zero or below; give a smaller move, or normal vols."
-
-
-def moved_markets(
-    quoted: BuiltMarket,
-    needs_vols: bool,
-    scenarios: Sequence[Scenario],
-    today: dt.date,
-    found: "Changes",
-) -> list[MovedMarket]:
-    """Today's comes first. A scenario that does not touch this underlying is in none."""
-    parts = [part if needs_vols else _unbounded(part, scenarios) for part in quoted.parts]
-    for part in parts:
-        found.doubts += _large_moves(part, scenarios)
-    if quoted.joint:
-        return _of_parts(replace(quoted.joint, parts=parts), scenarios, today, found.remarks)
-    quoted, remarks = parts[0], found.remarks
-    is_normal = quoted.market.has_normal_vols
-    markets: dict[tuple[object, ...], MovedMarket] = {(): MovedMarket(quoted.market, [0.0], [None])}
-    for at, scenario in enumerate(scenarios):
-        if not (moves := _on(quoted, scenario)):
-            continue
-        priced, whole = [move for move in moves if move.price], 0.0
-        if all(isinstance(m.price, Percent) != is_normal and not m.contract for m in priced):
-            for move in priced:
-                if move.price <= -1 and not is_normal:
-                    raise InputError(f"{move.place}: {_BELOW_ZERO}")
-                whole += move.price * (1 if is_normal else 1 + whole)
-            moves = [move._replace(price=0.0) for move in moves if move.vol]
-        rest = tuple((repr(m.price), type(m.price), m.vol, m.contract) for m in moves)
-        if rest not in markets:
-            markets[rest] = MovedMarket(_moved(quoted, moves, today, remarks))
-        markets[rest].moves.append(whole)
-        markets[rest].scenarios.append(at)
-    return list(markets.values())
-
-
-def _on(quoted: BuiltMarket, scenario: Scenario) -> list[Move]:
-    """Give a scenario's moves of one underlying, in the unit of its market."""
-    key = name_key(quoted.listing.name)
-    moves = (_in_unit(quoted, move) for move in scenario.moves if name_key(move.underlying) == key)
-    return [move for move in moves if move.price or move.vol]
-
-
-def _in_unit(quoted: BuiltMarket, move: Move) -> Move:
-    """An amount with no unit is in that of the market's files, which may be cents."""
-    listing, is_normal = quoted.listing, quoted.market.has_normal_vols
-    if not move.place:
-        return move._replace(price=move.amount) if is_normal and move.amount is not None else move
-    if is_normal and not isinstance(move.vol, Percent):
-        move = move._replace(vol=move.vol * listing.factor)
-    if isinstance(move.price, Percent):
-        return move
-    unit = move.unit.over(Unit(cents=listing.factor != 1 or bool(listing.unit.cents)))
-    try:
-        if other := other_currency(unit._replace(cents=move.unit.cents), listing.unit.currency):
-            raise ValueError(f"is in {other}, and {listing.name} in {listing.unit}; convert it")
-        if (unit.cents and not listing.unit.is_money) or (
-            unit.measure and not listing.unit.measure
-        ):
-            raise ValueError(f"is in {unit}, but {listing.name} has no unit; give its product one")
-        amount = price_in(move.price, unit, listing.unit, listing.product.barrels_per_tonne)
-    except ValueError as error:
-        raise InputError(f"{move.place}: the move {error}.") from None
-    return move._replace(price=amount)
-
-
-def _large_moves(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> Iterator[Note]:
-    """Note an amount that is more than the whole price, as it is when it is meant in cents."""
-    is_judged = quoted.listing.product.usual_prices or not quoted.market.has_normal_vols
-    own = (
-        move
-        for each in scenarios
-        if is_judged and each.moves[0].place
-        for move in _on(quoted, each)
-    )
-    for move in own:
-        if not isinstance(move.price, Percent) and move.price > 2 * abs(quoted.market.spot):
-            cause = (
-                f"{move.place}: the move of {move.price:g} is made on a price of "
-                f"{quoted.market.spot:g}; check its unit, or write a % sign."
-            )
-            yield Note("unit", f"{quoted.listing.name} moves", cause)
-
-
-def _unbounded(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> BuiltMarket:
-    """Let a swap's price pass through zero, if amounts move it and it may be a differential."""
-    market, listing = quoted.market, quoted.listing
-    if market.has_normal_vols or listing.product.usual_prices or pair_of(listing.name):
-        return quoted
-    moves = (move for scenario in scenarios for move in _on(quoted, scenario))
-    is_moved_by_amounts = any(move.price and not isinstance(move.price, Percent) for move in moves)
-    # On a spot with a yield, the forwards would then move otherwise.
-    has_prices = market.has_futures or getattr(market, "forwards", None)
-    if not (is_moved_by_amounts and has_prices):
-        return quoted
-    return replace(quoted, market=market.with_one_vol(NormalVol(0)))
-
-
-def _of_parts(
-    joint: TwoPriceMarket, scenarios: Sequence[Scenario], today: dt.date, remarks: set[str]
-) -> list[MovedMarket]:
-    """Each part moves alone, and the whole is made again."""
-    markets = [MovedMarket(joint.market, [0.0], [None])]
-    for at, scenario in enumerate(scenarios):
-        if any(moves := [_on(part, scenario) for part in joint.parts]):
-            pairs = zip(joint.parts, moves, strict=True)
-            markets.append(
-                MovedMarket(
-                    joint.build([_moved(*pair, today, remarks) for pair in pairs]), [0.0], [at]
-                )
-            )
-    return markets
-
-
-def _moved(quoted: BuiltMarket, moves: list[Move], today: dt.date, remarks: set[str]) -> AnyMarket:
-    market = quoted.market
-    for move in moves:
-        try:
-            only = _places(quoted, move.contract, today) if move.contract else None
-            if move.vol:
-                market = _with_vols(market, move, only, remarks)
-        except InputError as error:
-            raise InputError(f"{move.place or move.underlying}: {error}") from None
-        try:
-            is_share = isinstance(move.price, Percent)
-            factor, amount = (1 + move.price, 0.0) if is_share else (1.0, float(move.price))
-            market = market.with_prices_moved(factor, amount, only) if move.price else market
-        except InputError:
-            raise InputError(f"{move.place}: {_BELOW_ZERO}") from None
-    return market
-
-
-def _places(quoted: BuiltMarket, contract: str, today: dt.date) -> list[int]:
-    listing, month = quoted.listing, parse_code(contract, today).month
-    months = {q.label: month_of(listing.product, q) for q in listing.quotes["future"]}
-    places = [
-        at for at, label in enumerate(quoted.contracts) if text_of(label) == text_of(contract)
-    ]
-    places = places or [
-        at for at, label in enumerate(quoted.contracts) if month and months.get(label) == month
-    ]
-    if not places:
-        remedy = f"write one of {listed(quoted.contracts, 6)}" if quoted.contracts else "clear it"
-        raise InputError(f"{contract!r} is no live contract of {listing.name}; {remedy}.")
-    return places
-
-
-def _with_vols(
-    market: AnyMarket, move: Move, only: list[int] | None, remarks: set[str]
-) -> AnyMarket:
-    # A vol of zero stands in for quotes that are absent, or that a swap has no need of.
-    lowest = (
-        [min(levels_of(v)) for v in market.vols] if market.has_futures else [lowest_vol(market)]
-    )
-    lows = {at: low for at, low in enumerate(lowest) if low and (only is None or at in only)}
-    if not lows:
-        is_raised = move.vol > 0 and not market.has_normal_vols
-        return with_vols_shifted(market, float(move.vol)) if is_raised else market
-    shift, least = float(move.vol), min(lows.values())
-    if market.has_normal_vols and isinstance(move.vol, Percent):
-        if move.place:
-            raise InputError(f"{move.underlying} has normal vols; give the move in price units.")
-        shift *= least / USUAL_VOL
-        point = least / (100 * USUAL_VOL)
-        remarks.add(f"A point of normal vol in {move.underlying} is taken as {point:.3g}.")
-    elif not market.has_normal_vols and (abs(shift) >= 1 and not isinstance(move.vol, Percent)):
-        raise InputError(f"the vol's move {shift:g} could mean {shift:g} points; write a % sign.")
-    if not move.place and shift < (floor := (_LEAST_LEFT - 1) * least):
-        shift = floor
-        remarks.add(f"The vols of {move.underlying} are low, so they fall by only {-floor:.3g}.")
-    if not 0 < least + shift < (float("inf") if market.has_normal_vols else VOL_LIMIT):
-        raise InputError(f"it takes a vol of {least:.4g} out of range; give a smaller move.")
-    places = tuple(lows) if market.has_futures else None
-    return replace(with_vols_shifted(market, shift, places))  # A bump skips the market's checks.
-
-
-# ── A book's change in value under each scenario, by currency.
 
 
 @dataclass
@@ -257,7 +56,7 @@ def revalue(
         needs_vols = trade.quoted.needs_vols(trade.kind)
         if (key := (names_in(trade), trade.quoted.identity, needs_vols)) not in known:
             known[key] = moved_markets(
-                trade.quoted, needs_vols, scenarios, run.context.today, found
+                trade.quoted, needs_vols, scenarios, run.context.today, found.remarks, found.doubts
             )
         return item_of(trade)._replace(market_key=key, moved=known[key])
 
@@ -276,62 +75,3 @@ def revalue(
             elif marked.counts:
                 found.left_out[currency] = found.left_out.get(currency, 0) + 1
     return found
-
-
-# ── Scenarios as a picture: a heat map of the grid, bars for a user's moves, or a replay's days.
-
-_MOST_BARS = 60
-
-
-def by_currency(table: Iterable[Sequence[Any]]) -> dict[str, dict[str, float]]:
-    """Give each scenario's change by currency, from a table that has its header."""
-    found: dict[str, dict[str, float]] = {}
-    for scenario, currency, change in [*table][1:]:
-        found.setdefault(currency, {})[scenario] = math.nan if change is None else change
-    return found
-
-
-def on_grid(changes: dict[str, float]) -> list[list[float]]:
-    """Arrange the changes of the standard grid by vol, and then by price."""
-    return [[changes[grid_name(price, vol)] for price in GRID_PRICES] for vol in GRID_VOLS]
-
-
-def plot(changes: dict[str, dict[str, float]], kind: str) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 3.6 * max(len(changes), 1)), layout="constrained")
-    panels = figure.subplots(max(len(changes), 1), squeeze=False)[:, 0]
-    for axes, (currency, each) in zip(panels, changes.items(), strict=False):
-        axes.set_title(f"Change in value{in_currency(currency)}", loc="left", parse_math=False)
-        {"grid": _heat_map, "moves": _bars, "replay": _days}[kind](axes, each)
-    return figure
-
-
-def _heat_map(axes: Any, changes: dict[str, float]) -> None:
-    cells = np.array(on_grid(changes))
-    most = 1.6 * np.nanmax(np.abs(cells)) or 1
-    axes.imshow(cells, "RdBu", vmin=-most, vmax=most, origin="lower", aspect="auto")
-    for (row, column), change in np.ndenumerate(cells):
-        axes.text(column, row, f"{change:,.{0 if most > 100 else 2}f}", ha="center", va="center")
-    axes.set_xticks(range(len(GRID_PRICES)), [f"{price:+d}%" for price in GRID_PRICES])
-    axes.set_yticks(range(len(GRID_VOLS)), [f"{vol:+d}" for vol in GRID_VOLS])
-    axes.set(xlabel="prices", ylabel="vols, in points")
-
-
-def _bars(axes: Any, changes: dict[str, float]) -> None:
-    names, amounts = list(changes), list(changes.values())
-    axes.bar(range(len(names)), amounts, color=["C0" if a >= 0 else "C3" for a in amounts])
-    step = len(names) // _MOST_BARS + 1
-    axes.set_xticks(
-        range(0, len(names), step), names[::step], rotation=30, ha="right", parse_math=False
-    )
-    axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.axhline(0, color="0.3", lw=0.8)
-
-
-def _days(axes: Any, changes: dict[str, float]) -> None:
-    amounts = list(changes.values())
-    days = np.array(list(changes), dtype="datetime64[D]")
-    axes.vlines(days, 0, amounts, ["C0" if amount >= 0 else "C3" for amount in amounts])
-    axes.yaxis.set_major_formatter("{x:,.10g}")
-    axes.set_xlabel("the day whose move is replayed")
