@@ -13,7 +13,22 @@ _drafts: set[Path] = set()
 def discard_drafts() -> None:
     """Remove the unfinished files, for a process that must end without unwinding."""
     for draft in list(_drafts):
-        draft.unlink(missing_ok=True)
+        if draft.is_dir():
+            shutil.rmtree(draft, ignore_errors=True)
+        else:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def draft_folder(path: Path) -> Iterator[Path]:
+    """A new folder, which is removed after the block unless that has renamed it."""
+    _drafts.add(path)
+    try:
+        path.mkdir()
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
+        _drafts.discard(path)
 
 
 @contextmanager

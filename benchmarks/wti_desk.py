@@ -87,7 +87,41 @@ def write_history(path):
     return path
 
 
-def write_book(path, book):
-    rows = (f"WTI,{trade.kind},{trade.strike},{trade.month:%Y-%m}" for trade in book)
-    path.write_text("\n".join(["underlying,kind,strike,period", *rows]))
+def curve_history(days=260, futures=27):
+    """Rows of a date, a month, a price and a vol. The level, the slope and each contract move."""
+    rng, wti = np.random.default_rng(1), by_name("WTI")
+    dates = business_days(TODAY - dt.timedelta(2 * days), TODAY, "NYMEX")[-days:]
+    months = [
+        dates[0].replace(day=1) + relativedelta(months=k) for k in range(futures + days // 15)
+    ]
+    ends = np.array([years_to(wti.last_day(month), TODAY) for month in months])
+    lives = ends - np.array([years_to(day, TODAY) for day in dates])[:, None]
+
+    def walk(level, near, own):
+        common = rng.standard_t(5, (2, days, 1))
+        moves = level * common[0] + near * common[1] * np.exp(-2 * lives.clip(0))
+        logs = (moves + own * rng.standard_normal(lives.shape)).cumsum(axis=0)
+        return np.exp(logs - logs[-1])
+
+    prices, vols = 70 * walk(0.012, 0.009, 0.002), 0.32 * walk(0.012, 0.02, 0.006)
+    return [
+        (day, months[k], round(prices[at, k], 2), round(vols[at, k], 4))
+        for at, day in enumerate(dates)
+        for k in np.flatnonzero(lives[at] >= 0)[: futures + 1]
+    ]
+
+
+def write_curve_history(path, rows):
+    lines = (f"{day},WTI,{month:%b%y},{price},{vol}" for day, month, price, vol in rows)
+    path.write_text("\n".join(["date,underlying,contract,settle,vol", *lines]))
+    return path
+
+
+def write_book(path, book, sizes=None):
+    rows = [f"WTI,{trade.kind},{trade.strike},{trade.month:%Y-%m}" for trade in book]
+    rows = ["underlying,kind,strike,period", *rows]
+    if sizes is not None:
+        more = ["quantity,id", *(f"{size},{at}" for at, size in enumerate(sizes, 1001))]
+        rows = list(map("{},{}".format, rows, more))
+    path.write_text("\n".join(rows))
     return path

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from asian_mpdata.cli import book, day, market, paper, price
+from asian_mpdata.cli import book, day, deals, market, paper, price
 from asian_mpdata.cli.options import NOT_PRICED, UNUSABLE_INPUT, Program
 from asian_mpdata.cli.signals import stopping_on_signals
 from asian_mpdata.errors import AccuracyError, InputError
@@ -73,6 +73,7 @@ main.add_sections(
         "One trade": [price.price],
         "A desk's files": [day.example, book.check, market.fit, market.product],
         "A desk's day": [
+            day.day,
             book.book,
             book.risk,
             book.hedge,
@@ -81,5 +82,6 @@ main.add_sections(
             day.pnl,
             day.report,
         ],
+        "Other parties": [deals.quote, deals.reconcile],
     }
 )

@@ -9,7 +9,7 @@ import click
 
 from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.cli import options
-from asian_mpdata.cli.desk import conclude, draw, open_desk, write
+from asian_mpdata.cli.desk import conclude, draw, flags_of, on_a_book, open_desk, write
 from asian_mpdata.cli.options import FILE, NOT_PRICED, tell
 from asian_mpdata.errors import InputError
 
@@ -18,86 +18,64 @@ if TYPE_CHECKING:
     from asian_mpdata.pricing.items import Request
 
 
-@options.command()
-@click.argument("file", type=FILE)
-@options.files
-@options.tol
-@options.greeks
-@options.output("--implied-vol", is_flag=True, help="Add the vol that each premium implies.")
-@options.output("--explain", metavar="ID", help="Show one trade's terms and fixings instead.")
-@options.out
-@options.total_in
-@options.workers
-@options.strict
-def book(
-    file: Path, greeks: bool, explain: str | None, out: Path | None, strict: bool, **flags: Any
-) -> None:
-    """Value each trade in FILE, which is CSV, TSV or a workbook."""
+@on_a_book(
+    options.greeks,
+    options.output("--implied-vol", is_flag=True, help="Add the vol that each premium implies."),
+    options.output("--explain", metavar="ID", help="Show one trade's terms and fixings instead."),
+    options.out,
+    options.total_in,
+)
+def book(**params: Any) -> None:
+    """Value each trade in FILE, which is CSV, TSV or a workbook, or a desk's folder."""
+    out, explain = (flags := flags_of(params)).out, flags.explain
     if out is not None and explain is not None:
         raise InputError(
             "--explain clashes with --out, as it prints in place of the output; give one."
         )
-    jobs = open_desk(file, out=out, **flags).tables
+    jobs = open_desk(flags).tables
     if explain is not None:
-        _explain(jobs.run, explain, replace(jobs.request, greeks=greeks, by_date=True), strict)
-    outcome = jobs.marks(greeks, typed=out is not None and out.suffix.lower() == ".xlsx")
+        request = replace(jobs.request, greeks=flags.greeks, by_date=True)
+        _explain(jobs.run, explain, request, flags.strict)
+    outcome = jobs.marks(flags.greeks, typed=out is not None and out.suffix.lower() == ".xlsx")
     write(outcome, out, "book")
-    conclude(outcome, strict)
+    conclude(outcome, flags)
 
 
-@options.command()
-@click.argument("file", type=FILE)
-@options.files
-@options.tol
-@options.sticky
-@options.out
-@options.plot
-@options.total_in
-@options.workers
-@options.strict
-def risk(
-    file: Path, sticky: str, out: Path | None, plot: Path | None, strict: bool, **flags: Any
-) -> None:
+@on_a_book(options.sticky, options.out, options.plot, options.total_in)
+def risk(**params: Any) -> None:
     """Give a book's delta by future, and its vega by expiry."""
     from asian_mpdata.desk.jobs import risk as buckets
 
-    jobs = open_desk(file, out=out, plot=plot, **flags).tables
-    write(outcome := jobs.risk(sticky), out, "risk")
-    if plot is not None:
-        draw(buckets.plot([buckets.RiskRow._make(row) for row in outcome.table][1:]), plot)
-    conclude(outcome, strict)
+    jobs = open_desk(flags := flags_of(params)).tables
+    write(outcome := jobs.risk(flags.sticky), flags.out, "risk")
+    if flags.plot is not None:
+        draw(buckets.plot([buckets.RiskRow._make(row) for row in outcome.table][1:]), flags.plot)
+    conclude(outcome, flags)
 
 
-@options.command()
-@click.argument("file", type=FILE)
-@options.files
-@options.tol
-@options.sticky
-@options.out
-@options.total_in
-@options.workers
-@options.strict
-def hedge(file: Path, sticky: str, out: Path | None, strict: bool, **flags: Any) -> None:
+@on_a_book(options.sticky, options.out, options.total_in)
+def hedge(**params: Any) -> None:
     """Give the orders that offset a book's delta, in lots and in units."""
-    jobs = open_desk(file, out=out, **flags).tables
-    write(outcome := jobs.hedge(sticky), out, "hedge")
-    conclude(outcome, strict)
+    jobs = open_desk(flags := flags_of(params)).tables
+    write(outcome := jobs.hedge(flags.sticky), flags.out, "hedge")
+    conclude(outcome, flags)
 
 
 @options.command()
-@click.argument("file", type=FILE)
+@click.argument("file", type=click.Path(path_type=Path))
 @options.files
 @options.total_in
 @options.output("--draft", type=FILE, help="Start a settings file, with a line for each note.")
 @options.reading("--implied-vol", is_flag=True, help="Read premiums, as book --implied-vol does.")
 @click.option("--strict", is_flag=True, hidden=True, expose_value=False)
-def check(file: Path, draft: Path | None, **flags: Any) -> None:
+@click.option("--verbose", is_flag=True, hidden=True, expose_value=False)
+def check(**params: Any) -> None:
     """Say how a book and its market are read, and list each note, without pricing."""
     from asian_mpdata._files import replacing
     from asian_mpdata.desk.jobs import outcome as doubts
     from asian_mpdata.tables import writing
 
-    jobs = open_desk(file, log=click.echo, **flags).tables
+    draft, jobs = (flags := flags_of(params)).draft, open_desk(flags, click.echo).tables
     if draft is not None:
         writing.check_destination(draft, jobs.inputs.paths, (".toml",), "--draft")
         doubts.check_replaceable(draft)

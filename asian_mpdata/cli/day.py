@@ -1,29 +1,36 @@
-"""`cash`, `scenarios`, `pnl`, `report` and `example`: the rest of a desk's day."""
+"""`day`, `cash`, `scenarios`, `pnl`, `report` and `example`: the rest of a desk's day."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from asian_mpdata.cli import options
-from asian_mpdata.cli.desk import conclude, draw, open_desk, write
+from asian_mpdata.cli.desk import conclude, draw, flags_of, leave, on_a_book, open_desk, write
 from asian_mpdata.cli.options import FILE, tell
 from asian_mpdata.errors import InputError
 
-if TYPE_CHECKING:
-    from asian_mpdata.desk.dispatch import Jobs
-
 _scenarios = options.flags_under("Scenarios")
+_moves = _scenarios(
+    "--moves", type=FILE, help="A table with the columns scenario, underlying, price and vol."
+)
 
 
-def _on_a_book(function: Any) -> Any:
-    flags = options.files(options.tol(options.total_in(options.workers(options.strict(function)))))
-    return options.command()(click.argument("file", type=FILE)(flags))
+def _replay(least: int, more: str = "") -> Any:
+    explanation = "Take so many of the history's last daily changes, and give value at risk."
+    return _scenarios(
+        "--replay", type=click.IntRange(least), metavar="DAYS", help=explanation + more
+    )
 
 
 def _with_previous(command: Any) -> Any:
     flag = options.flags_under("The previous day")
-    date = flag("--previous-date", metavar="DATE", help="The day to compare with.")
+    date = flag(
+        "--previous-date",
+        metavar="DATE",
+        help="The day to compare with.  [default: the latest that a folder has kept]",
+    )
     market = flag(
         "--previous-market",
         multiple=True,
@@ -34,92 +41,77 @@ def _with_previous(command: Any) -> Any:
     return date(market(book(command)))
 
 
-def _previous(file: Path, flags: dict[str, Any]) -> "Jobs | None":
-    """This takes its flags out of the others."""
-    date, market, book = (flags.pop(f"previous_{name}") for name in ("date", "market", "book"))
-    if date is None:
-        if market or book:
-            raise InputError("--previous-date is missing; give the day of the previous files.")
-        return None
-    if flags["market"] and not market:
-        raise InputError(
-            "--previous-market is missing; give that day's files, or the same ones if they have "
-            "the quotes of both days."
-        )
-    tell("The previous day:")
-    indented = {"log": lambda line: tell(f"  {line}"), "date": date, "market": market}
-    return open_desk(book or file, **flags | indented).tables
+_OF_A_PAGE = (
+    _with_previous,
+    _moves,
+    _replay(0, " 0 leaves it out.  [default: 250]"),
+    options.sticky,
+    options.greeks,
+    options.total_in,
+)
 
 
-@_on_a_book
-@options.out
-def cash(file: Path, out: Path | None, strict: bool, **flags: Any) -> None:
+@on_a_book(*_OF_A_PAGE, name="folder")
+def day(**params: Any) -> None:
+    """Do the whole day of a desk's folder, and keep it in FOLDER/days/DATE."""
+    from asian_mpdata.desk.kept import days_in
+
+    if (flags := flags_of(params)).days is None:
+        raise InputError(f"{params['file']} is no folder; give one that holds a desk.toml.")
+    kept, morning = open_desk(flags)._keep()
+    for line in morning.lines():
+        click.echo(line)
+    if later := [each for each in days_in(flags.days) if each > flags.date]:
+        click.echo(f"The gain of {later[0]} may start from other marks; run that day again.")
+    click.echo(f"Kept {flags.date}. Its report is {kept / 'report.html'}")
+    leave(morning.outcome, flags)
+
+
+@on_a_book(options.out, options.total_in)
+def cash(**params: Any) -> None:
     """List a book's payments, each of which is paid, fixed or expected."""
-    jobs = open_desk(file, out=out, **flags).tables
-    write(outcome := jobs.cash(), out, "cash")
-    conclude(outcome, strict)
+    jobs = open_desk(flags := flags_of(params)).tables
+    write(outcome := jobs.cash(), flags.out, "cash")
+    conclude(outcome, flags)
 
 
-@_on_a_book
-@_scenarios(
-    "--moves",
-    type=FILE,
-    help="A table of scenarios, with the columns scenario, underlying, price and vol.  "
-    "[default: prices ±30% by vols ±10 points]",
-)
-@_scenarios(
-    "--replay",
-    type=click.IntRange(1),
-    metavar="DAYS",
-    help="Take so many of the history's last daily changes as scenarios, and give value at risk.",
-)
-@options.out
-@options.plot
-def scenarios(
-    file: Path,
-    moves: Path | None,
-    replay: int | None,
-    out: Path | None,
-    plot: Path | None,
-    strict: bool,
-    **flags: Any,
-) -> None:
-    """Revalue a book under moves of its prices and vols."""
+@on_a_book(_moves, _replay(1), options.out, options.plot, options.total_in)
+def scenarios(**params: Any) -> None:
+    """Revalue a book under moves of its prices and vols.
+
+    Without --moves or --replay, prices move by up to 30% and vols by 10 points.
+    """
     from asian_mpdata.desk.jobs import scenario_plots as pictures
 
-    if moves and replay:
+    if params["moves"] and params["replay"]:
         raise InputError("--moves clashes with --replay; give one.")
-    jobs = open_desk(file, out=out, plot=plot, others=[moves] if moves else [], **flags).tables
-    write(outcome := jobs.replay(replay) if replay else jobs.scenarios(moves), out, "scenarios")
-    if plot is not None:
-        kind = "replay" if replay else "moves" if moves else "grid"
-        draw(pictures.plot(pictures.by_currency(outcome.table), kind), plot)
-    conclude(outcome, strict)
+    jobs = open_desk(flags := flags_of(params)).tables
+    days = params["replay"] or (None if flags.moves else flags.replay)
+    outcome = jobs.replay(days) if days else jobs.scenarios(flags.moves)
+    write(outcome, flags.out, "scenarios")
+    if flags.plot is not None:
+        kind = "replay" if days else "moves" if flags.moves else "grid"
+        draw(pictures.plot(pictures.by_currency(outcome.table), kind), flags.plot)
+    conclude(outcome, flags)
 
 
-@_on_a_book
-@_with_previous
-@options.out
-def pnl(file: Path, out: Path | None, strict: bool, **flags: Any) -> None:
+@on_a_book(_with_previous, options.out, options.total_in)
+def pnl(**params: Any) -> None:
     """Explain each trade's change in value since an earlier day."""
-    if (previous := _previous(file, flags)) is None:
-        raise InputError("--previous-date is missing; give the day to compare with.")
-    jobs = open_desk(file, out=out, others=previous.inputs.paths, **flags).tables
-    write(outcome := jobs.pnl(previous), out, "pnl")
-    conclude(outcome, strict)
+    desk = open_desk(flags := flags_of(params))
+    write(outcome := desk._pnl(None), flags.out, "pnl")
+    conclude(outcome, flags)
 
 
-@_on_a_book
-@_with_previous
-@options.sticky
-@options.output("--out", type=FILE, required=True, help="The .html file to write.")
-def report(file: Path, out: Path, sticky: str, strict: bool, **flags: Any) -> None:
+@on_a_book(*_OF_A_PAGE, options.output("--out", type=FILE, help="The .html file to write."))
+def report(**params: Any) -> None:
     """Write the whole day as one page, which needs no network."""
-    from asian_mpdata.desk.page import write_page
-
-    previous = _previous(file, flags)
-    desk = open_desk(file, **flags)
-    conclude(write_page(out, desk.tables, previous, desk.summary, sticky), strict)
+    if (flags := flags_of(params)).out is None:
+        raise InputError("--out is missing; give the .html file to write.")
+    morning = open_desk(replace(flags, out=None))._report(flags.out, None)
+    said = morning.outcome.findings()
+    tell(*(each.text for each in morning.findings() if each not in said))
+    conclude(morning.outcome, flags)
 
 
 @options.command()

@@ -1,39 +1,73 @@
 """What the commands on a book share: opening the desk, and ending with its outcome."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import click
+from click.core import ParameterSource
+
 from asian_mpdata import _checks
+from asian_mpdata.cli import options
 from asian_mpdata.cli.options import NOT_PRICED, PICTURES, tell
 
 if TYPE_CHECKING:
     from asian_mpdata.desk.desk import Desk
+    from asian_mpdata.desk.flags import Flags
     from asian_mpdata.desk.jobs.outcome import Outcome
 
 
-def open_desk(
-    file: Path,
-    tol: float | None = None,
-    out: Path | None = None,
-    plot: Path | None = None,
-    others: Sequence[Path] = (),
-    **flags: Any,
-) -> "Desk":
-    """Where to write is checked before anything is read. `others` are further inputs."""
+def on_a_book(*flags: Callable[[Any], Any], name: str = "file", **settings: Any) -> Any:
+    """Make a command that takes a book or a desk's folder, the shared flags, and these."""
+
+    def command(function: Any) -> click.Command:
+        shared = (options.files, options.tol, options.workers)
+        for flag in reversed((*shared, *flags, options.strict, options.verbose)):
+            function = flag(function)
+        argument = click.argument("file", type=click.Path(path_type=Path), metavar=name.upper())
+        return options.command(**settings)(argument(function))
+
+    return command
+
+
+def flags_of(params: Mapping[str, Any]) -> "Flags":
+    """Give a command's flags, with the settings' defaults for those that were not given."""
+    from dataclasses import fields, replace
+
+    from asian_mpdata.desk.flags import Flags, flags_for
+
+    source, names = (
+        click.get_current_context().get_parameter_source,
+        [x.name for x in fields(Flags)],
+    )
+    given = {k: x for k, x in params.items() if k in names and source(k) != ParameterSource.DEFAULT}
+    if given.get("tol") is not None:
+        _checks.positive("--tol", given["tol"])
+    flags = flags_for(params.get("file"), given)
+    unused: dict[str, Any] = {x: None for x in ("out", "plot") if x not in params}
+    return replace(flags, **unused, implied_vol=flags.implied_vol and "implied_vol" in params)
+
+
+def open_desk(flags: "Flags", log: Callable[[str], object] | None = None) -> "Desk":
+    """Where to write is checked before anything is read."""
     from asian_mpdata.desk.desk import Desk
     from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.tables import writing
 
-    tol = None if tol is None else _checks.positive("--tol", tol)
-    shared = {name: flags[name] for name in ("date", "column", "market", "settings", "history")}
-    inputs = [file, *others, *Inputs(tell, **shared).paths] if out or plot else []
-    if out is not None:
-        writing.check_destination(out, inputs)
-    if plot is not None:
-        writing.check_destination(plot, inputs, PICTURES, "--plot")
-    return Desk(file, tol=tol, **{"log": tell, **flags})
+    if flags.out or flags.plot:
+        files = flags.market, flags.settings, flags.history
+        inputs = Inputs(tell, flags.date, flags.column, *files).paths
+        inputs += Inputs(tell, flags.date, (), flags.previous_market, None).paths
+        inputs += filter(None, [flags.book, flags.moves, flags.theirs, flags.previous_book])
+        if flags.out:
+            writing.check_destination(flags.out, inputs)
+        if flags.plot:
+            writing.check_destination(flags.plot, inputs, PICTURES, "--plot")
+    if flags.kept_day:
+        tell(f"The files are those that were kept in {flags.kept_day}.")
+    is_quiet = flags.folder and not flags.verbose
+    return Desk._of(flags, log or (lambda line: None if is_quiet else tell(line)))
 
 
 def write(outcome: "Outcome", out: Path | None, title: str) -> None:
@@ -55,6 +89,12 @@ def draw(figure: Any, plot: Path) -> None:
         figure.savefig(draft, dpi=130)
 
 
-def conclude(outcome: "Outcome", strict: bool) -> None:
+def conclude(outcome: "Outcome", flags: "Flags") -> None:
+    if flags.folder and not flags.verbose:
+        tell(f"Valuation date: {flags.date}")
     tell(*outcome.lines())
-    sys.exit(NOT_PRICED if not outcome.is_whole or (strict and outcome.has_notes) else 0)
+    leave(outcome, flags)
+
+
+def leave(outcome: "Outcome", flags: "Flags") -> None:
+    sys.exit(NOT_PRICED if not outcome.is_whole or (flags.strict and outcome.has_notes) else 0)

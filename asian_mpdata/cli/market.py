@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from asian_mpdata.cli import options
-from asian_mpdata.cli.desk import draw
+from asian_mpdata.cli.desk import draw, flags_of
 from asian_mpdata.cli.options import NOT_PRICED, PICTURES, tell
 from asian_mpdata.errors import InputError
 
@@ -22,7 +22,7 @@ from asian_mpdata.errors import InputError
 @options.settings
 @options.plot
 @options.strict
-def fit(plot: Path | None, strict: bool, **files: Any) -> None:
+def fit(**params: Any) -> None:
     """Print each quoted vol beside the model's fitted vol.
 
     Expiries are printed in years.
@@ -32,8 +32,9 @@ def fit(plot: Path | None, strict: bool, **files: Any) -> None:
     from asian_mpdata.models import fits
     from asian_mpdata.tables import writing
 
-    inputs = Inputs(tell, **files)
-    if not files["market"]:
+    plot, strict = (flags := flags_of(params)).plot, flags.strict
+    inputs = Inputs(tell, flags.date, flags.column, flags.market, flags.settings)
+    if not flags.market:
         raise InputError("--market is missing; give a file or a folder of quotes.")
     if plot is not None:
         writing.check_destination(plot, inputs.paths, PICTURES, "--plot")

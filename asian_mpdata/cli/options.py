@@ -148,6 +148,7 @@ total_in = output(
     "--total-in", metavar="CODE", help="Also give each total in this currency, at the spot rates."
 )
 strict = output("--strict", is_flag=True, help="Make the exit status 1 if there is any note.")
+verbose = output("--verbose", is_flag=True, help="Say how a folder's files were read, too.")
 out = output("--out", type=FILE, help="A .csv, .tsv or .xlsx file.  [default: CSV on stdout]")
 plot = output("--plot", type=FILE, help="Draw the result in this .png, .pdf or .svg file.")
 

@@ -4,13 +4,13 @@ import json
 import sys
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 from asian_mpdata import _checks as check
 from asian_mpdata.cli import options
+from asian_mpdata.cli.desk import flags_of
 from asian_mpdata.errors import InputError
 from asian_mpdata.valuation import GREEK_ERRORS, GREEKS
 
@@ -134,21 +134,7 @@ def _payoff_flags() -> list[click.Parameter]:
 @options.style("text", "json")
 @options.engine("fused")
 @options.strict
-def price(
-    date: str | None,
-    market: tuple[str, ...],
-    settings: Path | None,
-    strict: bool,
-    explain: bool,
-    history: tuple[str, ...],
-    missing: str,
-    column: tuple[str, ...],
-    tol: float | None,
-    greeks: bool,
-    style: str,
-    engine: str,
-    **terms: str | None,
-) -> None:
+def price(explain: bool, style: str, engine: str, **params: Any) -> None:
     """Price one unit of one trade, which is described by flags.
 
     TIME is a date or a number of years. QUOTE is 0.2, 20%, or a curve such as 0.5:20%,1:25%.
@@ -163,9 +149,13 @@ def price(
 
     if explain and style == "json":
         raise InputError("--explain clashes with --format json, as it prints text; give one.")
-    inputs = Inputs(options.tell, date, column, market, settings, history, missing)
-    tol = None if tol is None else check.positive("tol", tol)
-    request = Request(tol, greeks, by_date=explain, engine=engine)
+    if params["tol"] is not None:
+        check.positive("tol", params["tol"])
+    flags = flags_of(params)
+    terms, strict = {k: x for k, x in params.items() if not hasattr(flags, k)}, flags.strict
+    files = flags.market, flags.settings, flags.history
+    inputs = Inputs(options.tell, flags.date, flags.column, *files, flags.missing)
+    request = Request(flags.tol, flags.greeks, by_date=explain, engine=engine)
     options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
     row = Row({name: inputs.settings.renames.word(name, cell) for name, cell in terms.items()})
     if row.has("trade_date") and row.date("trade_date") > inputs.today:

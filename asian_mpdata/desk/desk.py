@@ -6,15 +6,18 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from asian_mpdata import _checks as check
+from asian_mpdata._files import write_text
 from asian_mpdata.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from asian_mpdata.desk.flags import Flags
     from asian_mpdata.desk.jobs.outcome import Outcome
+    from asian_mpdata.desk.morning import Morning
 
 
 class Desk:
@@ -23,6 +26,8 @@ class Desk:
     Each method gives a pandas frame with the columns of its command. What the command would say
     beside it, such as notes and totals, is the text in the frame's `attrs["summary"]`. A frame
     without a column of problems comes with a warning if it leaves out a trade.
+
+    An argument that is left out, here or in a method, is taken from the settings' `[run]`.
 
     Args:
         book: The trades: a path or a frame.
@@ -66,13 +71,42 @@ class Desk:
         total_in: str | None = None,
     ) -> None:
         # The readers load only once a desk is made, so that `import *` stays light.
-        from asian_mpdata.desk.dispatch import Jobs
-        from asian_mpdata.desk.inputs import Inputs
+        from asian_mpdata.desk.flags import flags_for
 
-        tol = None if tol is None else check.positive("tol", tol)
+        files = {"market": market, "history": history, "date": date, "settings": settings}
+        given: dict[str, Any] = files | {
+            "tol": tol,
+            "jobs": jobs,
+            "scheduler": scheduler,
+            "total_in": total_in,
+        }
+        given |= {"column": column or None, "missing": None if missing == "refuse" else missing}
+        given |= {"implied_vol": implied_vol or None, "strict": strict or None}
+        if book is None:
+            raise check.refusal("book", book, "is no table; give a path or a pandas DataFrame")
+        self._read(flags_for(book, {key: x for key, x in given.items() if x is not None}), log)
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str], date: str | dt.date | None = None) -> Self:
+        """Open a folder that holds a `desk.toml`, whose `[run]` names the files; or a kept day."""
+        if not (isinstance(folder, str | os.PathLike) and Path(folder).is_dir()):
+            raise check.refusal("folder", folder, "is no folder; give one that holds a desk.toml")
+        return cls(folder, date=date)
+
+    @classmethod
+    def _of(cls, flags: "Flags", log: Callable[[str], object]) -> Self:
+        desk = cls.__new__(cls)
+        desk._read(flags, log)
+        return desk
+
+    def _read(self, flags: "Flags", log: Callable[[str], object]) -> None:
+        from asian_mpdata.desk.dispatch import Jobs
+        from asian_mpdata.desk.inputs import Inputs, stamps_of
+
+        tol, jobs = None if flags.tol is None else check.positive("tol", flags.tol), flags.jobs
         if jobs is not None and not (isinstance(jobs, Integral) and 1 <= int(jobs) <= 1024):
             raise check.refusal("jobs", jobs, "is no count of cores; give one from 1 to 1024")
-        if jobs and scheduler:
+        if jobs and flags.scheduler:
             raise InputError(
                 "--jobs clashes with --scheduler, whose workers set the cores; give one."
             )
@@ -82,31 +116,36 @@ class Desk:
             lines.append(line)
             log(line)
 
-        inputs = Inputs(tell, date, column, market, settings, history, missing)
+        files = flags.market, flags.settings, flags.history
+        inputs = Inputs(tell, flags.date, flags.column, *files, flags.missing)
+        self._stamps = stamps_of([*inputs.paths, flags.book, flags.moves] if flags.folder else [])
         # The same jobs with plain tables for results, which the commands write without pandas.
-        self.tables = Jobs(inputs, book, implied_vol, tol, jobs, scheduler, total_in)
-        self.summary, self._is_strict = "\n".join(lines), strict
+        self.tables = Jobs(
+            inputs, flags.book, flags.implied_vol, tol, jobs, flags.scheduler, flags.total_in
+        )
+        self.summary, self._flags, self._log = "\n".join(lines), flags, log
 
-    def marks(self, greeks: bool = False) -> "DataFrame":
+    def marks(self, greeks: bool | None = None) -> "DataFrame":
         """Each trade's own columns, with its value, any problem or note, and any Greeks."""
+        greeks = self._flags.greeks if greeks is None else greeks
         return self._frame(self.tables.marks(greeks, typed=True), shows_problems=True)
 
-    def risk(self, sticky: str = "delta") -> "DataFrame":
+    def risk(self, sticky: str | None = None) -> "DataFrame":
         """Delta by future and vega by expiry.
 
         Args:
-            sticky: With "delta", a smile moves with its price. With "strike", each quoted vol
-                stays at its strike.
+            sticky: With "delta", the default, a smile moves with its price. With "strike", each
+                quoted vol stays at its strike.
         """
-        return self._frame(self.tables.risk(sticky))
+        return self._frame(self.tables.risk(self._flags.sticky if sticky is None else sticky))
 
-    def hedge(self, sticky: str = "delta") -> "DataFrame":
+    def hedge(self, sticky: str | None = None) -> "DataFrame":
         """The orders that offset the book's delta, with one net row for each contract.
 
         Args:
             sticky: As in `risk`.
         """
-        return self._frame(self.tables.hedge(sticky))
+        return self._frame(self.tables.hedge(self._flags.sticky if sticky is None else sticky))
 
     def cash(self) -> "DataFrame":
         """A row for each premium and payment: paid, fixed or expected. None is discounted."""
@@ -119,26 +158,111 @@ class Desk:
             moves: A path or a frame with `scenario`, `underlying`, `price`, `vol` and optionally
                 `contract`. The default is a grid of prices ±30% by vols ±10 points.
         """
-        return self._frame(self.tables.scenarios(moves))
+        return self._frame(self.tables.scenarios(self._flags.moves if moves is None else moves))
 
-    def replay(self, days: int = 250) -> "DataFrame":
-        """Revalue the book on the history's last daily changes. The curve's shape and vols stay."""
-        return self._frame(self.tables.replay(days))
+    def replay(self, days: int | None = None) -> "DataFrame":
+        """Revalue the book on the history's last daily changes, of which the default is 250.
 
-    def pnl(self, previous: "Desk") -> "DataFrame":
-        """Each trade's change since an earlier day: by time, prices, vols, rates and trading."""
-        check.instance("previous", previous, Desk)
-        return self._frame(self.tables.pnl(previous.tables))
+        If the history has single contracts, each future moves apart, and so do any vols in it.
+        """
+        return self._frame(
+            self.tables.replay((self._flags.replay or 250) if days is None else days)
+        )
+
+    def pnl(self, previous: "Desk | None" = None) -> "DataFrame":
+        """Each trade's change since an earlier day: by time, prices, vols, rates and trading.
+
+        Args:
+            previous: The default is the latest day that the desk's folder has kept.
+        """
+        return self._frame(self._pnl(previous))
+
+    def reconcile(self, theirs: Any = None) -> "DataFrame":
+        """Compare another party's marks with ours, and give a cause for each difference.
+
+        Args:
+            theirs: A path or a frame with `id` and `value`, which is that of the position to us.
+        """
+        return self._frame(self.tables.reconcile(self._flags.theirs if theirs is None else theirs))
+
+    def quote(self, **columns: Any) -> "DataFrame":
+        """Price one deal, which is given by the columns of a book, on this desk's market.
+
+        One strike, barrier or target may be "solve". It is then set so that the deal is worth its
+        `premium_price`, or nothing. `unit_value` is the value for each unit of the whole volume.
+        """
+        return self._frame(self.tables.quote(columns), shows_problems=True)
 
     def report(self, path: str | os.PathLike[str], previous: "Desk | None" = None) -> None:
         """Write all of the day as one HTML page, which needs no network."""
-        from asian_mpdata.desk.page import write_page
+        self._check(self._report(Path(path), previous).outcome)
 
-        if previous is not None:
-            check.instance("previous", previous, Desk)
-        self._check(
-            write_page(Path(path), self.tables, previous.tables if previous else None, self.summary)
-        )
+    def keep(self) -> Path:
+        """Do the whole day, and keep it with its inputs. It gives the folder that it wrote.
+
+        Raises:
+            InputError: If the desk was not opened from a folder, or a file has changed since.
+        """
+        day, morning = self._keep()
+        self._check(morning.outcome)
+        if not morning.outcome.is_whole:
+            warnings.warn("\n".join(["Some trades are left out.", *morning.lines()]), stacklevel=2)
+        return day
+
+    # The commands call these too, as they print what the methods above would raise or warn of.
+
+    def _previous(self, given: "Desk | None" = None) -> "Desk | None":
+        from asian_mpdata.desk.flags import previous_flags
+        from asian_mpdata.desk.kept import kept_values
+
+        if given is not None:
+            check.instance("previous", given, Desk)
+            return given
+        if (flags := previous_flags(self._flags)) is None:
+            return None
+        self._log("The previous day:")
+        previous = self._of(flags, lambda line: self._log(f"  {line}"))
+        previous.tables.kept = kept_values(flags.kept_day) if flags.kept_day else None
+        return previous
+
+    def _pnl(self, previous: "Desk | None") -> "Outcome":
+        if (previous := self._previous(previous)) is None:
+            raise InputError("--previous-date is missing; give the day to compare with.")
+        return self.tables.pnl(previous.tables, compares_prices=bool(self._flags.folder))
+
+    def _morning(self, previous: "Desk | None") -> "Morning":
+        from asian_mpdata.desk.morning import Morning
+
+        doubts = []
+        if previous and (day := previous._flags.kept_day) and previous.tables.kept is None:
+            from asian_mpdata.desk.schema.notes import Note
+
+            cause = (
+                f"The files in {day} have been changed, so the gain starts from new marks of it."
+            )
+            doubts.append(Note("stale", "kept day", cause))
+        return Morning(self.tables, self._flags, previous.tables if previous else None, doubts)
+
+    def _report(self, path: Path, previous: "Desk | None") -> "Morning":
+        from asian_mpdata.desk.page import page_of
+        from asian_mpdata.tables.writing import check_destination
+
+        previous = self._previous(previous)
+        inputs = [*self.tables.inputs.paths, *(previous.tables.inputs.paths if previous else ())]
+        check_destination(path, inputs, (".html", ".htm"))
+        write_text(path, page_of(morning := self._morning(previous), self.summary))
+        return morning
+
+    def _keep(self) -> tuple[Path, "Morning"]:
+        from asian_mpdata.desk.keeping import keep
+
+        if (flags := self._flags).days is None:
+            raise InputError("Only a folder's desk keeps its days; open one with Desk.open.")
+        previous, day = self._previous(), flags.days / str(flags.date)
+        stamps = self._stamps | (previous._stamps if previous else {})
+        morning = self._morning(previous)
+        keep(day, morning, flags, previous._flags if previous else None, stamps, self.summary)
+        return day, morning
 
     def _frame(self, outcome: "Outcome", shows_problems: bool = False) -> "DataFrame":
         from asian_mpdata.tables.formats import to_frame
@@ -152,5 +276,5 @@ class Desk:
         return frame
 
     def _check(self, outcome: "Outcome") -> None:
-        if self._is_strict and (outcome.has_notes or not outcome.is_whole):
+        if self._flags.strict and (outcome.has_notes or not outcome.is_whole):
             raise InputError("\n".join(["strict=True allows no note or problem.", *outcome.said()]))

@@ -1,13 +1,13 @@
 """A desk's jobs, each of which gives an `Outcome`. Commands write those, and `Desk` frames them."""
 
 import datetime as dt
-import math
 from collections import defaultdict
-from collections.abc import Collection, Generator, Iterator
-from contextlib import AbstractContextManager, closing
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
+from copy import copy
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,18 +16,27 @@ from asian_mpdata.desk.inputs import Inputs, source_of
 from asian_mpdata.desk.jobs import risk
 from asian_mpdata.desk.jobs.exchange import Exchange, checked_currency
 from asian_mpdata.desk.jobs.marks import Report
-from asian_mpdata.desk.jobs.moves import Scenario, grid, read_moves
-from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out, lines_of
-from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
-from asian_mpdata.desk.schema.book import RESULTS
+from asian_mpdata.desk.jobs.moves import grid, read_moves
+from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
+from asian_mpdata.desk.jobs.run import Memory, RowResult, Run
+from asian_mpdata.desk.schema.book import NUMBER_RESULTS
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import Workers, local_workers
 from asian_mpdata.pricing.items import Request
 from asian_mpdata.tables.raw import Cells
 
-_CAUSES_SHOWN = 10
-_NOT_NUMBERS = ("problem", "valuation_date", "note", "sheet", "read_as")
+
+class Valued(NamedTuple):
+    """A book's rows with their results, and the run that tallies them as they are drawn."""
+
+    run: Run
+    rows: Iterable[RowResult]
+
+
+def _closing(rows: Iterable[RowResult]) -> AbstractContextManager[object]:
+    """Rows that are still to be drawn have workers to stop."""
+    return closing(rows) if isinstance(rows, Generator) else nullcontext()
 
 
 class Jobs:
@@ -48,8 +57,16 @@ class Jobs:
     ) -> None:
         self.inputs, self.request = inputs, Request(tol, grids=False)
         self._premiums, self._jobs, self._scheduler = premiums, jobs, scheduler
-        self._total_in = None if total_in is None else checked_currency(total_in)
+        self.total_in = None if total_in is None else checked_currency(total_in)
         self.run = inputs.run(book, premiums)
+        #: The value of each row's position, if these are the jobs of a day that was kept.
+        self.kept: Sequence[float | None] | None = None
+
+    def remembering(self) -> "Jobs":
+        """Give the same jobs, of which none reads a row or solves an option that another has."""
+        jobs = copy(self)
+        jobs.run = replace(self.run, memory=self.run.memory or Memory())
+        return jobs
 
     def workers(self, tasks: int) -> AbstractContextManager[Workers]:
         if not self._scheduler:
@@ -60,46 +77,52 @@ class Jobs:
 
     def exchange(self) -> Exchange | None:
         """Give a converter into the currency of the totals, if one was asked for."""
-        return Exchange(self.run.markets, self._total_in) if self._total_in else None
+        return Exchange(self.run.markets, self.total_in) if self.total_in else None
 
-    def marks(self, greeks: bool = False, typed: bool = False) -> Outcome:
-        """If `typed`, numbers that were read as text become numbers."""
-        run, request = self.run.anew(), replace(self.request, greeks=greeks)
-        report = Report(run, greeks, self._premiums, exchange := self.exchange())
-
-        def table() -> Iterator[Cells]:
-            with closing(run.results(request, self.workers)) as marks:
-                yield from report.table(marks, typed)
-
-        numbers = [name for name in RESULTS if name not in _NOT_NUMBERS]
-        doubts, sheets = exchange.doubts if exchange else [], {"totals": report.totals()}
-        return Outcome(
-            run, table(), numbers, report.total_lines, doubts=doubts, sheets=dict(sheets)
-        )
-
-    def buckets(
-        self, run: Run, sticky: str, readings: Collection[Reading] | None = None
-    ) -> Generator[RowResult, None, None]:
+    def buckets(self, sticky: str) -> Valued:
+        """Value the book as its rows are drawn, each with its risk by bucket."""
         if sticky not in ("delta", "strike"):
             raise check.refusal("sticky", sticky, "is unknown; give 'delta' or 'strike'")
         request = replace(self.request, buckets=True, sticky_strike=sticky == "strike")
-        return run.results(request, self.workers, readings)
+        return Valued(run := self.run.anew(), run.results(request, self.workers))
 
-    def risk(self, sticky: str = "delta") -> Outcome:
+    def values(self, greeks: bool = False) -> Valued:
+        """Value the book as its rows are drawn."""
+        request = replace(self.request, greeks=greeks)
+        return Valued(run := self.run.anew(), run.results(request, self.workers))
+
+    def marks(
+        self, greeks: bool = False, typed: bool = False, valued: Valued | None = None
+    ) -> Outcome:
+        """If `typed`, numbers that were read as text become numbers."""
+        run, rows = valued or self.values(greeks)
+        report = Report(run, greeks, self._premiums, exchange := self.exchange())
+
+        def table() -> Iterator[Cells]:
+            with _closing(rows):
+                yield from report.table(rows, typed)
+
+        sheets: dict[str, Any] = {"totals": report.totals()}
+        return Outcome(
+            run, table(), NUMBER_RESULTS, report.total_lines, sheets=sheets, exchange=exchange
+        )
+
+    def risk(self, sticky: str = "delta", valued: Valued | None = None) -> Outcome:
         vegas = defaultdict[str, dict[str, float]](lambda: {"vega": 0.0})
-        with closing(self.buckets(run := self.run.anew(), sticky)) as marks:
+        run, marks = valued or self.buckets(sticky)
+        with _closing(marks):
             rows, count = risk.risks(marks, vegas)
         lines = [risk.leaving_out(count)] if count else []
         if exchange := self.exchange():
             lines.append(exchange.line("Total of all", vegas))
         table: list[Any] = [risk.RiskRow._fields, *rows]
-        doubts = exchange.doubts if exchange else []
-        return Outcome(run, table, ["amount", "units"], lambda: lines, count, doubts)
+        return Outcome(run, table, ["amount", "units"], lambda: lines, count, exchange=exchange)
 
-    def hedge(self, sticky: str = "delta") -> Outcome:
+    def hedge(self, sticky: str = "delta", valued: Valued | None = None) -> Outcome:
         from asian_mpdata.desk.jobs.hedge import Hedge, Order
 
-        with closing(self.buckets(run := self.run.anew(), sticky)) as marks:
+        run, marks = valued or self.buckets(sticky)
+        with _closing(marks):
             found = Hedge(marks, run.context.today)
         lines = [*found.remarks, *[risk.leaving_out(found.left_out)] * bool(found.left_out)]
         table: list[Any] = [Order._fields, *found.orders()]
@@ -112,92 +135,52 @@ class Jobs:
             self.run.anew(paid_since=dt.date.min), self.request, self.workers, self.exchange()
         )
 
-    def scenarios(
-        self, moves: object = None, readings: Collection[Reading] | None = None
-    ) -> Outcome:
-        names, doubts = self.run.book.underlyings(), list[Note]()
+    def scenarios(self, moves: object = None) -> Outcome:
+        from asian_mpdata.desk.jobs.scenarios import Revaluation, outcome_of
+
+        run, exchange = self.run.anew(), self.exchange()
+        names, doubts = run.book.underlyings(), list[Note]()
         scenarios = grid(names)
         if moves is not None:
-            renames = self.run.settings.renames
-            names += self.run.markets.converting(names)
-            scenarios = read_moves(
-                source_of(moves, "moves"), list(dict.fromkeys(names)), renames, doubts
-            )
-        outcome = self._revalued(scenarios, readings, {})[0]
+            names = list(dict.fromkeys([*names, *run.markets.converting(names)]))
+            scenarios = read_moves(source_of(moves, "moves"), names, run.settings.renames, doubts)
+        book = Revaluation(run.readings(), self.request.tol, self.workers, exchange=exchange)
+        outcome = outcome_of(run, scenarios, book.under(scenarios, run), exchange)
         return replace(outcome, doubts=[*doubts, *outcome.doubts])
 
     def replay(self, days: int = 250) -> Outcome:
-        from asian_mpdata.desk.jobs.replay import LEAVES_OUT, replay, tail_lines
+        from asian_mpdata.desk.jobs.tails import value_at_risk
 
         if isinstance(days, bool) or not isinstance(days, Integral) or days < 1:
             raise check.refusal("days", days, "is no count; give a whole number such as 250")
-        readings, context = list(self.run.anew().readings()), self.run.context
-        trades = [each.trade for each in readings if each.trade]
-        if not trades:
-            run = self.run.anew()
-            for reading in readings:
-                run.tally(reading)
-            causes = (line.text for line in lines_of(run, _CAUSES_SHOWN))
-            raise InputError("\n".join(["The book has no trade to replay.", *causes]))
-        found = replay(trades, context.history, context.today, int(days))
-        outcome, totals = self._revalued(found.scenarios, readings, found.absent)
-        found.doubts.extend(x for x in outcome.doubts if x.name.endswith(" rate"))
-        tails = [line for currency, each in totals.items() for line in tail_lines(each, currency)]
-        lines = [*found.remarks, *tails, *outcome.totals(), LEAVES_OUT]
-        return replace(outcome, totals=lambda: lines, doubts=found.doubts)
+        run, tol = self.run.anew(), self.request.tol
+        return value_at_risk(run, int(days), tol, self.workers, self.exchange())
 
-    def _revalued(
-        self,
-        scenarios: list[Scenario],
-        readings: Collection[Reading] | None,
-        absent: dict[str, str],
-    ) -> tuple[Outcome, dict[str, list[float]]]:
-        from asian_mpdata.desk.jobs.scenarios import revalue
+    def reconcile(self, theirs: object) -> Outcome:
+        from asian_mpdata.desk.jobs.reconciling import reconcile
 
-        run = self.run.anew()
-        found = revalue(
-            run, readings or run.readings(), scenarios, self.request.tol, self.workers, absent
-        )
-        left_out = sum(found.left_out.values())
-        totals = {
-            currency: (each + 0.0).tolist() for currency, each in sorted(found.totals.items())
-        }
-        if exchange := self.exchange():
-            whole = exchange.total(
-                {key: {str(at): x for at, x in enumerate(each)} for key, each in totals.items()}
-            )
-            totals |= {f"{exchange.currency}, all converted": [*whole.values()]} if whole else {}
-            found.doubts += exchange.doubts
-            if whole:
-                found.left_out[[*totals][-1]] = left_out
-        table: list[Cells] = [["scenario", "currency", "change"]]
-        table += [
-            [scenario.name, currency, None if math.isnan(each[at]) else each[at]]
-            for at, scenario in enumerate(scenarios)
-            for currency, each in totals.items()
-        ]
-        lines = sorted(found.remarks)
-        refused = sorted(found.refused.items())
-        lines += [f"{scenarios[at].name!r} has no total, as {why}" for at, why in refused]
-        for currency in sorted({*totals, *found.left_out}):
-            pairs = zip(totals.get(currency, []), scenarios, strict=False)
-            known = (pair for pair in pairs if not math.isnan(pair[0]))
-            worst = min(known, key=lambda pair: pair[0], default=None)
-            amount = f"{worst[0]:,.2f} ({worst[1].name})" if worst else "none"
-            missing = leaving_out(found.left_out.get(currency, 0))
-            lines.append(f"Worst change{in_currency(currency)}: {amount}{missing}.")
-        count = left_out + len(refused)
-        return Outcome(run, table, ["change"], lambda: lines, count, found.doubts), totals
+        source = source_of(theirs, "theirs")
+        return reconcile(self.run.anew(), source, self.request, self.workers)
 
-    def pnl(self, previous: "Jobs") -> Outcome:
-        from asian_mpdata.desk.jobs.pnl import Change, changes
+    def quote(self, columns: Mapping[str, object]) -> Outcome:
+        from asian_mpdata.desk.jobs.quoting import deal_of, quote
+
+        names = self.run.book.underlyings()
+        return quote(self.inputs.beside(deal_of(columns, names), names), self.request.tol)
+
+    def pnl(self, previous: "Jobs", compares_prices: bool = False) -> Outcome:
+        """If it `compares_prices`, those that have not moved give a note."""
+        from asian_mpdata.desk.jobs.pnl import Change, changes, same_prices
 
         since, today = previous.inputs.today, self.inputs.today
         if since > today:
             raise InputError(f"The previous date {since} is after {today}; exchange the two.")
-        run, before = self.run.anew(since), previous.run.anew(since)
+        run, before = self.remembering().run.anew(since), previous.remembering().run.anew(since)
         aged = previous.inputs.market_files(today)
-        rows, lines = list(changes(run, before, aged, self.request, self.workers)), []
+        rows, lines = (
+            list(changes(run, before, aged, self.request, self.workers, previous.kept)),
+            [],
+        )
         by_currency = dict[str, dict[str, float]]()
         for currency in sorted({row.currency for row in rows}):
             own: list[Any] = [row[2:] for row in rows if row.currency == currency]
@@ -211,12 +194,7 @@ class Jobs:
         if exchange := self.exchange():
             lines.append(exchange.line(f"Since {since}", by_currency, leaving_out(count)))
         table = [Change._fields, *rows]
+        doubts = list(same_prices(run, before)) if compares_prices else []
         return Outcome(
-            run,
-            table,
-            Change._fields[2:],
-            lambda: lines,
-            count,
-            exchange.doubts if exchange else [],
-            before,
+            run, table, Change._fields[2:], lambda: lines, count, doubts, before, exchange=exchange
         )

@@ -2,8 +2,9 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,13 @@ from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.files import MarketFiles, files_in, read_market_files
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book
+from asian_mpdata.tables.cells import text_of
 from asian_mpdata.tables.formats import Frame, Named, Source, is_frame, split_argument
 from asian_mpdata.tables.rows import Row
 
 _POLICIES = ("refuse", "skip", "previous")
+#: By path: its size, and the time of its last change.
+Stamps = dict[Path, tuple[int, int] | None]
 
 
 class Inputs:
@@ -41,10 +45,10 @@ class Inputs:
         if not isinstance(settings, str | os.PathLike | Mapping | None):
             raise check.refusal("settings", settings, "is no file; give a path, or a dictionary")
         stated = Path(settings) if isinstance(settings, str | os.PathLike) else settings
-        self.today = _valuation_date(date)
+        self.today = valuation_date(date)
         self.settings = Settings.load(stated, [column] if isinstance(column, str) else column or ())
         self._tell, self._stated, self._missing = tell, stated, missing
-        self._market, self._history = _sources(market, "market"), _sources(history, "history")
+        self._market, self._history = sources_in(market, "market"), sources_in(history, "history")
         self._others = [source for _, source in self._history]
 
     @property
@@ -89,9 +93,24 @@ class Inputs:
             book.forget_sheets([title for title in book.others if files.has_sheet(source, title)])
         return Run(book, context, markets, self.settings)
 
+    def beside(self, deal: Frame, names: Sequence[str]) -> Run:
+        """Give the run of a deal that is not in the book. `names` are the book's underlyings."""
+        quiet = copy(self)
+        quiet._tell = lambda line: None
+        book = Book.open(deal, self.settings, bool(self._market))
+        names = list({text_of(name): name for name in (*book.underlyings(), *names)}.values())
+        return Run(book, *quiet.shared(names, book.distinct("currency")), self.settings)
+
     def _say(self, *lines: str) -> None:
         for line in lines:
             self._tell(line)
+
+
+def stamps_of(files: Iterable[object]) -> Stamps:
+    """Mark the files that are about to be read, so as to see later whether one has changed."""
+    paths = (Path(each) for each in files if isinstance(each, str | Path))
+    found = {path: path.stat() if path.exists() else None for path in paths}
+    return {path: each and (each.st_size, each.st_mtime_ns) for path, each in found.items()}
 
 
 def source_of(given: Any, what: str) -> Source:
@@ -102,14 +121,14 @@ def source_of(given: Any, what: str) -> Source:
     return Path(given)
 
 
-def _sources(given: Any, what: str) -> list[Named]:
+def sources_in(given: Any, what: str) -> list[Named]:
     """List the sources in an argument: one, a list, or a dictionary by underlying."""
     items = given if isinstance(given, list | tuple) else [] if given is None else [given]
     found: list[Named] = []
     for at, item in enumerate(items, 1):
         if isinstance(item, Mapping):
             for name, each in item.items():
-                found += [(str(name), source) for _, source in _sources(each, f"{name} {what}")]
+                found += [(str(name), source) for _, source in sources_in(each, f"{name} {what}")]
         elif isinstance(item, str):
             found.append(split_argument(item))
         elif is_frame(item) and items[1:]:
@@ -128,7 +147,7 @@ def calendar_lines(codes: Sequence[str], has_market: bool = False) -> list[str]:
     return lines
 
 
-def _valuation_date(given: object) -> dt.date:
+def valuation_date(given: object) -> dt.date:
     if given is None:
         return dt.date.today()
     return Row({"date": str(given)}).date("date")

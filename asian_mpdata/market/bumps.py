@@ -1,12 +1,12 @@
 """Markets with their quotes moved, for Greeks, implied vols and scenarios."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from asian_mpdata._checks import unchecked
-from asian_mpdata.market.futures import AnyMarket
+from asian_mpdata.market.futures import AnyMarket, Future, FuturesMarket
 from asian_mpdata.market.smiles import Smile
-from asian_mpdata.market.spot import Curve, Heston, NormalVol, Vol
+from asian_mpdata.market.spot import Curve, Heston, NormalVol, Vol, follows
 
 #: A bumped smile is fitted again, so these bumps are the same for all trades, which share that fit.
 RATE_STEP, _VOL_STEP = 1e-3, 0.01
@@ -69,3 +69,17 @@ def with_strikes_moved(market: AnyMarket, move: float, only: tuple[int, ...]) ->
             for _, _, vol, at in market.quotes()
         ]
     )
+
+
+def with_each_moved(
+    market: FuturesMarket, prices: Iterable[float], vols: Iterable[float]
+) -> FuturesMarket:
+    """Move each future by its own share, or amount if its vols are normal, and shift its vols."""
+    is_normal = market.has_normal_vols
+
+    def moved(future: Future, move: float, shift: float) -> Future:
+        price = future.price + move * (1 if is_normal else future.price)
+        vol = follows(future.vol, future.price, price) if move else future.vol
+        return unchecked(future, price=price, vol=_shifted(vol, shift) if shift else vol)
+
+    return unchecked(market, futures=tuple(map(moved, market.futures, prices, vols)))

@@ -226,7 +226,7 @@ class Session(ExitStack):
 
     def run(self, job: Callable[[Task], Result], tasks: list[Task], trades: int) -> list[Any]:
         """Give the result of each task, or its exception. The tasks are those of so many trades."""
-        if self._factory is None:
+        if self._factory is None or not tasks:
             return _run_batch(job, list(tasks))
         if not self._workers:
             expected = len(tasks) * self._count // trades

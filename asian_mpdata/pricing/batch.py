@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from asian_mpdata._types import Floats
+from asian_mpdata.contracts import Accumulator, TargetRedemption
 from asian_mpdata.contracts.options import European
 from asian_mpdata.contracts.paths import PathContract
 from asian_mpdata.contracts.terms import Contract, read_contract
@@ -50,6 +50,7 @@ def value_all(
     request: Request,
     workers: WorkerFactory | None = None,
     title: str = "",
+    solved: "Solved | None" = None,
 ) -> Generator[tuple[Tag, Result], None, None]:
     """Yield each item's result beside the tag that it came with, in their order.
 
@@ -59,13 +60,15 @@ def value_all(
         request: What is wanted of them.
         workers: Gives the workers. Without it, all runs in this thread.
         title: That of the progress bar. Without it, there is no bar.
+        solved: What earlier calls found, which is not solved again. It gains what this call finds.
     """
     left, job = iter(items), partial(_work, request=request)
     with Session(workers, count, title) as session:
         while chunk := list(islice(left, ITEMS_AT_ONCE)):
-            plan = _Plan(request)
+            plan, outcomes = _Plan(request, solved), list[Any]()
             entries = [item and plan.enter(item) for _, item in chunk]
-            outcomes = [] if request.checks_only else session.run(job, plan.tasks, len(chunk))
+            if not request.checks_only:
+                outcomes = plan.completed(session.run(job, plan.tasks, len(chunk)))
             for (tag, _), entry in zip(chunk, entries, strict=True):
                 yield tag, _gathered(entry, outcomes, request) if entry else Result()
 
@@ -77,6 +80,22 @@ def value_one(item: Item, request: Request) -> Result:
     if result.problem:
         raise result.problem
     return result
+
+
+@dataclass
+class Solved:
+    """The options that several jobs on one book have solved, so that none is solved twice."""
+
+    #: A number for each schedule, which is quicker to hash.
+    schedules: dict[Hashable, int] = field(default_factory=dict)
+    #: By the number of its schedule, the key of its market, its kind and its strike.
+    priced: dict[Hashable, Priced | AccuracyError] = field(default_factory=dict)
+
+    def serving(self, key: Hashable, tol: float | None) -> Priced | AccuracyError | None:
+        """Give an option's value or its refusal, if that is known."""
+        if not isinstance(found := self.priced.get(key), Priced):
+            return found
+        return Priced(found.valuation) if found.valuation.error <= (tol or math.inf) else None
 
 
 class _Member(NamedTuple):
@@ -112,14 +131,17 @@ class _Entry(NamedTuple):
 class _Plan:
     """The tasks for some items. It fits each market here, so that no two workers do that twice."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, solved: Solved | None = None) -> None:
         self.tasks: list[_Group | Item] = []
-        self._request = request
-        self._groups: dict[Hashable, tuple[int, _Group]] = {}
+        self._request, self._wants_risk = request, request.buckets or request.greeks
+        self._solved = solved if request.scenarios is None else None
+        #: What was solved before. It follows the tasks' outcomes, as the last of them.
+        self._known: list[Priced | AccuracyError] = []
+        self._groups: dict[tuple[Hashable, ...], tuple[int, _Group]] = {}
         self._fitted: dict[Hashable, tuple[Any, Pricer | None]] = {}
         # A schedule is slow to hash, so each object is looked at once. Keeping it holds its id.
         self._by_identity: dict[int, tuple[Contract, int]] = {}
-        self._schedules: dict[Hashable, int] = {}
+        self._schedules = solved.schedules if solved else {}
 
     def enter(self, item: Item) -> _Entry:
         try:
@@ -136,6 +158,10 @@ class _Plan:
         tol, places = self._request.tol and self._request.tol / len(item.holdings), []
         for schedule, kind, strike, _ in item.holdings:
             member = _Member(kind, strike, tol)
+            if known := self._solved_before(schedule, item.market_key, member):
+                places.append((-1, len(self._known)))
+                self._known.append(known)
+                continue
             # Options that share no solve are kept apart, so that they can run side by side.
             is_apart = strike == "floating" or not _may_share(schedule)
             key = self._number(schedule), item.market_key, member if is_apart else kind == "swap"
@@ -146,6 +172,24 @@ class _Plan:
             task, group = self._groups[key]
             places.append((task, group.members.setdefault(member, len(group.members))))
         return places
+
+    def _solved_before(
+        self, schedule: Contract, market: Hashable, member: _Member
+    ) -> Priced | AccuracyError | None:
+        wants_dates = self._request.by_date and isinstance(schedule, PathContract)
+        if not self._solved or wants_dates or self._wants_risk:
+            return None
+        return self._solved.serving((self._number(schedule), market, *member[:2]), member.tol)
+
+    def completed(self, outcomes: list[Any]) -> list[Any]:
+        """Keep the tasks' outcomes for later plans, and add what earlier ones found."""
+        for key, (task, group) in self._groups.items():
+            if self._solved and not isinstance(outcomes[task], Exception):
+                for member, found in zip(group.members, outcomes[task], strict=True):
+                    # An option whose risk is refused may still have a value.
+                    if isinstance(found, Priced) or not self._wants_risk:
+                        self._solved.priced.setdefault((*key[:2], *member[:2]), found)
+        return [*outcomes, self._known]
 
     def _number(self, schedule: Contract) -> int:
         if id(schedule) not in self._by_identity:
@@ -187,14 +231,17 @@ def _may_share(schedule: Contract) -> bool:
 
 def key_of(schedule: Contract) -> Hashable:
     """A user's own contract may have no hash, or one that leaves out some of its terms."""
-    return id(schedule) if isinstance(schedule, PathContract) else schedule
+    is_own = type(schedule) not in (TargetRedemption, Accumulator)
+    return id(schedule) if is_own and isinstance(schedule, PathContract) else schedule
 
 
 def _work(task: _Group | Item, request: Request) -> Any:
     """Do one task, as a worker does."""
     if isinstance(task, Item):
         return _with_implied_vol(task, request)
-    return _solve(task, request) if request.scenarios is None else _changes(task, request.scenarios)
+    if request.scenarios is None:
+        return _solve(task, request)
+    return _changes(task, request.scenarios, request.expands)
 
 
 def _strikes_of(group: _Group) -> "tuple[Strikes, tuple[float | None, ...]]":
@@ -230,32 +277,12 @@ def _solve(group: _Group, request: Request) -> list[Priced | AccuracyError]:
     return [found[at] for at in range(len(tols))]
 
 
-def _changes(group: _Group, scenarios: int) -> list[tuple[Floats, str, str]]:
-    """Give each member's change under each scenario, with any warning about a moved market's fit.
+def _changes(group: _Group, scenarios: int, expands: bool) -> Sequence[Any]:
+    from asian_mpdata.pricing.revaluing import Revaluing
 
-    Where a scenario is refused, the change is NaN, and the last text says why.
-    """
     strikes, tols = _strikes_of(group)
-    tol, is_swap = min(filter(None, tols), default=None), not strikes.signs.any()
-    changes, warnings, today = np.zeros((len(tols), scenarios)), [], None
-    refusal = "Its tol is out of reach; give a larger --tol."
-    for moved in group.moved if any(each.scenarios != [None] for each in group.moved) else ():
-        try:
-            pricer = pricer_for(read_contract(group.schedule, moved.market), moved.market, is_swap)
-            warnings.append("" if is_swap else pricer.fit_warning(math.nan))
-            values = pricer.values_after(strikes, tol, np.array(moved.moves))
-        except (InputError, AccuracyError) as error:
-            if today is None:
-                raise
-            values, refusal = np.full((len(tols), len(moved.moves)), math.nan), str(error)
-        if today is None:
-            today, values = values[:, :1], values[:, 1:]
-        changes[:, [at for at in moved.scenarios if at is not None]] = values - today
-    if today is not None:
-        changes[np.isnan(today[:, 0])] = math.nan
-    # A warning about today's fit is the item's own already.
-    worse = [f"In a scenario: {text}" for text in warnings[1:] if text and not warnings[0]]
-    return [(row, "".join(worse[:1]), refusal if np.isnan(row).any() else "") for row in changes]
+    tol = min(filter(None, tols), default=None)
+    return Revaluing(group.schedule, strikes, tol).changes(group.moved, scenarios, expands)
 
 
 def _with_implied_vol(item: Item, request: Request) -> Result:

@@ -26,6 +26,8 @@ class Request:
     sticky_strike: bool = False
     #: If given, the change in value under each of so many scenarios is wanted instead.
     scenarios: int | None = None
+    #: Whether those changes may be expanded in the curves' shapes and in the vols.
+    expands: bool = False
     #: Whether only the fit of each item's market is checked, and nothing is solved.
     checks_only: bool = False
     #: Whether a contract that pays on many dates gives the value of each, as its `Result.legs`.
@@ -58,7 +60,8 @@ class MovedMarket:
     """A market, and the moves of all its prices that give some scenarios. None stands for today."""
 
     market: Priceable
-    moves: list[float] = field(default_factory=list)
+    #: By scenario and by leg, as in `Pricer.values_after`.
+    moves: list[tuple[float, ...]] = field(default_factory=list)
     scenarios: list[int | None] = field(default_factory=list)
 
 

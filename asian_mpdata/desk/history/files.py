@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,6 +21,7 @@ from asian_mpdata.desk.history.columns import (
     underlying_column,
 )
 from asian_mpdata.desk.history.series import Entry, Gap, History, Series, Unusable
+from asian_mpdata.desk.history.vols import bare_scale, read_vol, vol_columns
 from asian_mpdata.desk.schema.text import line_of, stated_units, units_in
 from asian_mpdata.desk.schema.words import sign_in, split_header
 from asian_mpdata.errors import InputError
@@ -45,6 +46,7 @@ def read_history(sources: Sequence[Named], renames: Renames) -> History:
         with naming(path):
             files, others = _files(path, renames)
             found = _as_named([series for file in files for series in file.series()], name)
+            found += _vols_as_named([vols for file in files for vols in file.vols()], name)
             unread = f" Other sheets not read: {listed(map(repr, others), 10)}." if others else ""
             history.add(f"{path}: {' '.join(file.remarks() for file in files)}{unread}", found)
     return history
@@ -84,6 +86,11 @@ def _is_header(row: Cells, renames: Renames) -> bool:
     return len(row) > 1 and titled and not _is_dated(row)
 
 
+def _vols_as_named(found: list[Series], name: str | None) -> list[Series]:
+    is_one = name and len({series.of for series in found}) == 1
+    return [replace(series, of=name) for series in found] if name and is_one else found
+
+
 def _as_named(found: list[Series], name: str | None) -> list[Series]:
     if name is None:
         return found
@@ -100,6 +107,10 @@ def _as_named(found: list[Series], name: str | None) -> list[Series]:
                 f"{name}=, or pick a column with --column THEIRS=price."
             )
     return [replace(series, names=(name,), alone=False, month=None) for series in found]
+
+
+def _read_price(row: Row) -> float:
+    return row.amount("price")
 
 
 class _File:
@@ -131,8 +142,14 @@ class _File:
         self._names = underlying_column(sources, self._dates, renames)
         if self._names:
             sources.remove(self._names)
-        self._prices = price_columns(sources, bool(self._names or self._contracts), renames)
-        used = [source for price in self._prices for source in price.sources]
+        is_long = bool(self._names or self._contracts)
+        self._vols = vol_columns(sources, is_long, renames)
+        if self._names and not self._contracts and not self._names_contracts():
+            self._vols = []
+        others = [source for source in sources if all(source is not v.source for v in self._vols)]
+        has_prices = not self._vols or any(source.share("numbers") >= 0.5 for source in others)
+        self._prices = price_columns(others, is_long, renames) if has_prices else []
+        used = [source for price in (*self._prices, *self._vols) for source in price.sources]
         self.is_chosen = any(source.chosen(renames) == "price" for source in used)
         self._unused = [
             s for s in sources if s not in used and (s.titles or any(map(text_of, s.cells)))
@@ -160,6 +177,10 @@ class _File:
                 if is_telling and 2 * sum(bool(code.month) for code in codes) > len(source.cells):
                     return source
         return None
+
+    def _names_contracts(self) -> bool:
+        cells = self._names.cells if self._names else ()
+        return 2 * sum(bool(parse_code(cell, dt.date.today()).month) for cell in cells) > len(cells)
 
     def _cells(self, sources: list[Source]) -> Iterator[Cell]:
         rows = (row for row in map(self._grid.__getitem__, self._body) if len(row) <= self._widest)
@@ -194,6 +215,17 @@ class _File:
         return [
             self._series(p, *key, rows) for p in self._prices for key, rows in self._rows.items()
         ]
+
+    def vols(self) -> list[Series]:
+        found = []
+        for column in self._vols:
+            read = partial(read_vol, scale=bare_scale(column.source))
+            for key, rows in self._rows.items():
+                series = self._series(column, *key, rows)
+                code = parse_code(key[1] or series.names[0], self._first_day(rows))
+                entries = partial(self._entries, column, rows, read)
+                found.append(replace(series, entries=entries, month=code.month, is_of_vols=True))
+        return [series for series in found if series.month]
 
     def _series(self, price: Price, name: str, contract: Cell, numbers: list[int]) -> Series:
         stems = (stem for stem, unit in map(split_header, price.names) if unit.is_money and stem)
@@ -241,7 +273,9 @@ class _File:
                 found |= {u for u in units_in(line) if u.is_money and is_title and is_of_all}
         return found - {NO_UNIT}
 
-    def _entries(self, price: Price, numbers: list[int]) -> Iterator[tuple[dt.date, Entry, str]]:
+    def _entries(
+        self, price: Price, numbers: list[int], read: Callable[[Row], float] = _read_price
+    ) -> Iterator[tuple[dt.date, Entry, str]]:
         for number in numbers:
             cells, place = self._grid[number], f"{self._path}: Row {number}"
             named = {"date": cells[self._dates.place], "price": cell_at(cells, price.source.place)}
@@ -255,23 +289,23 @@ class _File:
                         either = replace(row, conventions=Conventions(day_first=day_first))
                         yield either.date("date"), Unusable(f"{self._path}: {error}"), place
                 continue
-            entry = self._entry(row, len(cells), place)
+            entry = self._entry(row, len(cells), place, read)
             if price.high and isinstance(entry, float):
                 high = row.with_cells(price=cell_at(cells, price.high.place))
-                other = self._entry(high, len(cells), place)
+                other = self._entry(high, len(cells), place, read)
                 entry = (entry + other) / 2 if isinstance(other, float) else other
             if price.source.place in self._grid.struck.get(number, ()):
                 entry = Gap(f"{place} is struck through")
             yield date, entry, place
 
-    def _entry(self, row: Row, width: int, place: str) -> Entry:
+    def _entry(self, row: Row, width: int, place: str, read: Callable[[Row], float]) -> Entry:
         if width > self._widest:
             return Unusable(f"{self._path}: {split_cell(row.number or 0, width, self._columns)}")
         if is_no_value(cell := row.cells["price"]):
             shown = repr(str(cell).strip()) if row.has("price") else "nothing"
             return Gap(f"{place}, column price: {shown} stands in its place")
         try:
-            return row.amount("price")
+            return read(row)
         except InputError as error:
             return Unusable(f"{self._path}: {error}")
 
@@ -285,6 +319,8 @@ class _File:
             remarks.append(f"underlyings from column {self._names}")
         if self._contracts:
             remarks.append(f"contracts from column {self._contracts}")
+        if self._vols:
+            remarks.append(f"vols from column {listed(each.source for each in self._vols)}")
         if self._unused:
             remarks.append(f"not used: {', '.join(map(str, self._unused))}")
         if self._undated:

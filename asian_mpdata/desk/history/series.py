@@ -61,6 +61,8 @@ class Series:
     #: If it is of one contract: that contract's month, and its underlying or its code's root.
     month: dt.date | None = None
     of: str = ""
+    #: Whether it holds that contract's vols, and not its prices.
+    is_of_vols: bool = False
 
     @property
     def label(self) -> str:
@@ -237,18 +239,28 @@ class History:
     underlyings: Collection[str] = ()
     listed: Callable[[str], Listed] = lambda name: Listed()
     _files: list[tuple[str, list[Series]]] = field(default_factory=list)
+    _vols: list[Series] = field(default_factory=list)
     _prices: dict[Hashable, Prices | None] = field(default_factory=dict)
 
     def add(self, remarks: str, series: list[Series]) -> None:
-        self._files.append((remarks, series))
+        self._files.append((remarks, [each for each in series if not each.is_of_vols]))
+        self._vols += [each for each in series if each.is_of_vols]
 
     @property
     def _series(self) -> list[Series]:
         return [series for _, found in self._files for series in found]
 
-    def _contracts(self, name: str) -> list[Series]:
+    def by_contract(self, name: str, of_vols: bool = False) -> dict[dt.date, Prices]:
+        """Give the past prices of an underlying's single contracts, or their vols, by month."""
+        months, doubts = defaultdict[dt.date, list[Series]](list), list[Note]()
+        for series in self._contracts(name, of_vols):
+            own = series if of_vols else _in_unit(series, name, self.listed(name), doubts)
+            months[cast(dt.date, series.month)].append(own)
+        return {month: Prices.of(found, doubts) for month, found in sorted(months.items())}
+
+    def _contracts(self, name: str, of_vols: bool = False) -> list[Series]:
         """Give the series of an underlying's single contracts."""
-        found = [series for series in self._series if series.month]
+        found = [series for series in (self._vols if of_vols else self._series) if series.month]
         code = self.listed(name).product.code if found else ""
         named = [
             series

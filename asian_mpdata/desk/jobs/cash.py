@@ -12,7 +12,7 @@ from asian_mpdata.contracts.options import European
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
-from asian_mpdata.desk.jobs.run import Run, valued
+from asian_mpdata.desk.jobs.run import Run
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.words import EXERCISES
 from asian_mpdata.desk.trades.legs import Leg, as_decimal, finished_mean
@@ -119,7 +119,7 @@ def cash(run: Run, request: Request, workers: WorkerFactory, exchange: Exchange 
     rows: list[Cells] = [["id", "payment", "currency", "average", "amount", "state"]]
     totals: dict[str, dict[str, float]] = {}
     left_out: dict[str, int] = {}
-    for reading in valued(run.readings(), len(run.book), replace(request, by_date=True), workers):
+    for reading in run.valued(replace(request, by_date=True), workers):
         entry, found = reading.entry, []
         if reading.trade and reading.result:
             found = list(payments(reading.trade, reading.result, run.context.today))
@@ -156,7 +156,7 @@ def cash(run: Run, request: Request, workers: WorkerFactory, exchange: Exchange 
         ("average", "amount"),
         lambda: lines,
         sum(left_out.values()),
-        exchange.doubts if exchange else [],
+        exchange=exchange,
     )
 
 

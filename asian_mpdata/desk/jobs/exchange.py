@@ -24,6 +24,11 @@ class Exchange:
         self.currency, self.doubts = currency, list[Note]()
         self._markets, self._rates = markets, dict[str, float | None]()
 
+    @property
+    def title(self) -> str:
+        """What stands in a column of currencies, for the total of them all."""
+        return f"{self.currency}, all converted"
+
     def rate(self, currency: str) -> float | None:
         """Give what one of a currency is worth, by its own pair or else through a third."""
         if currency not in self._rates:

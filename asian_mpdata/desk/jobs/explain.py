@@ -46,7 +46,7 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
         **_markets(trade),
         "units": "not settled" if units is None else f"{units:,.10g}",
     }
-    lines, approximate = [read_as(trade, today), *_aligned(terms)], _approximations(trade)
+    lines, approximate = [read_as(trade, today), *_aligned(terms)], approximations(trade)
     lines += _periods(trade.path, mark, today) if trade.path else ()
     for at, (leg, valuation) in enumerate(
         () if trade.path else zip(trade.legs, mark.legs, strict=True)
@@ -98,7 +98,7 @@ def _periods(path: BookedPath, mark: Result, today: dt.date) -> Iterator[str]:
         yield f"{''.join(days)}{each.weight:<10.6g}{state:<10}{price:<14.8g}{cash + 0.0:.8g}"
 
 
-def _approximations(trade: Trade) -> list[float]:
+def approximations(trade: Trade) -> list[float]:
     """Each leg's value as a counterparty is likely to mark it, where that method applies."""
     if is_linear(trade.kind) or trade.lacks_vol or trade.quoted.joint or trade.path:
         return []

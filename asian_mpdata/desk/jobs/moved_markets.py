@@ -3,19 +3,20 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import parse_code
 from asian_mpdata.conventions.products import name_key
 from asian_mpdata.conventions.units import Unit, pair_of, price_in
-from asian_mpdata.desk.jobs.moves import Move, Scenario
+from asian_mpdata.desk.jobs.moves import Move, Scenario, Step
 from asian_mpdata.desk.quotes.dates import month_of
-from asian_mpdata.desk.quotes.quotes import BuiltMarket, TwoPriceMarket
+from asian_mpdata.desk.quotes.quotes import BuiltMarket
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.trades.payoffs import other_currency
 from asian_mpdata.errors import InputError
-from asian_mpdata.market.bumps import levels_of, lowest_vol, with_vols_shifted
-from asian_mpdata.market.futures import AnyMarket
+from asian_mpdata.market.bumps import levels_of, lowest_vol, with_each_moved, with_vols_shifted
+from asian_mpdata.market.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market.smiles import USUAL_VOL, VOL_LIMIT
 from asian_mpdata.market.spot import NormalVol
 from asian_mpdata.pricing.items import MovedMarket
@@ -38,39 +39,56 @@ def moved_markets(
     parts = [part if needs_vols else _unbounded(part, scenarios) for part in quoted.parts]
     for part in parts:
         doubts += _large_moves(part, scenarios)
-    if quoted.joint:
-        return _of_parts(replace(quoted.joint, parts=parts), scenarios, today, remarks)
-    quoted = parts[0]
-    is_normal = quoted.market.has_normal_vols
-    markets: dict[tuple[object, ...], MovedMarket] = {(): MovedMarket(quoted.market, [0.0], [None])}
+    joint = quoted.joint
+
+    def built(rests: Sequence[list[Move]]) -> MovedMarket:
+        legs = [_moved(*pair, today, remarks) for pair in zip(parts, rests, strict=True)]
+        return MovedMarket(joint.build(legs) if joint else legs[0])
+
+    markets = {repr([[]] * len(parts)): (first := built([[]] * len(parts)))}
+    first.moves, first.scenarios = [(0.0,) * len(parts)], [None]
     for at, scenario in enumerate(scenarios):
-        if not (moves := _on(quoted, scenario)):
-            continue
-        priced, whole = [move for move in moves if move.price], 0.0
-        if all(isinstance(m.price, Percent) != is_normal and not m.contract for m in priced):
-            for move in priced:
-                if move.price <= -1 and not is_normal:
-                    raise InputError(f"{move.place}: {_BELOW_ZERO}")
-                whole += move.price * (1 if is_normal else 1 + whole)
-            moves = [move._replace(price=0.0) for move in moves if move.vol]
-        rest = tuple((repr(m.price), type(m.price), m.vol, m.contract) for m in moves)
-        if rest not in markets:
-            markets[rest] = MovedMarket(_moved(quoted, moves, today, remarks))
-        markets[rest].moves.append(whole)
-        markets[rest].scenarios.append(at)
+        if any(moves := [_on(part, scenario) for part in parts]):
+            wholes, rests = zip(*map(_split, parts, moves), strict=True)
+            if (key := repr([[*map(_identity, rest)] for rest in rests])) not in markets:
+                markets[key] = built(rests)
+            legs = starmap(joint.move_of_leg, enumerate(wholes)) if joint else wholes
+            markets[key].moves.append(tuple(legs))
+            markets[key].scenarios.append(at)
     return list(markets.values())
+
+
+def _split(quoted: BuiltMarket, moves: list[Move]) -> tuple[float, list[Move]]:
+    """Give the move of all prices alike that is among these moves, and the moves that are left."""
+    is_normal = quoted.market.has_normal_vols
+    priced, whole = [move for move in moves if move.price or move.curve], 0.0
+    for move in priced:
+        is_alike = not (move.contract or move.curve or move.holds_strikes)
+        if not is_alike or isinstance(move.price, Percent) == is_normal:
+            return 0.0, moves
+        if move.price <= -1 and not is_normal:
+            raise InputError(f"{move.place}: {_BELOW_ZERO}")
+        whole += move.price * (1 if is_normal else 1 + whole)
+    return whole, [move._replace(price=0.0) for move in moves if move.vol]
+
+
+def _identity(move: Move) -> object:
+    terms = move.vol, type(move.vol), move.contract, move.holds_strikes
+    return id(move.curve) if move.curve else (move.price, type(move.price), *terms)
 
 
 def _on(quoted: BuiltMarket, scenario: Scenario) -> list[Move]:
     """Give a scenario's moves of one underlying, in the unit of its market."""
     key = name_key(quoted.listing.name)
     moves = (_in_unit(quoted, move) for move in scenario.moves if name_key(move.underlying) == key)
-    return [move for move in moves if move.price or move.vol]
+    return [move for move in moves if move.price or move.vol or move.curve]
 
 
 def _in_unit(quoted: BuiltMarket, move: Move) -> Move:
     """An amount with no unit is in that of the market's files, which may be cents."""
     listing, is_normal = quoted.listing, quoted.market.has_normal_vols
+    if move.curve and not (quoted.contracts and move.curve.keys() >= {*quoted.contracts}):
+        move = move._replace(curve=None)  # A row with a price of its own follows the first future.
     if not move.place:
         return move._replace(price=move.amount) if is_normal and move.amount is not None else move
     if is_normal and not isinstance(move.vol, Percent):
@@ -123,25 +141,12 @@ def _unbounded(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> BuiltMarke
     return replace(quoted, market=market.with_one_vol(NormalVol(0)))
 
 
-def _of_parts(
-    joint: TwoPriceMarket, scenarios: Sequence[Scenario], today: dt.date, remarks: set[str]
-) -> list[MovedMarket]:
-    """Each part moves alone, and the whole is made again."""
-    markets = [MovedMarket(joint.market, [0.0], [None])]
-    for at, scenario in enumerate(scenarios):
-        if any(moves := [_on(part, scenario) for part in joint.parts]):
-            pairs = zip(joint.parts, moves, strict=True)
-            markets.append(
-                MovedMarket(
-                    joint.build([_moved(*pair, today, remarks) for pair in pairs]), [0.0], [at]
-                )
-            )
-    return markets
-
-
 def _moved(quoted: BuiltMarket, moves: list[Move], today: dt.date, remarks: set[str]) -> AnyMarket:
     market = quoted.market
     for move in moves:
+        if move.curve and isinstance(market, FuturesMarket):
+            market = _with_curve(market, [move.curve[label] for label in quoted.contracts])
+            continue
         try:
             only = _places(quoted, move.contract, today) if move.contract else None
             if move.vol:
@@ -151,10 +156,21 @@ def _moved(quoted: BuiltMarket, moves: list[Move], today: dt.date, remarks: set[
         try:
             is_share = isinstance(move.price, Percent)
             factor, amount = (1 + move.price, 0.0) if is_share else (1.0, float(move.price))
+            vols = market.vols
             market = market.with_prices_moved(factor, amount, only) if move.price else market
+            market = market.with_vols(vols) if move.holds_strikes else market
         except InputError:
             raise InputError(f"{move.place}: {_BELOW_ZERO}") from None
     return market
+
+
+def _with_curve(market: FuturesMarket, steps: list[Step]) -> FuturesMarket:
+    if market.has_normal_vols:
+        return with_each_moved(market, [step.amount for step in steps], [0.0] * len(steps))
+    lows = (min(levels_of(vol)) for vol in market.vols)
+    pairs = zip(steps, lows, strict=True)
+    shifts = [max(step.vol, (_LEAST_LEFT - 1) * low) if low else 0.0 for step, low in pairs]
+    return with_each_moved(market, [step.share for step in steps], shifts)
 
 
 def _places(quoted: BuiltMarket, contract: str, today: dt.date) -> list[int]:

@@ -1,7 +1,7 @@
 """Scenarios as moves of prices and vols: from a user's table, or the usual grid."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from asian_mpdata._words import listed
@@ -35,6 +35,14 @@ MOVES = Layout(
 GRID_PRICES, GRID_VOLS = (-30, -20, -10, 0, 10, 20, 30), (-10, 0, 10)
 
 
+class Step(NamedTuple):
+    """One future's move on a day of the history: as a share, as an amount, and in vol."""
+
+    share: float
+    amount: float
+    vol: float = 0.0
+
+
 class Move(NamedTuple):
     """A move of one underlying's prices and vols.
 
@@ -51,6 +59,10 @@ class Move(NamedTuple):
     unit: Unit = NO_UNIT
     #: Of a day's move in the history: its amount, for a price that may be negative.
     amount: float | None = None
+    #: Of a day's move of a whole curve: each future's own, by its name.
+    curve: Mapping[str, Step] | None = None
+    #: Whether each vol stays at its strike. Otherwise the smiles move with their prices.
+    holds_strikes: bool = False
 
 
 class Scenario(NamedTuple):

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from asian_mpdata._words import counted, joined, listed
+from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.run import Run
-from asian_mpdata.desk.schema.notes import Note, product_table, quoted
+from asian_mpdata.desk.schema.notes import Cause, Note, product_table, quoted
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
 
@@ -19,7 +20,8 @@ _HEAD = """\
 """
 
 
-class Finding(NamedTuple):
+@dataclass(frozen=True)
+class Finding:
     """One thing that a run has to say.
 
     Its kind is "note", "problem", "more", "finished" or "accepted".
@@ -27,6 +29,7 @@ class Finding(NamedTuple):
 
     kind: str
     text: str
+    cause: Cause | None = field(default=None, compare=False)
 
 
 def lines_of(run: Run, most: int | None = None) -> Iterator[Finding]:
@@ -34,7 +37,7 @@ def lines_of(run: Run, most: int | None = None) -> Iterator[Finding]:
     for kind, tally in (("note", run.notes), ("problem", run.problems)):
         causes = list(tally.causes.values())
         for cause in causes[:most]:
-            yield Finding(kind, f"{kind.capitalize()} on {cause.reach}: {cause.first}")
+            yield Finding(kind, f"{kind.capitalize()} on {cause.reach}: {cause.first}", cause)
         if more := len(causes[most:] if most else ()):
             yield Finding(
                 "more", f"{counted(more, f'more {kind}')}; the command check lists them all."
@@ -108,6 +111,17 @@ class Outcome:
     others: list["Outcome"] = field(default_factory=list)
     #: The further sheets of a workbook.
     sheets: dict[str, Iterable[Sequence[Cell]]] = field(default_factory=dict)
+    #: What converted its totals, which knows of any rate that was missing.
+    exchange: Exchange | None = None
+    #: Those of its lines that say how it was made, which a page shows beside its table.
+    remarks: list[str] = field(default_factory=list)
+    #: Of a replay: whether it leaves the shape or the vols of some curve as they are.
+    is_partial: bool = False
+
+    @property
+    def _open_doubts(self) -> list[Note]:
+        of_rates = self.exchange.doubts if self.exchange else []
+        return self.run.settings.open_among([*self.doubts, *of_rates])
 
     @property
     def _runs(self) -> list[Run]:
@@ -121,7 +135,7 @@ class Outcome:
     @property
     def has_notes(self) -> bool:
         is_noted = any(r.notes.trades for r in self._runs) or any(o.has_notes for o in self.others)
-        return is_noted or bool(self.run.settings.open_among(self.doubts))
+        return is_noted or bool(self._open_doubts)
 
     def findings(self) -> list[Finding]:
         """Each note and problem, once. What the settings accept is listed for the main run only."""
@@ -129,7 +143,7 @@ class Outcome:
         more = [line for each in self.others for line in each.findings()]
         if before := self.previous:
             more[:0] = [
-                line._replace(text=f"On {before.context.today}: {line.text}")
+                Finding(line.kind, f"On {before.context.today}: {line.text}")
                 for line in lines_of(before, _CAUSES_SHOWN)
                 if line not in own
             ]
@@ -138,8 +152,8 @@ class Outcome:
                 [*own, *(line for line in more if line.kind not in ("accepted", "finished"))]
             )
         )
-        open_notes = self.run.settings.open_among(self.doubts)
-        return lines + [Finding("note", f"Note: {doubt}") for doubt in open_notes]
+        notes = (Finding("note", f"Note: {x}", Cause(x)) for x in self._open_doubts)
+        return [*lines, *(note for note in notes if note not in lines)]
 
     def said(self) -> list[str]:
         return [line.text for line in self.findings()]

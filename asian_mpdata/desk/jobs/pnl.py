@@ -1,17 +1,18 @@
 """From one day's value to another's, in steps that each revalue the whole book."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from asian_mpdata._words import joined
 from asian_mpdata.conventions.periods import years_to
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.jobs.cash import payments, premium_notes
 from asian_mpdata.desk.jobs.exchange import Exchange
-from asian_mpdata.desk.jobs.run import Reading, RowResult, Run, holdings_of, valued
+from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
 from asian_mpdata.desk.markets.markets import Markets, with_plain_vols, with_vols_of
 from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
@@ -68,11 +69,30 @@ class _Worth(NamedTuple):
 
 
 def changes(
-    today: Run, previous: Run, aged: MarketFiles | None, request: Request, workers: WorkerFactory
+    today: Run,
+    previous: Run,
+    aged: MarketFiles | None,
+    request: Request,
+    workers: WorkerFactory,
+    kept: Sequence[float | None] | None = None,
 ) -> Iterator[Change]:
-    """Both runs read what was paid since the previous day. `aged` are its files, read as today."""
-    valuer = _Valuer(request, workers)
-    now, before = (valuer.marks(list(run.readings())) for run in (today, previous))
+    """Both runs read what was paid since the previous day. They share a memory of what is solved.
+
+    Args:
+        today: Today's run.
+        previous: That of the previous day.
+        aged: That day's files, read as if it were today.
+        request: It has the tolerance.
+        workers: Gives the workers.
+        kept: The value of each row of the previous book, if that day was kept.
+    """
+
+    def marks(rows: Collection[Reading]) -> dict[Entry, Reading]:
+        return {row.entry: row for row in today.valued(request, workers, rows)}
+
+    now, before = marks([*today.readings()]), {row.entry: row for row in previous.readings()}
+    values = dict(zip(before, kept, strict=True)) if kept and len(kept) == len(before) else {}
+    before |= marks([row for entry, row in before.items() if values.get(entry) is None])
     pairs = list(_pairs(today, previous))
     held = [(new, old) for new, old in pairs if old and before[old].trade]
     rows = {old: previous.book.row(old) for _, old in held}
@@ -82,28 +102,29 @@ def changes(
         for new, old in held:
             with suppress(InputError):
                 rows[old] = _with_cells(rows[old], today.book.row(new), names) if new else rows[old]
-        steps[step] = valuer.marks([run.read(old, row) for old, row in rows.items()])
+        steps[step] = marks([run.read(old, row) for old, row in rows.items()])
     for new, earlier in pairs:
         is_new = not (
             earlier
             and (before[earlier].trade or before[earlier].problem or before[earlier].finished)
         )
         ends = [
-            _tallied(run, marks[entry], run is previous, is_new) if entry else None
-            for run, marks, entry in ((previous, before, earlier), (today, now, new))
+            _tallied(run, found[entry], run is previous, is_new) if entry else None
+            for run, found, entry in ((previous, before, earlier), (today, now, new))
         ]
         if not any(end and end.counts for end in ends):
             continue
         last = [end for end in ends if end and end.counts][-1]
         run = today if last is ends[1] else previous
         change = Change(run.book.id_of(last.entry), run.currency_of(last))
-        between = {step: marks[earlier] for step, marks in steps.items() if earlier in marks}
+        change = change._replace(previous_value=values.get(earlier) if earlier else None)
+        between = {step: found[earlier] for step, found in steps.items() if earlier in found}
         try:
             yield _explained(change, ends, between, today, is_new)
         except InputError as error:
             if not any(end and end.problem for end in ends):
                 run.tally(Reading(last.entry).failed(error))
-            yield change
+            yield Change(*change[:2])
 
 
 def _tallied(run: Run, reading: Reading, is_previous: bool, is_new: bool) -> RowResult:
@@ -131,6 +152,7 @@ def _explained(
     if any(end and end.problem for end in ends):
         raise InputError("It has a problem.")
     first, last = (_worth(end.trade, end.result, today) if end else _Worth() for end in ends)
+    first = first if change.previous_value is None else _Worth(change.previous_value)
     worths = [first]
     for step in STEPS:
         if (reading := between.get(step)) and (problem := reading.problem):
@@ -172,27 +194,26 @@ def _worth(trade: Trade | None, result: Result | None, today: Run) -> _Worth:
     return _Worth(sum(payment.value for payment in found) + 0.0, cash + 0.0)
 
 
-class _Valuer:
-    """The same options on the same market are valued once, so a step that changes nothing is 0."""
+def same_prices(today: Run, previous: Run) -> Iterator[Note]:
+    """Note each underlying whose prices are all those of the previous day, as an old file's are."""
+    now, before = map(_prices_by_underlying, (today, previous))
+    for name, prices in now.items() if previous.context.today < today.context.today else ():
+        shared = prices.keys() & before.get(name, {}).keys()
+        if shared and all(prices[key] == before[name][key] for key in shared):
+            cause = (
+                f"The prices{name and f' of {name}'} are the same as on {previous.context.today}; "
+                "check that the files are today's."
+            )
+            yield Note("stale", joined(name, "prices"), cause)
 
-    def __init__(self, request: Request, workers: WorkerFactory) -> None:
-        self._request, self._workers = request, workers
-        self._known: dict[Hashable, Reading] = {}
 
-    def marks(self, rows: list[Reading]) -> dict[Entry, Reading]:
-        keys = {
-            entry: (trade.quoted.identity, *holdings_of(trade))
-            for entry, trade, *_ in rows
-            if trade
-        }
-        new = [row for row in rows if row.trade and keys[row.entry] not in self._known]
-        with closing(valued(new, len(new), self._request, self._workers)) as found:
-            self._known |= {keys[row.entry]: row for row in found}
-        marks = {row.entry: row for row in rows}
-        for entry, key in keys.items():
-            row, known = marks[entry], self._known[key]
-            marks[entry] = row._replace(result=known.result, problem=known.problem)
-        return marks
+def _prices_by_underlying(run: Run) -> dict[str, dict[str, set[float]]]:
+    found = defaultdict[str, dict[str, set[float]]](lambda: defaultdict(set))
+    parts = {id(x): x for row in run.readings() if row.trade for x in row.trade.quoted.parts}
+    for part in parts.values():
+        for label, price in zip(part.contracts or ["spot"], part.market.prices, strict=True):
+            found[part.listing.name][label].add(price)
+    return found
 
 
 def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Markets]:

@@ -1,12 +1,11 @@
-"""Scenarios from the history's daily changes, and the losses at their tail."""
+"""Scenarios from the history's daily changes."""
 
 import datetime as dt
 import math
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
-from statistics import fmean
 from typing import NamedTuple, cast
 
 from dateutil.relativedelta import relativedelta
@@ -16,6 +15,7 @@ from asian_mpdata.conventions.calendars import business_days
 from asian_mpdata.conventions.periods import day_of, months_in
 from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.history.series import History, Prices, Unusable
+from asian_mpdata.desk.jobs.curves import IMPOSSIBLE_JUMP, Curves
 from asian_mpdata.desk.jobs.moves import Move, Scenario
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
@@ -26,10 +26,7 @@ from asian_mpdata.tables.cells import Percent
 
 # In days. A change over a longer gap is no daily one.
 _LONGEST_GAP = 6
-# A price that is this many times its neighbours', or this far under them, is a slip.
-_IMPOSSIBLE_JUMP = 2.5
-LEVELS = (95, 99)
-LEAVES_OUT = (
+_LEAVES_OUT = (
     "A replay moves all of an underlying's prices alike. It leaves out changes in the curve's "
     "shape and in vols, so it understates the risk of spreads and of options that are hedged."
 )
@@ -43,6 +40,8 @@ class Replay(NamedTuple):
     absent: dict[str, str]
     remarks: list[str]
     doubts: list[Note]
+    #: What the scenarios leave out of the history's moves.
+    limits: list[str]
 
 
 def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int) -> Replay:
@@ -51,7 +50,10 @@ def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int)
     bounded, lognormal = set(), set()
     for trade in trades:
         for part in trade.quoted.parts:
-            markets.setdefault(name := part.listing.name, part)
+            if len(part.contracts) > len(
+                markets.setdefault(name := part.listing.name, part).contracts
+            ):
+                markets[name] = part
             if not part.market.has_normal_vols:
                 lognormal.add(name)
                 is_curve = part.market.has_futures or getattr(part.market, "forwards", None)
@@ -61,9 +63,12 @@ def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int)
                     or not is_curve
                 ):
                     bounded.add(name)
-    histories, series, found = {}, {}, Replay([], {}, [], [])
+    histories, series, found = {}, {}, Replay([], {}, [], [], [])
+    curves = {name: Curves(quoted, history, today) for name, quoted in markets.items()}
     for name in markets:
         prices = history.prices(name, only_by_name=len(markets) > 1 and bool(pair_of(name)))
+        if curves[name]:
+            prices = _with_first_prices(prices, curves[name])
         dates = [date for date in prices.dates if date <= today] if prices else []
         if prices and dates[1:]:
             series[name] = {date: cast(float, prices.entries[date]) for date in dates}
@@ -82,7 +87,7 @@ def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int)
     left_out: dict[str, set[dt.date]] = {}
     for name, prices_by_day in series.items():
         quoted = markets[name]
-        ends, prices = _last_days(quoted, first, today, found), histories[name]
+        ends, prices = _last_days(quoted, first, today), histories[name]
         window = [price for date, price in prices_by_day.items() if date in moves]
         is_differential = name not in bounded and sum(price <= 0 for price in window) > 1
         by_amounts = name not in lognormal or is_differential
@@ -98,6 +103,11 @@ def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int)
                 left_out.setdefault(why, set()).update({*gaps, date} & moves.keys())
             if date not in moves or gaps:
                 continue
+            is_daily = (date - before).days <= _LONGEST_GAP
+            if curves[name] and is_daily and (whole := curves[name].move(before, date, by_amounts)):
+                moves[date].append(whole)
+                continue
+            found.doubts.extend(_unknown_rolls(quoted))
             why = _why_left_out(
                 quoted, ends, before, date, math.inf if by_amounts else min(old, new)
             )
@@ -120,7 +130,22 @@ def replay(trades: Iterable[Trade], history: History, today: dt.date, days: int)
         found.remarks.append(f"Left out, as {why}: {listed(sorted(each))}.")
     if (today - last).days > _LONGEST_GAP:
         found.doubts.append(Note("history", "replay", f"The history to replay ends on {last}."))
+    kept = [date for date in moves if date not in dropped]
+    found.doubts.extend(doubt for each in curves.values() for doubt in each.doubts)
+    found.limits.extend(curves[name].remark(kept) for name in series if curves[name])
+    if not found.limits:
+        found.limits.append(_LEAVES_OUT)
+    elif alike := [name for name in series if not curves[name]]:
+        found.limits.append(f"All prices of {listed(alike, 10)} move alike, and the vols stay.")
     return found
+
+
+def _with_first_prices(prices: Prices | None, curves: Curves) -> Prices:
+    """A day on which any contract has a price can be replayed."""
+    own = dict(zip(prices.dates, prices.values, strict=True)) if prices else {}
+    entries = {**(prices.entries if prices else {}), **curves.first_prices(), **own}
+    dates = sorted(date for date, entry in entries.items() if isinstance(entry, float))
+    return Prices(entries, prices.doubts if prices else [], [], dates)
 
 
 def _lacking(
@@ -154,13 +179,13 @@ def _checked(name: str, prices: Prices, dates: list[dt.date], found: Replay) -> 
         found.doubts.extend(doubts)
         at = bisect_left(prices.dates, date)
         own, beside = prices.values[at], prices.values[at - 1 if at else 1]
-        is_far = min(own, beside) > 0 and max(own / beside, beside / own) > _IMPOSSIBLE_JUMP
+        is_far = min(own, beside) > 0 and max(own / beside, beside / own) > IMPOSSIBLE_JUMP
         if is_far and any(doubt.kind == "jump" for doubt in doubts):
             wrong.add(date)
     return wrong
 
 
-def _last_days(quoted: BuiltMarket, first: dt.date, today: dt.date, found: Replay) -> list[dt.date]:
+def _last_days(quoted: BuiltMarket, first: dt.date, today: dt.date) -> list[dt.date]:
     """The last day on which each future gave the price."""
     listing, product = quoted.listing, quoted.listing.product
     if not listing.quotes["future"] or product.averages_cash:
@@ -171,14 +196,19 @@ def _last_days(quoted: BuiltMarket, first: dt.date, today: dt.date, found: Repla
         with suppress(ValueError):
             if month in product.listed((month, month)) and (end := product.last_day(month)):
                 ends.add(end)
-    if not product.expiry and not listing.is_swap_curve:
+    is_early = product.roll_on_expiry if listing.is_swap_curve else rolls(listing)
+    return sorted(end - dt.timedelta(is_early) for end in ends)
+
+
+def _unknown_rolls(quoted: BuiltMarket) -> Iterator[Note]:
+    listing, product = quoted.listing, quoted.listing.product
+    has_rolls = listing.quotes["future"] and not (product.averages_cash or listing.is_swap_curve)
+    if has_rolls and not product.expiry:
         cause = (
             f"The past rolls of {listing.name} are unknown, so their jumps are replayed as moves; "
             'give its product a line such as like = "CL".'
         )
-        found.doubts.append(Note("history", f"{listing.name} rolls", cause))
-    is_early = product.roll_on_expiry if listing.is_swap_curve else rolls(listing)
-    return sorted(end - dt.timedelta(is_early) for end in ends)
+        yield Note("history", f"{listing.name} rolls", cause)
 
 
 def _why_left_out(
@@ -192,16 +222,3 @@ def _why_left_out(
     if lowest <= 0:
         return f"{name} was not positive, so that its change has no proportion"
     return ""
-
-
-def tail_lines(changes: Sequence[float], currency: str) -> Iterator[str]:
-    """Describe the worst losses. Of n days at 95%, the tail is the worst n / 20, rounded up."""
-    losses = sorted((-change + 0.0 for change in changes if not math.isnan(change)), reverse=True)
-    for level in LEVELS if losses else ():
-        tail = losses[: math.ceil(len(losses) * (100 - level) / 100)]
-        is_thin = len(losses) * (100 - level) < 100
-        yield (
-            f"At {level}%{currency and f' in {currency}'}: value at risk {tail[-1]:,.2f}, expected "
-            f"shortfall {fmean(tail):,.2f}, from the worst {counted(len(tail), 'day')}"
-            + ("; the history is too short for that level." if is_thin else ".")
-        )

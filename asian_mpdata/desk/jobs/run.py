@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.desk.history.series import ValuationDay
@@ -19,7 +19,7 @@ from asian_mpdata.desk.trades.strips import Finished
 from asian_mpdata.errors import InputError
 from asian_mpdata.models.fits import Fit, fit
 from asian_mpdata.parallel.workers import WorkerFactory
-from asian_mpdata.pricing.batch import value_all
+from asian_mpdata.pricing.batch import Solved, value_all
 from asian_mpdata.pricing.items import Holding, Item, Request, Result, Topic
 from asian_mpdata.tables.raw import Cells
 from asian_mpdata.tables.rows import Row, RowError
@@ -103,11 +103,12 @@ def valued(
     request: Request,
     workers: WorkerFactory | None,
     item: Callable[[Trade], Item] = item_of,
+    solved: Solved | None = None,
 ) -> Generator[Reading, None, None]:
     """Give each row that has a trade its result, or else its problem."""
     items = ((each, each.trade and item(each.trade)) for each in readings)
     title = "" if request.checks_only else "Pricing" if request.scenarios is None else "Revaluing"
-    with closing(value_all(items, count, request, workers, title)) as results:
+    with closing(value_all(items, count, request, workers, title, solved)) as results:
         for reading, result in results:
             if result.problem:
                 yield reading.failed(result.problem)
@@ -120,6 +121,22 @@ def valued(
 
 
 @dataclass
+class Memory:
+    """What several jobs on one book share, so that none repeats another's work."""
+
+    #: By the row, and by the day from which payments count, where that matters to it.
+    readings: dict[tuple[Entry, dt.date | None], Reading] = field(default_factory=dict)
+    solved: Solved = field(default_factory=Solved)
+
+
+def _has_paid_nothing(reading: Reading) -> bool:
+    """Whether a row is read the same, whichever past payments are wanted."""
+    if (trade := reading.trade) is None:
+        return reading.skipped is not None
+    return not (trade.path or trade.strip.paid) and trade.legs[0].timing.payment >= 0
+
+
+@dataclass
 class Run:
     """A book on its market. The tallies are whole once the last row has been drawn."""
 
@@ -127,6 +144,8 @@ class Run:
     context: ValuationDay
     markets: Markets
     settings: Settings
+    #: Without it, rows pass through one by one, and a book of any size takes little room.
+    memory: Memory | None = None
     problems: Tally = field(default_factory=Tally)
     notes: Tally = field(default_factory=Tally)
     accepted: Tally = field(default_factory=Tally)
@@ -138,7 +157,7 @@ class Run:
     def anew(self, paid_since: dt.date | None = None) -> "Run":
         """Give the same run, with nothing tallied yet."""
         context = replace(self.context, paid_since=paid_since, schedules={})
-        return Run(self.book, context, self.markets, self.settings)
+        return Run(self.book, context, self.markets, self.settings, self.memory)
 
     def read(self, entry: Entry, row: Row | None = None) -> Reading:
         try:
@@ -153,7 +172,27 @@ class Run:
         return Reading(entry, skipped=found) if isinstance(found, Note) else Reading(entry, found)
 
     def readings(self) -> Iterator[Reading]:
-        return map(self.read, self.book)
+        return map(self._remembered if self.memory else self.read, self.book)
+
+    def _remembered(self, entry: Entry) -> Reading:
+        known = cast(Memory, self.memory).readings
+        if (plain := known.get((entry, None))) and _has_paid_nothing(plain):
+            return plain
+        if (key := (entry, self.context.paid_since)) not in known:
+            known[key] = self.read(entry)
+        return known[key]
+
+    def valued(
+        self,
+        request: Request,
+        workers: WorkerFactory | None,
+        readings: Collection[Reading] | None = None,
+    ) -> Generator[Reading, None, None]:
+        """Value the whole book, or else these rows, which have been read already."""
+        count = len(self.book if readings is None else readings)
+        rows = self.readings() if readings is None else readings
+        solved = self.memory.solved if self.memory else None
+        return valued(rows, count, request, workers, solved=solved)
 
     def currency_of(self, marked: RowResult) -> str:
         """A row with a problem is missing from the total that it would have been in."""
@@ -192,15 +231,10 @@ class Run:
         return [*firsts.values(), *said]
 
     def results(
-        self,
-        request: Request,
-        workers: WorkerFactory | None,
-        readings: Collection[Reading] | None = None,
+        self, request: Request, workers: WorkerFactory | None
     ) -> Generator[RowResult, None, None]:
-        """Value and tally the whole book, or else these rows, which have been read already."""
-        count = len(self.book if readings is None else readings)
-        rows = self.readings() if readings is None else readings
-        with closing(valued(rows, count, request, workers)) as found:
+        """Value and tally the whole book."""
+        with closing(self.valued(request, workers)) as found:
             yield from map(self.tally, found)
 
     def tally(self, reading: Reading, more: Sequence[Note] = ()) -> RowResult:
@@ -218,8 +252,8 @@ class Run:
         accepted: dict[Hashable, Note | str] = {}
         for note in distinct(notes):
             (accepted if self.settings.accepts(note) else said)[note.name] = note
-        self.notes.add(label := self.book.label(entry), said)
-        self.accepted.add(label, accepted)
+        self.notes.add(label := self.book.label(entry), said, entry.text("id"))
+        self.accepted.add(label, accepted, entry.text("id"))
         self.not_counted += not trade
         return RowResult(entry, "", " ".join(map(str, said.values())), trade, result)
 
@@ -227,7 +261,7 @@ class Run:
         if not isinstance(error, RowError) or error.number is None:
             error = RowError(str(error) or repr(error), entry.number)
         problem = error.on_row(label := self.book.label(entry))
-        self.problems.add(label, {error.cause: problem})
+        self.problems.add(label, {error.cause: problem}, entry.text("id"))
         return RowResult(entry, problem)
 
 

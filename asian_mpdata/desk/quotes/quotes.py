@@ -172,6 +172,10 @@ class TwoPriceMarket:
     #: The same: what one of the currency that its price is quoted in is worth, in the one paid.
     rates: dict[tuple[int, str], float] = field(default_factory=dict)
 
+    def move_of_leg(self, leg: int, move: float) -> float:
+        """Turn a move of a part's prices into that of the leg, which may be a pair turned over."""
+        return 1 / (1 + move) - 1 if (leg, "delta") in self.scales else move
+
     @cached_property
     def market(self) -> Priceable:
         return self.build([part.market for part in self.parts])

@@ -33,6 +33,11 @@ RESULTS = (
     *("fixings_past", "fixings_left", "note", *POSITION_GREEKS, "implied_vol", *GREEK_ERRORS),
     *("sheet", "read_as", "converted_value"),
 )
+NUMBER_RESULTS = tuple(
+    name
+    for name in RESULTS
+    if name not in ("problem", "valuation_date", "note", "sheet", "read_as")
+)
 
 
 def _with_ends(subjects: str, ends: str) -> list[str]:
@@ -338,6 +343,14 @@ BOOK = Layout(
     stem=stem_of,
     unit_in=unit_in,
     is_blank=_is_blank,
+)
+
+
+#: The columns that `quote` takes, with those that a confirmation starts with first.
+DEAL_COLUMNS = tuple(
+    name
+    for name in dict.fromkeys(("underlying", "side", "quantity", "lots", "period", *BOOK.columns))
+    if name not in ("premium", "status")
 )
 
 

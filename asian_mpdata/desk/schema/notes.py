@@ -93,10 +93,14 @@ class Cause:
     first: Note | str
     rows: list[str] = field(default_factory=list)
     trades: int = 0
+    #: The ids of the trades in `rows`.
+    ids: list[str] = field(default_factory=list)
 
-    def add(self, row: str) -> None:
+    def add(self, row: str, name: str = "") -> None:
         self.trades += 1
-        self.rows += [row] if len(self.rows) < _ROWS_KEPT else []
+        if len(self.rows) < _ROWS_KEPT:
+            self.rows.append(row)
+            self.ids.append(name or f"row {row}")
 
     @property
     def reach(self) -> str:
@@ -111,8 +115,8 @@ class Tally:
     causes: dict[Hashable, Cause] = field(default_factory=dict)
     trades: int = 0
 
-    def add(self, row: str, said: dict[Hashable, Note | str]) -> None:
+    def add(self, row: str, said: dict[Hashable, Note | str], name: str = "") -> None:
         self.trades += bool(said)
         for key, first in said.items():
             if key in self.causes or len(self.causes) < _CAUSES_KEPT:
-                self.causes.setdefault(key, Cause(first)).add(row)
+                self.causes.setdefault(key, Cause(first)).add(row, name)

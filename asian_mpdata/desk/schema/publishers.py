@@ -104,7 +104,12 @@ def publisher_of(top: Sequence[Cells]) -> Publisher:
 # ── The headers by which publishers call the columns of a price history.
 
 #: What `--column` may call a column of a history.
-NAMES = ("date", "underlying", "price")
+NAMES = ("date", "underlying", "price", "vol")
+#: A bare "vol" may also be the volume, which its cells then show.
+VOLS = frozenset(
+    "vol volatility iv atm atmvol atmiv atmvolatility impliedvol impliedvolatility impvol "
+    "atmimpliedvol atmimpliedvolatility sigma".split()
+)
 
 DATES = frozenset(
     "date fixingdate day tradedate pricedate pricingdate observationdate timeperiod asofdate "

@@ -16,6 +16,7 @@ from asian_mpdata.desk.schema import publishers
 from asian_mpdata.desk.schema.book import BOOK
 from asian_mpdata.desk.schema.market import MARKET, ROW_KINDS
 from asian_mpdata.desk.schema.notes import KINDS, Note, distinct
+from asian_mpdata.desk.schema.run_table import read_run
 from asian_mpdata.desk.schema.trade_types import (
     OWN_STRUCTURE,
     TRADE_TYPES,
@@ -39,8 +40,8 @@ from asian_mpdata.tables.delimited import decode
 from asian_mpdata.tables.formats import naming
 from asian_mpdata.tables.headers import Renames, key_of, rename_key
 
-TABLES = ("columns", "values", "products", "sheets", "accept", "defaults", "structures")
-_COLUMNS = {*BOOK.columns, *MARKET.columns, *publishers.NAMES}
+TABLES = ("columns", "values", "products", "sheets", "accept", "defaults", "structures", "run")
+_COLUMNS = {*BOOK.columns, *MARKET.columns, *publishers.NAMES, "value"}
 _FREE_WORDS = ("underlying", "currency", "period", "contract", "expiry", "payment_lag")
 _NO_DEFAULT = ("id", "instrument", "per")
 _DEEPEST = 10
@@ -73,15 +74,7 @@ class Settings:
                 settings._take(path)
         elif path is not None:
             with naming(path):
-                try:
-                    settings.stated = tomllib.loads(decode(path.read_bytes())[0])
-                except tomllib.TOMLDecodeError as error:
-                    raise InputError(
-                        f"it is not valid TOML ({error}); put quotation marks round each header "
-                        "and word, and give each key once."
-                    ) from None
-                except RecursionError:
-                    raise InputError(_TOO_DEEP) from None
+                settings.stated = read_toml(path)
                 settings._take(settings.stated)
         return settings
 
@@ -103,6 +96,7 @@ class Settings:
         if unknown := [key for key in stated if key not in TABLES]:
             tables = ", ".join(f"[{table}]" for table in TABLES)
             raise InputError(f"the key {unknown[0]!r} is unknown; use the tables {tables}.")
+        read_run(stated.get("run", {}))
         self._take_columns(stated)
         for name, terms in _entries(stated, "structures", dict):
             try:
@@ -187,6 +181,21 @@ class Settings:
             # A kind may stand in either of two columns.
             for each in ("kind", "instrument") if column in ("kind", "instrument") else (column,):
                 self.renames.words.setdefault(each, {})[text_of(theirs)] = ours
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        stated = tomllib.loads(decode(path.read_bytes())[0])
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"it is not valid TOML ({error}); put quotation marks round each header and word, and "
+            "give each key once."
+        ) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    if _is_deeper(stated, _DEEPEST):
+        raise InputError(_TOO_DEEP)
+    return stated
 
 
 def _is_deeper(value: object, levels: int) -> bool:

@@ -1,63 +1,66 @@
-const charts = [...document.querySelectorAll(".chart")];
-for (const chart of charts) {
-  const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-  // A drag must scroll the page on a phone, so the axes are fixed.
-  for (const axis of [layout.xaxis, layout.yaxis]) Object.assign(axis, { automargin: true, fixedrange: true });
-  const shared = { margin: { t: 10, r: 10, b: 30, l: 50 }, showlegend: false, font: { family: "system-ui, sans-serif" } };
-  Plotly.newPlot(chart, data, { ...shared, ...layout }, { displayModeBar: false, responsive: true });
-}
-// The paper is narrower than the window, and printing does not wait for a resize.
-addEventListener("beforeprint", () => charts.forEach((chart) => Plotly.relayout(chart, { width: 660, height: 230 })));
-addEventListener("afterprint", () => charts.forEach((chart) => Plotly.relayout(chart, { width: null, height: null })));
-
 const table = document.getElementById("book");
 const [filter, shown, more] = ["filter", "shown", "more"].map((id) => document.getElementById(id));
-const rows = [...table.tBodies[0].rows].map((row) => ({
-  row,
-  text: [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase(),
-}));
+const trades = [...table.tBodies].map((body) => {
+  const cells = [...body.rows[0].cells];
+  const [id, deal] = cells.map((cell) => cell.textContent.trim().toLowerCase());
+  const value = cells.find((cell) => "currency" in cell.dataset);
+  return { body, cells, id, value, words: `${id} ${deal} ${value.dataset.currency}`.toLowerCase() };
+});
 // Laying out thousands of rows is slow, so the later ones wait until they are asked for.
 let most = 200;
 
+const numberIn = (cell) => Number(cell.textContent.replaceAll(",", ""));
+const money = (amount) => amount.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
 function show() {
-  const words = filter.value.toLowerCase().split(" ").filter(Boolean);
+  const asked = filter.value.trim().toLowerCase();
+  const isId = trades.some(({ id }) => id === asked);
+  const words = asked.split(" ").filter(Boolean);
+  const sums = new Map();
   let count = 0;
-  for (const { row, text } of rows) {
-    row.hidden = !words.every((word) => text.includes(word));
-    row.classList.toggle("later", !row.hidden && ++count > most);
+  for (const trade of trades) {
+    trade.body.hidden = isId ? trade.id !== asked : !words.every((word) => trade.words.includes(word));
+    trade.body.classList.toggle("later", !trade.body.hidden && ++count > most);
+    const { currency } = trade.value.dataset;
+    if (!trade.body.hidden) sums.set(currency, (sums.get(currency) ?? 0) + numberIn(trade.value));
   }
   more.hidden = count <= most;
-  shown.textContent = `${Math.min(count, most)} of ${rows.length} trades` + (count > most && words.length ? `; ${count} match` : "");
+  const worth = [...sums].map(([currency, sum]) => `${money(sum)} ${currency}`.trim()).join(" and ");
+  shown.classList.toggle("filtered", asked !== "");
+  shown.textContent = asked
+    ? `Filtered by “${filter.value.trim()}”: ${count} of ${trades.length} trades${worth && `, worth ${worth}`}.`
+    : `${count > most ? `The first ${most} of ` : ""}${count} trades. Open one to see why it has its value.`;
 }
 
 const collator = new Intl.Collator("en", { numeric: true });
-
-function keyOf(cell) {
-  const text = cell.dataset.key ?? cell.textContent;
-  return text === "" ? null : Number.isNaN(Number(text)) ? text : Number(text);
-}
 
 function sortBy(header) {
   const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
   for (const other of header.parentNode.cells) other.removeAttribute("aria-sort");
   header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  for (const each of rows) each.key = keyOf(each.row.cells[header.cellIndex]);
-  rows.sort(({ key: a }, { key: b }) => {
+  for (const trade of trades) {
+    const cell = trade.cells[header.cellIndex];
+    trade.key = cell.textContent === "" ? null : cell.classList.contains("n") ? numberIn(cell) : cell.textContent;
+  }
+  trades.sort(({ key: a }, { key: b }) => {
     if (a === null || b === null) return (a === null) - (b === null); // Empty cells stay last.
-    if (typeof a !== typeof b) return sign * (typeof a === "number" ? -1 : 1);
     return sign * (typeof a === "number" ? a - b : collator.compare(a, b));
   });
   const sorted = document.createDocumentFragment();
-  table.tBodies[0].replaceChildren();
-  for (const { row } of rows) sorted.append(row);
-  table.tBodies[0].append(sorted);
+  for (const { body } of trades) sorted.append(body);
+  table.append(sorted);
   show();
 }
 
 for (const header of table.tHead.rows[0].cells) header.addEventListener("click", () => sortBy(header));
+table.addEventListener("click", ({ target }) => {
+  const details = target.closest(".trade")?.querySelector("details");
+  if (details && !target.closest("summary")) details.open = !details.open;
+});
 filter.addEventListener("input", show);
 more.addEventListener("click", () => {
   most = Infinity;
   show();
 });
+filter.parentNode.hidden = false;
 show();

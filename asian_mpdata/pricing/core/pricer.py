@@ -79,7 +79,11 @@ class Pricer(ABC):
 
     @abstractmethod
     def values_after(self, strikes: Strikes, tol: float | None, moves: Floats) -> Floats:
-        """The values by strike, and by move of all prices. NaN is a value that is out of reach."""
+        """Give the values by strike and by scenario. NaN is a value that is out of reach.
+
+        `moves` is by scenario and by leg. A move is a share of each of the leg's prices, or an
+        amount if they may be negative.
+        """
 
     def values(
         self,

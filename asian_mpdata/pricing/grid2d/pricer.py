@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from asian_mpdata._checks import SAME_INSTANT
 from asian_mpdata._types import Floats, Integers
+from asian_mpdata.contracts.claims import PLAIN
 from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.market.bumps import with_rate_shifted
@@ -18,6 +19,7 @@ from asian_mpdata.models.averages import forward_average
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.choice import check_covered, model_for, model_of
 from asian_mpdata.models.fits import FitCheck
+from asian_mpdata.pricing.core.across import across, each_alike
 from asian_mpdata.pricing.core.pricer import Pricer, Strikes
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, Scheme, refine
 from asian_mpdata.pricing.core.results import Bucket, Buckets, Priced
@@ -137,9 +139,10 @@ class Pricer2D(Pricer):
     def values_after(self, strikes: Strikes, tol: float | None, moves: Floats) -> Floats:
         terms, model = self.terms, self.model
         if not (terms.shares_solves and terms.shortcuts.scaling):
-            return self._one_by_one([self._moved(move) for move in moves], strikes, tol)
-        scales, levels = self._as_strikes(strikes.levels, moves)
-        moved = Strikes(levels.ravel(), np.repeat(strikes.signs, moves.size))
+            alone = (strikes.at(at) for at in np.arange(strikes.levels.size)[:, np.newaxis])
+            return np.vstack([self._across(one, tol, moves[:, 0]) for one in alone])
+        scales, levels = self._as_strikes(strikes.levels, moves[:, 0])
+        moved = Strikes(levels.ravel(), np.repeat(strikes.signs, len(moves)))
         values = np.empty(levels.size)
         # The default grows with the prices, as it would on the moved market.
         least = Problem2D(terms, model).default_tol if tol is None else tol / scales.max()
@@ -148,8 +151,36 @@ class Pricer2D(Pricer):
                 try:
                     values[part] = refine(Ladder(terms, model, *moved.at(part)), least).value
                 except AccuracyError:
-                    values[part] = self._one_by_one([model], moved.at(part), least)[:, 0]
+                    values[part] = [self._value(moved.at(at), least) for at in part[:, np.newaxis]]
         return scales * values.reshape(levels.shape)
+
+    def _across(self, option: Strikes, tol: float | None, moves: Floats) -> Floats:
+        """Give the values of one option that no ladder holds."""
+
+        def value(move: float) -> float:
+            return type(self)(self.terms, self._moved(move))._value(option, tol)
+
+        # A plain option's value is convex, so it has no bump that could hide between two solves.
+        width = math.inf if self.terms.claim == PLAIN and not self.terms.may_end else self._width
+        return across(
+            moves, np.arange(moves.size), each_alike(value), self._tolerance(option, tol), width
+        )
+
+    def _tolerance(self, option: Strikes, tol: float | None) -> float:
+        return self.problem(option).tolerance(tol)
+
+    @property
+    def _width(self) -> float:
+        """How far the price may move by the next time that the contract sees it."""
+        times, spans = self.terms.observations()
+        later = [time for time in (*times, *(end for _, end in spans)) if time > SAME_INSTANT]
+        deviation = math.sqrt(self.model.variance(min(later, default=0.0)))
+        return deviation * (1 if self.model.is_proportional else self.model.spot)
+
+    def _value(self, option: Strikes, tol: float | None) -> float:
+        with suppress(AccuracyError):
+            return self.values(option, tol, with_grids=False)[0].valuation.value
+        return math.nan
 
     def _moved(self, move: float) -> Model:
         """A move is a share of each price, or an amount if prices may be negative."""
@@ -173,17 +204,6 @@ class Pricer2D(Pricer):
             return scales, np.divide.outer(levels, scales)
         scales, past = 1 + moves, terms.schedule.past_sum
         return scales, past + np.divide.outer(levels - past, scales)
-
-    def _one_by_one(self, models: Sequence[Model], strikes: Strikes, tol: float | None) -> Floats:
-        values = np.full((strikes.levels.size, len(models)), np.nan)
-        for at, (strike, sign) in enumerate(zip(*strikes, strict=True)):
-            own = self.terms.struck(sign, strike)
-            for place, model in enumerate(models):
-                with suppress(AccuracyError):
-                    values[at, place] = refine(Problem2D(own, model), tol).value
-                if np.isnan(values[at, 0]):  # Without the first, no change can be found.
-                    break
-        return values
 
 
 class SwapPricer(Pricer2D):
@@ -212,5 +232,5 @@ class SwapPricer(Pricer2D):
 
     def values_after(self, strikes: Strikes, tol: float | None, moves: Floats) -> Floats:
         terms, model = self.terms, self.model
-        scales, levels = self._as_strikes(strikes.levels, moves)
+        scales, levels = self._as_strikes(strikes.levels, moves[:, 0])
         return scales * model.discount(terms.payment) * (forward_average(terms, model) - levels)

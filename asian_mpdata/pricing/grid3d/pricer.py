@@ -22,6 +22,7 @@ from asian_mpdata.pricing.core.accuracy import greek_errors_3d
 from asian_mpdata.pricing.core.pricer import Pricer, Strikes
 from asian_mpdata.pricing.core.problem import MeshResult, refine
 from asian_mpdata.pricing.core.results import Bucket, Buckets, Priced
+from asian_mpdata.pricing.grid3d.moving import Moving
 from asian_mpdata.pricing.grid3d.problem import Problem3D, SwapProblem
 from asian_mpdata.valuation import Greeks
 
@@ -244,13 +245,5 @@ class Pricer3D(Pricer):
         return [Priced(valuation, buckets=each) for valuation, each in pairs]
 
     def values_after(self, strikes: Strikes, tol: float | None, moves: Floats) -> Floats:
-        """Value the options as they stand.
-
-        With two prices, each scenario has a market of its own.
-        """
-        if moves.any():
-            raise ValueError("A market of two factors must be moved leg by leg.")
-        values = np.full((strikes.levels.size, moves.size), math.nan)
-        for group in self.sharing(strikes):
-            values[group] = refine(self.problem(strikes.at(group)), tol).value[:, np.newaxis]
-        return values
+        groups = (self.problem(strikes.at(group)) for group in self.sharing(strikes))
+        return np.vstack([Moving(problem, tol, moves).values() for problem in groups])

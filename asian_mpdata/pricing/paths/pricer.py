@@ -1,12 +1,11 @@
 """The pricer of barrier options and other path-dependent contracts, on one factor."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import astuple, replace
 
 import numpy as np
 
-from asian_mpdata._types import Floats, Integers
+from asian_mpdata._types import Integers
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.strip import LognormalStrip
@@ -91,14 +90,8 @@ class PathPricer(Pricer2D):
             lambda plain, tol: plain.buckets(strikes, tol, sticky_strike),
         )
 
-    def values_after(self, strikes: Strikes, tol: float | None, moves: Floats) -> Floats:
-        values = np.full((strikes.levels.size, moves.size), np.nan)
-        for place, move in enumerate(moves):
-            moved = type(self)(self.terms, self._moved(move))
-            for at in self.sharing(strikes):
-                with suppress(AccuracyError):
-                    values[at, place] = moved.values(strikes.at(at), tol)[0].valuation.value
-        return values
+    def _tolerance(self, option: Strikes, tol: float | None) -> float:
+        return self._path_problem(option).tolerance(tol)
 
     def _whole_of(
         self,
@@ -130,6 +123,9 @@ class BoundedPricer(PathPricer):
     Many fixings that begin soon hide the corners from the rows anyway. At an everyday tolerance,
     `Pricer2D` is then several times as fast, so it takes those.
     """
+
+    def _tolerance(self, option: Strikes, tol: float | None) -> float:
+        return self.problem(option).tolerance(tol)
 
     def _whole_of(
         self,
