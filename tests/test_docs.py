@@ -24,8 +24,6 @@ from asian_mpdata.desk.schema.notes import KINDS
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
-TUTORIAL = (DOCS / "start" / "first-book.md").read_text("utf-8")
-FILES = re.search(r'FILES="(.*)"', TUTORIAL)[1]
 
 
 def blocks(page, *kinds):
@@ -46,11 +44,13 @@ def commands(page):
     """Each command, with any output that the page shows for it."""
     for kind, text in blocks(page, "sh", "console"):
         pattern = r"^\$ (.*)\n((?:[^$].*\n)*)" if kind == "console" else "(.+)()"
-        yield from re.findall(pattern, text, re.MULTILINE)
+        for line, shown in re.findall(pattern, text, re.MULTILINE):
+            *firsts, last = line.split(" && ")
+            yield from (*((each, "") for each in firsts), (last, shown))
 
 
 def invoke(command):
-    arguments = shlex.split(command.replace("$FILES", FILES), comments=True)[1:]
+    arguments = shlex.split(command, comments=True)[1:]
     return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
 

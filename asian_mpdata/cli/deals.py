@@ -27,7 +27,7 @@ def _column_flags() -> list[click.Parameter]:
     from asian_mpdata.desk.schema.book import DEAL_COLUMNS
 
     flag = partial(options.Flag, heading="The deal, as in the columns of a book", metavar="CELL")
-    return [flag([f"--{name.replace('_', '-')}"]) for name in DEAL_COLUMNS]
+    return [flag([f"--{x.replace('_', '-')}"], help=f"The column {x}.") for x in DEAL_COLUMNS]
 
 
 @on_a_book(options.out, first_flags=_column_flags)

@@ -235,13 +235,15 @@ def test_the_days_change_adds_up_and_a_report_shows_both(desk_of, tmp_path):
         list(moved)
     )
     now.report(page := tmp_path / "report.html", before)
-    assert re.search("correlation of FUEL with OIL.*EUR", page.read_text("utf-8"), re.DOTALL)
+    assert re.search("Correlation of.*FUEL with OIL.*EUR", page.read_text("utf-8"), re.DOTALL)
 
 
 def test_the_reports_hedge_of_a_converted_swap_is_its_barrels(desk_of, tmp_path):
     desk_of(EUROS | {"kind": "swap"}).report(page := tmp_path / "report.html")
-    hedge = re.search(r"OIL: (\S+) in all", page.read_text("utf-8"))[1]
-    assert float(hedge.replace(",", "")) == pytest.approx(-1000 * np.exp(-0.04 * 0.25), rel=2e-3)
+    orders = re.search(r'id="hedge".*?OIL(.*?)</table>', page.read_text("utf-8"), re.DOTALL)[1]
+    sales = re.findall(r">sell<.*>([\d,.]+)</td></tr>", orders)
+    barrels = sum(float(each.replace(",", "")) for each in sales)
+    assert barrels == pytest.approx(1000 * np.exp(-0.04 * 0.25), rel=2e-3)
 
 
 def test_cash_is_of_the_joint_price(desk_of):
