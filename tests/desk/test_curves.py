@@ -133,6 +133,11 @@ def test_volumes_and_unlikely_vols_are_not_replayed(replay, vols, is_noted):
     assert ("check their column" in found.attrs["summary"]) == is_noted
 
 
+def test_a_contract_that_is_not_understood_is_noted(replay):
+    garbled = LONG.assign(contract=LONG.contract.replace("CLK27", "the fourth"))
+    assert "rows for 'the fourth', which are left out" in replay(garbled, 2).attrs["summary"]
+
+
 def test_missing_ranks_follow_their_neighbours_and_a_slip_is_passed_over(replay):
     short = LONG.groupby("date").head(3)
     assert "of the 6 ranks" in replay(short, book=SPREAD).attrs["summary"]

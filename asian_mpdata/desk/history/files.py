@@ -244,6 +244,7 @@ class _File:
             partial(self._units, price, numbers),
             None if alone else code.month,
             (name if contract else "") or code.root or "".join(self._title_name),
+            unknown_contract=str(contract) if contract and not code.month else "",
         )
 
     def _first_day(self, numbers: list[int]) -> dt.date:

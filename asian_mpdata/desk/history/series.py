@@ -63,6 +63,8 @@ class Series:
     of: str = ""
     #: Whether it holds that contract's vols, and not its prices.
     is_of_vols: bool = False
+    #: What its rows give as their contract, if that is not understood.
+    unknown_contract: str = ""
 
     @property
     def label(self) -> str:
@@ -253,9 +255,16 @@ class History:
     def by_contract(self, name: str, of_vols: bool = False) -> dict[dt.date, Prices]:
         """Give the past prices of an underlying's single contracts, or their vols, by month."""
         months, doubts = defaultdict[dt.date, list[Series]](list), list[Note]()
+        own = (s for s in self._series if text_of(s.of) in ("", text_of(name)))
+        if unknown := [repr(s.unknown_contract) for s in own if s.unknown_contract]:
+            cause = (
+                f"The history of {name} has rows for {listed(unknown, _NAMES_SHOWN)}, which are "
+                "left out; write each contract as a code or a month."
+            )
+            doubts.append(Note("history", f"{name} contracts", cause))
         for series in self._contracts(name, of_vols):
-            own = series if of_vols else _in_unit(series, name, self.listed(name), doubts)
-            months[cast(dt.date, series.month)].append(own)
+            read = series if of_vols else _in_unit(series, name, self.listed(name), doubts)
+            months[cast(dt.date, series.month)].append(read)
         return {month: Prices.of(found, doubts) for month, found in sorted(months.items())}
 
     def _contracts(self, name: str, of_vols: bool = False) -> list[Series]:
