@@ -19,6 +19,7 @@ from asian_mpdata import (
     Market,
     Spread,
     price,
+    reference,
 )
 from asian_mpdata.transport.engines import make_volume_engine
 from asian_mpdata.transport.flow import Sweep
@@ -65,15 +66,12 @@ def quantlib_seconds(option, market):
 
 
 def time_heston():
-    print("Heston with 12 fixings to 1e-3: 2 kappa theta / xi², our seconds, QuantLib's, the ratio")
+    print("Heston with 12 fixings to 1e-3: seconds of price, of reference.exact and of QuantLib")
     for name, heston in HESTONS.items():
         market = Market(100, 0.04, heston)
-        (own,) = best_times(partial(price, MONTHLY, market, tol=TOL), rounds=3)
-        peer, feller = (
-            quantlib_seconds(MONTHLY, market),
-            2 * heston.kappa * heston.theta / heston.xi**2,
-        )
-        print(f"  {name:12}{feller:6.2f}{own:8.2f}{peer:8.0f}{peer / own:7.0f}")
+        jobs = partial(price, MONTHLY, market, tol=TOL), partial(reference.exact, MONTHLY, market)
+        (own, exact), peer = best_times(*jobs, rounds=3), quantlib_seconds(MONTHLY, market)
+        print(f"  {name:12}{own:8.2f}{exact:8.4f}{peer:8.1f}, which is {peer / exact:.0f} of exact")
 
 
 def measure_memory():
@@ -86,7 +84,6 @@ def measure_memory():
         ("a year, converted", AsianOption("call", 100, 1), in_euros),
         ("a year, wild Heston", AsianOption("call", 100, 1), wild),
         ("an American spread", replace(MONTHLY, strike=5, exercise=American()), spread),
-        ("the same, on a month", replace(month(90), exercise=American()), spread),
         ("an American, Heston", replace(MONTHLY, exercise=American()), usual),
     ]:
         (seconds,) = best_times(partial(price, option, market), rounds=2)

@@ -25,7 +25,8 @@ def model_of(market: AnyMarket | Model) -> Model:
     if has_two_factors(market):
         raise InputError(
             "A spread, a conversion or Heston's vol works only in price, ladder, greeks, "
-            "price_book and reference.monte_carlo; use one of those."
+            "price_book and reference.monte_carlo, and Heston's vol in reference.exact too; use "
+            "one of those."
         )
     if isinstance(market, Market) and not market.needs_model:
         return BlackScholes(market)

@@ -11,6 +11,7 @@ from asian_mpdata.contracts.options import AsianOption
 from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.errors import AccuracyError, InputError
 from asian_mpdata.market.futures import AnyMarket
+from asian_mpdata.market.spot import Heston, Market
 from asian_mpdata.models.averages import (
     Quadrature,
     forward_average,
@@ -22,6 +23,7 @@ from asian_mpdata.models.averages import (
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.fits import trusted_model
 from asian_mpdata.models.lognormal import Lognormal
+from asian_mpdata.reference import heston
 from asian_mpdata.reference.closed_forms import european_terms, geometric_value
 from asian_mpdata.valuation import Valuation
 
@@ -176,18 +178,22 @@ _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range
 def exact(option: AsianOption, market: AnyMarket) -> Valuation:
     """A European contract to 1e-8 of the spot or better; with a smile or futures, to 1e-7.
 
-    A digital is good to 1e-7 of the spot or 1e-6 of its amount, whichever is more.
+    A digital is good to 1e-7 of the spot or 1e-6 of its amount, whichever is more. Under Heston's
+    model, the value is good to 1e-5 of the spot, or 1e-4 of a digital's amount.
 
     Args:
         option: The contract.
         market: A `Market` or a `FuturesMarket`.
 
     Raises:
-        InputError: For early exercise; and for a floating strike on an arithmetic mean, unless
-            the price is lognormal and the mean of the past is not negative.
+        InputError: For early exercise; for a floating strike under Heston's model; and for one on
+            an arithmetic mean, unless the price is lognormal and the past's mean is not negative.
         AccuracyError: If the variance is too large for that accuracy.
     """
     terms = european_terms("exact", option, market)
+    if isinstance(market, Market) and isinstance(market.vol, Heston):
+        promised = heston.PROMISED * max(market.spot, 10 * terms.claim.total_jump)
+        return _kept_to(promised, heston.valuation(terms, market, market.vol, promised))
     model = trusted_model(terms, market)
     is_lognormal = isinstance(model, Lognormal)
     if terms.geometric and is_lognormal:
@@ -209,7 +215,10 @@ def exact(option: AsianOption, market: AnyMarket) -> Valuation:
     for weight, part in parts:
         mean, miss = _mean_payoff(part, model, promised / factor / sum(abs(w) for w, _ in parts))
         value, error = value + weight * mean, error + abs(weight) * miss
-    valuation = valuation_of(terms, model, factor * max(value, 0), factor * error)
+    return _kept_to(promised, valuation_of(terms, model, factor * max(value, 0), factor * error))
+
+
+def _kept_to(promised: float, valuation: Valuation) -> Valuation:
     if not valuation.error <= promised:
         raise AccuracyError(
             f"reference.exact reached an error of {valuation.error:.1e} only; "
