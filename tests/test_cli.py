@@ -149,6 +149,7 @@ def test_an_unusable_folder_is_refused_before_any_solve(run, tmp_path):
     ("arguments", "unwanted"),
     [
         (["-m", "asian_mpdata", "--help"], ["numba", "scipy", "matplotlib"]),
+        (["-m", "asian_mpdata", *TRADE.split()], ["scipy.optimize", "scipy.special", "pandas"]),
         (
             ["-c", "from asian_mpdata import *"],
             ["matplotlib", "openpyxl", "holidays", "asian_mpdata.tables.formats"],

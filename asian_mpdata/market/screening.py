@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from asian_mpdata._types import Floats
 from asian_mpdata.market.smiles import USUAL_VOL, Smile
@@ -93,6 +92,8 @@ def _arbitrage(logs: Floats, lowered: Floats, vols: Floats, expiry: float) -> Fl
 
 
 def _puts(logs: Floats, deviations: Floats) -> Floats:
+    from scipy.special import ndtr  # It is slow to load, and a flat vol needs none of this.
+
     upper = logs / deviations + deviations / 2
     return np.exp(logs) * ndtr(upper) - ndtr(upper - deviations)
 

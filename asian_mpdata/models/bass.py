@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
@@ -29,7 +28,8 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # The normal distribution's lower tail, and its density, at this many points to a deviation.
 _PER_DEVIATION = 32
 _MARKS = np.arange(_FAR * _PER_DEVIATION + 2) / _PER_DEVIATION
-_TAILS, _DENSITIES = ndtr(-_MARKS), np.exp(-(_MARKS**2) / 2) / _ROOT_TWO_PI
+_TAILS = np.array([math.erfc(mark / math.sqrt(2)) / 2 for mark in _MARKS])
+_DENSITIES = np.exp(-(_MARKS**2) / 2) / _ROOT_TWO_PI
 
 
 @dataclass(frozen=True, eq=False)
@@ -305,6 +305,8 @@ class BassStep:
 
 def _quantiles(x: Floats, masses: Floats) -> Floats:
     """Give the quantiles of x at `DEVIATIONS`. Past the masses, they go on at their mean pace."""
+    from scipy.special import ndtri  # It is slow to load, and a flat vol needs none of this.
+
     if x.size == 1:
         return np.full(DEVIATIONS.size, x[0])
     below, above = np.cumsum(masses) - masses / 2, np.cumsum(masses[::-1])[::-1] - masses / 2
