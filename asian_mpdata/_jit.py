@@ -56,12 +56,17 @@ class _KernelCache(caching.FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def jit(function: Function) -> Function:
-    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
+def jit(function: Function, **more: bool) -> Function:
+    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **more)(function)
     if not numba.config.DISABLE_JIT:
         with suppress(RuntimeError):  # Neither the package's folder nor the user's is writable.
             kernel._cache = _KernelCache(function)
     return cast(Function, kernel)
+
+
+def inlined(function: Function) -> Function:
+    """As `jit`, for a helper that runs for every row. Passing it arrays would cost more than it."""
+    return jit(function, forceinline=True)
 
 
 class _CompileNotice(event.Listener):

@@ -1,15 +1,17 @@
 """Random trades on two factors, and their values by other methods."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
 from full_covariance import discounted, forwards_and_covariance, settled_call, weights_and_rest
-from random_markets import early_smile_trade, smile_trade
-from random_trades import early_trade, log_uniform, random_averaging
+from random_markets import early_smile_trade, late_trade, smile_trade
+from random_trades import early_trade, log_uniform, random_averaging, traded_trade
 
 from asian_mpdata import (
     AsianOption,
+    Bermudan,
     Converted,
     Discrete,
     Future,
@@ -104,8 +106,16 @@ def heston_trade(rng, max_deviation, mean="geometric"):
     return AsianOption(kind, strike, times[-1], averaging=Discrete(times), mean=mean), market
 
 
-def arithmetic_heston_trade(rng, max_deviation):
-    return heston_trade(rng, max_deviation, "arithmetic")
+def any_heston_trade(rng, max_deviation):
+    """The same markets, with any averaging and either mean. One in five has a cap or is digital."""
+    option, market = heston_trade(
+        rng, max_deviation, rng.choice(["arithmetic"] * 4 + ["geometric"])
+    )
+    deviation = np.sqrt(market.vol.v0 * option.expiry)
+    option = replace(option, averaging=random_averaging(rng, option.expiry, 100, deviation, 260))
+    term = rng.choice(["cap", "digital"])
+    bounded = {term: 100 * deviation * rng.uniform(0.2, 1)} if rng.random() < 0.2 else {}
+    return replace(option, **bounded), market
 
 
 def quantlib_heston(option, market):
@@ -136,22 +146,9 @@ def by_quantlib(option, market):
     return values[1], abs(values[1] - values[0])
 
 
-def by_simulation(option, market):
-    """Of the gap to the geometric option on the same paths. Its doubt is 3 standard errors."""
-    geometric = replace(option, mean="geometric")
-    gaps = [
-        np.subtract(
-            *(
-                reference.monte_carlo(
-                    o, market, paths=20_000, steps=400, seed=seed, threads=1, control_variate=True
-                ).value
-                for o in (option, geometric)
-            )
-        )
-        for seed in range(10)
-    ]
-    exact, doubt = by_quantlib(geometric, market)
-    return exact + np.mean(gaps), doubt + 3 * np.std(gaps, ddof=1) / np.sqrt(len(gaps))
+def by_reference(option, market):
+    found = reference.exact(option, market)
+    return found.value, found.error
 
 
 def limit_trade(rng, max_deviation):
@@ -168,15 +165,36 @@ def limit_trade(rng, max_deviation):
     return option, Spread(market, market, 1, (0.6, 0.4))
 
 
-def early_converted_trade(rng, max_deviation):
+def early_converted_trade(rng, max_deviation, draw=early_trade):
     """Both axes count, but with flat vols the converted price is lognormal."""
     market = None
     while not isinstance(getattr(market, "vol", None), float) or market.forwards:
-        option, market = early_trade(rng, max_deviation)
+        option, market = draw(rng, max_deviation)
     fx_vol, rho = market.vol * rng.uniform(0.2, 0.7), rng.uniform(-0.8, 0.8)
     vol = np.sqrt(market.vol**2 - (1 - rho**2) * fx_vol**2) - rho * fx_vol
     fx = Market(1, market.rate, fx_vol, 0)
     return option, Converted(Market(market.spot, 0, vol, market.dividend_yield), fx, rho)
+
+
+def late_converted_trade(rng, max_deviation):
+    return early_converted_trade(rng, max_deviation, partial(late_trade, may_smile=False))
+
+
+def dense_bermudan(rng, max_deviation):
+    """A Bermudan on 65 to 260 fixings, with 1 to 24 dates that mostly fall between them."""
+    option, market = traded_trade(rng, max_deviation)
+    end, count = option.expiry, int(log_uniform(rng, 65, 261))
+    start = end * rng.choice([0, rng.uniform(0, 0.9)])
+    times = np.linspace(start, end, count + 1)[1:]
+    times = rng.uniform(start, end, count) if rng.random() < 0.3 else times
+    past = np.full(rng.integers(count) * (not start) * rng.integers(2), market.spot)
+    dates = rng.uniform(start, end, rng.integers(1, 25))
+    dates = np.sort(times)[:: count // dates.size] if rng.random() < 0.4 else dates
+    return replace(option, averaging=Discrete(times, past=past), exercise=Bermudan(dates)), market
+
+
+def dense_converted_trade(rng, max_deviation):
+    return early_converted_trade(rng, max_deviation, dense_bermudan)
 
 
 def in_two_dimensions(option, market):
@@ -198,7 +216,9 @@ FACTOR_SWEEPS = {
     "spread-tight": (spread_trade, 200, 0.5, 1e-5, by_covariance),
     "converted": (converted_trade, 300, 0.7, 1e-4, by_covariance),
     "heston": (heston_trade, 300, 0.45, 1e-4, by_quantlib),
-    "heston-arithmetic": (arithmetic_heston_trade, 60, 0.45, 1e-4, by_simulation),
+    "heston-arithmetic": (any_heston_trade, 300, 0.45, 1e-4, by_reference),
     "converted-early": (early_converted_trade, 100, 0.5, 1e-4, in_two_dimensions),
+    "converted-late": (late_converted_trade, 100, 0.5, 1e-4, in_two_dimensions),
+    "converted-dense": (dense_converted_trade, 150, 0.5, 1e-4, in_two_dimensions),
     "limits": (limit_trade, 200, 0.5, 1e-4, in_two_dimensions),
 }

@@ -10,6 +10,7 @@ from asian_mpdata import (
     AsianOption,
     Bermudan,
     Discrete,
+    European,
     Future,
     FuturesMarket,
     Market,
@@ -72,6 +73,30 @@ def early_smile_trade(rng, max_deviation):
     option, market = smile_trade(rng, max_deviation, dated=True)
     exercise = Bermudan(rng.uniform(0, option.expiry, rng.integers(1, 13)))
     return replace(option, exercise=American() if rng.random() < 0.5 else exercise), market
+
+
+def late_trade(rng, max_deviation, may_smile=True):
+    """Early exercise or a floating strike on 5 to 45 weekdays, up to two years ahead."""
+    first, count = int(log_uniform(rng, 1, 730)), int(log_uniform(rng, 5, 46))
+    times = np.array([day for day in range(first, first + 70) if day % 7 < 5][:count]) / 365
+    vol = min(log_uniform(rng, 0.1, 0.7), max_deviation / np.sqrt(times[-1]))
+    market = Market(100, rng.uniform(0, 0.1), vol, rng.uniform(0, 0.1))
+    market = random_market(rng, times[-1], vol) if may_smile and rng.random() < 0.6 else market
+    past = np.full(
+        rng.integers(1, 20) * (first < 4), market.spot * np.exp(0.1 * vol * rng.normal())
+    )
+    strike = market.spot * np.exp(vol * np.sqrt(times[-1]) * rng.uniform(-1.5, 1.5))
+    dates = times[rng.integers(3) :: rng.choice([1, 1, 2, 5])]
+    option = AsianOption(
+        rng.choice(["call", "put"]),
+        "floating" if rng.random() < 0.4 else strike,
+        times[-1],
+        averaging=Discrete(times, past=past),
+        exercise=American() if rng.random() < 0.65 else Bermudan(dates),
+    )
+    if rng.random() < 0.15:
+        return replace(option, strike="floating", exercise=European()), market
+    return option, market
 
 
 def dynamic_trade(rng, max_deviation):

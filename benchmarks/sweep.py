@@ -5,7 +5,7 @@ against their full covariance. Early exercise is checked against a dynamic
 programme, or against QuantLib if it has no fixing to come; so are floating strikes on smiles.
 Trades on two factors name their own truths, in `random_factors`. Path-dependent contracts are
 checked against quasi-Monte Carlo, and against a much finer solve, which can see a smaller miss.
-The exit status is 1 if a sweep falls short.
+The exit status is 1 if a sweep falls short. A number among the arguments is the seed.
 """
 
 import sys
@@ -24,6 +24,7 @@ from random_markets import (
     bounded_trade,
     dynamic_trade,
     early_smile_trade,
+    late_trade,
     normal_trade,
     smile_trade,
 )
@@ -52,6 +53,7 @@ SWEEPS = {
     "ladder": (traded_trade, 400, 1.5, 1e-5),
     "ladder-smile": (smile_trade, 150, 0.8, 1e-5),
     "smile-early": (early_smile_trade, 100, 0.6, 1e-4),
+    "late": (late_trade, 150, 0.7, 1e-4),
     "dynamics": (dynamic_trade, 500, 0.9, 1e-5),
     "normal": (normal_trade, 1000, 0.9, 1e-5),
     "bounded": (bounded_trade, 400, 1.0, 1e-5),
@@ -186,9 +188,10 @@ if __name__ == "__main__":
     print(
         "sweep             trades    σ√T    tol  worst/tol  within error  refused  median s  most s"
     )
-    for name in sys.argv[1:] or SWEEPS | FACTOR_SWEEPS:
+    seed = int(next(filter(str.isdigit, sys.argv[1:]), 0))
+    for name in [each for each in sys.argv[1:] if not each.isdigit()] or SWEEPS | FACTOR_SWEEPS:
         draw, count, deviation, tol_share, *truth = (SWEEPS | FACTOR_SWEEPS)[name]
-        drawn = trades(draw, count, deviation)
+        drawn = trades(draw, count, deviation, seed)
         job = partial(check_ladder if name.startswith("ladder") else check, tol_share)
         job = partial(check_path, tol_share) if name.startswith("paths") else job
         job = partial(check_factors, tol_share, *truth) if truth else job

@@ -117,6 +117,10 @@ def log_average_variance(terms: Terms, model: Model, weight_on_expiry: float = 0
     edges = np.union1d(model.knots(0, terms.expiry), events)
     points = edges[:-1] + np.outer([0.5 - 12**-0.5, 0.5 + 12**-0.5], np.diff(edges))
     exposure = 1 - schedule.weight_by(points) - weight_on_expiry
+    if model.jumps:  # A roll may keep only a part of each earlier shock.
+        weights = np.diff(schedule.weight_by(edges))
+        weights[-1:] -= weight_on_expiry
+        exposure += model.exposures(edges[1:], weights) - weights[::-1].cumsum()[::-1]
     return max(float(np.mean(exposure**2, axis=0) @ np.diff(model.variance(edges))), 0)
 
 

@@ -176,6 +176,14 @@ class Model(ABC):
         """Where rising x land in the piece after this one."""
         return x
 
+    def deviation(self, time: float) -> float:
+        """Give the largest standard deviation that x has up to this time."""
+        return math.sqrt(self.variance(time))
+
+    def exposures(self, times: Floats, weights: Floats) -> Floats:
+        """Give by time how much a move of x just before it shows in the weighted sum of x."""
+        return weights[::-1].cumsum()[::-1].copy()
+
     def persistence(self, pieces: ArrayLike) -> Floats:
         """How much of a move of x today is left in each of these pieces."""
         return np.ones(np.shape(pieces))

@@ -9,24 +9,37 @@ from asian_mpdata._types import Floats
 
 
 @jit
-def interpolate_rows(field: Floats, places: Floats, stencil: int) -> Floats:
-    """Read between rows, by the polynomial through `stencil` of them.
+def stencil(place: float, size: int, weights: Floats) -> tuple[int, int]:
+    """Write the weights that read a place, and give the first cell and the count of those read.
 
-    Past its edges a field is flat.
+    As many cells are read as there is room for in `weights`. Past its edges a field is flat.
     """
-    rows, out = field.shape[0], np.zeros((places.size, field.shape[1]))
+    place = min(max(place, 0.0), size - 1.0)
+    if abs(place - round(place)) < 1e-12:
+        weights[0] = 1.0
+        return round(place), 1
+    below = math.floor(place)
+    # Near an edge the stencil shrinks, since a one-sided one would swing.
+    half = min(weights.size // 2, below + 1, size - 1 - below)
+    first = below - half + 1
+    for k in range(2 * half):
+        above = under = 1.0
+        for other in range(2 * half):
+            if other != k:
+                above, under = above * (place - first - other), under * (k - other)
+        weights[k] = above / under
+    return first, 2 * half
+
+
+@jit
+def interpolate_rows(field: Floats, places: Floats, width: int) -> Floats:
+    """Read between rows, by the polynomial through so many of them."""
+    out, weights = np.zeros((places.size, field.shape[1])), np.empty(width)
     for i in range(places.size):
-        place = min(max(places[i], 0.0), rows - 1.0)
-        below = min(math.floor(place), rows - 2)
-        # Near an edge the stencil shrinks, since a one-sided one would swing.
-        half = min(stencil // 2, below + 1, rows - 1 - below)
-        for k in range(below - half + 1, below + half + 1):
-            weight = 1.0
-            for other in range(below - half + 1, below + half + 1):
-                if other != k:
-                    weight *= (place - other) / (k - other)
+        first, count = stencil(places[i], field.shape[0], weights)
+        for k in range(count):
             for j in range(field.shape[1]):
-                out[i, j] += weight * field[k, j]
+                out[i, j] += weights[k] * field[first + k, j]
     return out
 
 

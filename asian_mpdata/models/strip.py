@@ -314,6 +314,19 @@ class DynamicStrip(ShapedStrip):
     def persistence(self, pieces: ArrayLike) -> Floats:
         return np.append(1, self._factors.cumprod())[np.asarray(pieces)]
 
+    def deviation(self, time: float) -> float:
+        """The clock adds up the noise of all futures so far, but x keeps only that of one."""
+        at = int(self.pieces_at(time))
+        own = float(self._own(at + self._first, min(time, self._expiries[-1])))
+        return self._vol * math.sqrt(self._left[:at].max(initial=own))
+
+    def exposures(self, times: Floats, weights: Floats) -> Floats:
+        found, pieces = weights.copy(), self.pieces_at(times).tolist()
+        for k in range(times.size - 2, -1, -1):
+            kept = pieces[k] == pieces[k + 1] or self._factors[pieces[k] : pieces[k + 1]].prod()
+            found[k] += kept * found[k + 1]
+        return found
+
     def doubt_of_exercise(self, times: Floats) -> str:
         seen = self.contracts_at(times)
         if not self.market.decorrelation or np.unique(seen).size < 2:

@@ -11,15 +11,15 @@ from asian_mpdata.errors import InputError
 from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.fits import trusted_model
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, refine
+from asian_mpdata.pricing.grid2d.banded import BandedLattice
 from asian_mpdata.pricing.grid2d.dated_plan import DatedPlan
-from asian_mpdata.pricing.grid2d.lattice import MARGIN, Lattice, Stage
 from asian_mpdata.pricing.grid2d.problem import Problem2D
-from asian_mpdata.pricing.grid2d.solver import solve
-from asian_mpdata.transport import Floor
 
 _SPOTS = 101
 # In standard deviations. Further out, the edges of the grid would bend the boundary.
 _REACH = 3.0
+# The boundary is read to a whole cell, so it needs narrower columns than the price does.
+_FINER = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,8 @@ def exercise_boundary(
             "boundary; give American() or Bermudan(times)."
         )
     levels = refine(problem, tol).results
-    # The boundary is read to a whole cell, so it needs narrower columns than the price does.
-    mesh = replace(levels[-1].mesh, cells=3 * levels[-1].mesh.cells)
+    mesh = replace(levels[-1].mesh, cells=_FINER * levels[-1].mesh.cells)
     plan = DatedPlan(terms, problem.payoff, problem.rule, problem.model, mesh)
-    lattice = Lattice(plan, mesh)
     extremes = model.along_quantiles(plan.times, np.array([-_REACH, _REACH]))[0]
     extremes = model.spot * plan.forwards[:, None] * extremes - model.offset(plan.times)[:, None]
     spacing = np.geomspace if model.is_proportional else np.linspace
@@ -71,12 +69,13 @@ def exercise_boundary(
     above = problem.payoff.receives_average
     found: dict[float, Floats] = {}
 
-    def watch(stage: Stage, node: int, values: Floats, floor: Floor) -> None:
-        if not plan.at_node[node]:
+    def watch(node: int, x: Floats, sums: Floats, values: Floats) -> None:
+        if not plan.exercise[1][node]:
             return
-        at, x = np.array([node]), lattice.x(stage)
-        prices, *averages = plan.average(at, np.array([False]), x, lattice.sums(stage, at))
-        payoffs = _on_grid(floor.offset, floor.scale, floor.profile)
+        at = np.array([node])
+        place = at, np.array([False]), x, plan.rows.martingale(at, x), sums[np.newaxis]
+        prices, *averages = plan.average(*place)
+        payoffs = _on_grid(*plan.floor(*place)[:3])
         taken = (payoffs > 0) & (values <= payoffs + 1e-9 * plan.magnitude)
         edges = _edges(taken, model.spot * _on_grid(*averages), above)
         row_spots = model.spot * prices[0]
@@ -85,7 +84,7 @@ def exercise_boundary(
             return
         found[plan.times[node]] = np.interp(spots, row_spots[near], edges[near], np.nan, np.nan)
 
-    solve(lattice, DEFAULT_SCHEME, watch)
+    BandedLattice(plan, mesh, is_whole=True).solve(DEFAULT_SCHEME, watch)
     times = sorted(found)
     averages = np.array([found[time] for time in times]).reshape(len(times), _SPOTS)
     return ExerciseBoundary(np.array(times), spots, averages, "above" if above else "below")
@@ -97,7 +96,7 @@ def _on_grid(offset: Floats, scale: Floats, profile: Floats) -> Floats:
 
 def _edges(taken: Flags, averages: Floats, above: bool) -> Floats:
     """Give by row the average between the last cell that holds and the first that exercises."""
-    inwards = slice(MARGIN, -MARGIN) if above else slice(-MARGIN - 1, MARGIN - 1, -1)
+    inwards = slice(None, None, 1 if above else -1)
     taken, averages = taken[:, inwards], averages[:, inwards]
     rows, first = np.arange(len(taken)), taken.argmax(axis=1)
     return np.where(first > 0, (averages[rows, first] + averages[rows, first - 1]) / 2, np.nan)

@@ -4,13 +4,21 @@ import math
 
 import numpy as np
 
-from asian_mpdata._jit import jit
+from asian_mpdata._jit import inlined, jit
 from asian_mpdata._types import Floats
 from asian_mpdata.transport.flow import FloorArrays
 
 # The width of a rounded corner, in cells, and how many widths away it is no longer felt.
 # Wider hides the grid better, but lowers the value more.
 _WIDTH, _TAIL = 0.42, 5.5
+# What rounding adds at each distance from the corner, in widths. Its formula is slower.
+_PER_WIDTH = 256
+_RISES = np.array(
+    [
+        (math.exp(-(t**2) / 2) / math.sqrt(2 * math.pi) - t * math.erfc(t / math.sqrt(2))) / 2
+        for t in np.arange(_TAIL * _PER_WIDTH + 2) / _PER_WIDTH
+    ]
+)
 _ONE = np.uint64(1)
 
 
@@ -36,9 +44,8 @@ def apply_floor(padded: Floats, halo: int, floor: FloorArrays, step: int) -> Non
 def _raise_with_rounded_corner(
     padded: Floats, halo: int, offset: Floats, scale: Floats, profile: Floats, lines: int
 ) -> None:
-    """Add max(shortfall, 0), smoothed across a cell by a kernel of zero mean and variance."""
     nx, ny, first = offset.size, profile.size, np.uint64(halo)
-    shortfall, squared_widths = np.empty((nx, ny + 2)), np.empty(ny)
+    shortfall, steepness = np.empty((nx, ny + 2)), np.empty(ny)
     for i in range(nx):
         row, gaps = padded[i + halo], shortfall[i]
         for j in range(np.uint64(ny)):
@@ -51,13 +58,22 @@ def _raise_with_rounded_corner(
         for j in range(ny):
             along_x, along_y = above[j + 1] - below[j + 1], gaps[j + 2] - gaps[j]
             along_z = after[j + 1] - before[j + 1]
-            squared_widths[j] = (_WIDTH / 2) ** 2 * (along_x**2 + along_y**2 + along_z**2)
+            steepness[j] = along_x**2 + along_y**2 + along_z**2
         for j in range(np.uint64(ny)):
-            gap, squared_width = gaps[j + _ONE], squared_widths[j]
-            if gap**2 < _TAIL**2 * squared_width:
-                width = math.sqrt(squared_width)
-                density = math.exp(-0.5 * gap**2 / squared_width) / math.sqrt(2 * math.pi)
-                share = 0.5 * math.erfc(-gap / (width * math.sqrt(2)))
-                row[j + first] += gap * share + 0.5 * width * density
-            elif gap > 0:
-                row[j + first] += gap
+            row[j + first] += rounded_rise(gaps[j + _ONE], steepness[j])
+
+
+@inlined
+def rounded_rise(gap: float, steepness: float) -> float:
+    """Give max(gap, 0), smoothed across a cell by a kernel of zero mean and variance.
+
+    `steepness` is the sum over the axes of the squared difference between the two neighbours.
+    """
+    squared_width = (_WIDTH / 2) ** 2 * steepness
+    rise = gap if gap > 0 else 0.0
+    if gap**2 < _TAIL**2 * squared_width:
+        width = math.sqrt(squared_width)
+        place = abs(gap) / width * _PER_WIDTH
+        below = np.uint64(place)
+        rise += width * (_RISES[below] + (place - below) * (_RISES[below + _ONE] - _RISES[below]))
+    return rise

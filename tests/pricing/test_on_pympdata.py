@@ -41,7 +41,8 @@ OPTIONS = [
 @pytest.mark.parametrize("exercise", [None, American(), Bermudan([0.3, 0.6])])
 def test_the_engines_give_the_same_price(option, exercise):
     option = replace(option, exercise=exercise) if exercise else option
-    fused, pympdata = (price(option, MARKET, engine=engine) for engine in ("fused", "pympdata"))
+    tol = 0.1 if exercise else None  # On bands, PyMPDATA is called anew for each step.
+    fused, pympdata = (price(option, MARKET, tol=tol, engine=e) for e in ("fused", "pympdata"))
     assert fused.value == pytest.approx(pympdata.value, abs=1e-8 * MARKET.spot)
 
 

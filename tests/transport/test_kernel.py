@@ -20,7 +20,9 @@ from PyMPDATA import Options
 from asian_mpdata.transport import Boundary, Flow, floors, make_engine
 from asian_mpdata.transport import fused_general as general, fused_limited as limited
 from asian_mpdata.transport import fused_split as split
+from asian_mpdata.transport import bands, fused_bands
 from asian_mpdata.transport.flow import Sweep
+from asian_mpdata import American, AsianOption, Market, price
 
 options = Options(non_zero_mu_coeff=True, infinite_gauge=True)
 for boundary in Boundary:
@@ -29,11 +31,12 @@ for boundary in Boundary:
 options = Options(non_zero_mu_coeff=True, nonoscillatory=True)
 make_engine("fused", np.ones((4, 4)), options, boundary).advance(Flow.single_step(0, np.ones(4), 0))
 split.FusedEngine3D(np.ones((4, 4, 4))).sweep(Sweep.even(0, 4, np.zeros(4), np.ones(4)))
+price(AsianOption("put", 100, 1, exercise=American()), Market(100, 0.05, 0.2), tol=1)
 for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._headroom,
               limited._finish,
               general._add_pseudo_velocity, general._donor_cell, general._antidiffuse,
               general._headroom, general._limit, split.advect_rows, split._diffuse,
-              floors.apply_floor, split._step):
+              floors.apply_floor, split._step, fused_bands._step, bands.read):
     packed = [re.search(r"(mul|add)\\w*pd\\s", code) for code in stage.inspect_asm().values()]
     print(stage.__name__, bool(packed) and all(packed))
 """
@@ -43,7 +46,7 @@ for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._he
 def test_every_stage_is_vectorised(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     lines = subprocess.check_output([sys.executable, "-c", INSPECT], env=environment, text=True)
-    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 14, lines
+    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 16, lines
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="redirects the user's cache by XDG_CACHE_HOME")

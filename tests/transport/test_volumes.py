@@ -8,25 +8,34 @@ import sys
 import numpy as np
 import pytest
 
-from asian_mpdata.transport import Floor, Flow
+from asian_mpdata.transport import Floor, Flow, band_engines
+from asian_mpdata.transport.bands import bands_between
 from asian_mpdata.transport.engines import make_volume_engine
 from asian_mpdata.transport.flow import Sweep
 
 pytestmark = pytest.mark.xdist_group("volumes")
 
 SHAPE = 7, 4, 6
-STEPS = ["x", "z", "y", "floor"]
+STEPS = ["x", "z", "y", "floor", "x on bands", "z on bands"]
 
 
 def stepped(engine_name, step):
     rng = np.random.default_rng(3)
     engine = make_volume_engine(engine_name, 1 + 0.5 * rng.random(SHAPE))
-    if step in "xz":
-        axis = "xz".index(step)
+    if step[0] in "xz":
+        axis = "xz".index(step[0])
         cells, lines = SHAPE[axis], SHAPE[1 - axis]
         flows = rng.uniform(-0.3, 0.3, lines), rng.uniform(0, 0.15, lines), np.arange(lines) % 3
         flows += (1 + np.arange(lines) // 2 + np.arange(lines) % 2 * 2,)
-        engine.sweep(Sweep(axis, *flows, rng.uniform(0.5, 1, cells - 1), rng.uniform(1, 2, cells)))
+        sweep = Sweep(axis, *flows, rng.uniform(0.5, 1, cells - 1), rng.uniform(1, 2, cells))
+        if "bands" in step:
+            low = rng.integers(8, 12, SHAPE[0] * SHAPE[1])
+            high = low + rng.choice([2, 2, 4, 5], low.size)
+            bands = bands_between(np.exp(np.arange(25) / 9), low, high)
+            field = 1 + 0.1 * rng.random(bands.starts[-1])
+            band_engines.sweep(engine_name, field, bands, SHAPE[1], sweep)
+            return field
+        engine.sweep(sweep)
         return engine.field.copy()
     rows, floor = (2, SHAPE[0] * SHAPE[1]), Floor.none(2)
     if step == "floor":

@@ -148,6 +148,10 @@ class TwoFactors(ABC):
         """Give the longest step that the first mesh may take, in years."""
         return math.inf
 
+    def tails(self, start: float, end: float) -> float:
+        """Give how much further than a normal law the price's moves in this span reach."""
+        return 1.0
+
     @abstractmethod
     def on_nodes(self, nodes: Nodes) -> FactorGrid: ...
 

@@ -89,6 +89,8 @@ _PER_REVERSION = 0.25
 # x's cells are laid for at least this share of the variance, however large rho is.
 _LEAST_OWN = 0.3
 _LEAST_CHANCE = 1e-10
+# Tails reach further by this share of the variance's relative move, which counts up to the next.
+_FATTER, _MOST_UNREST = 0.15, 5
 
 
 class HestonModel(TwoFactors):
@@ -141,6 +143,12 @@ class HestonModel(TwoFactors):
         # On a grid that stands still, the variance must fall by less than a cell in a step.
         falling = 0 if self.keeps_off_zero(end) else heston.kappa**2 * heston.v0 / self.xi**2
         return min(_PER_REVERSION / max(heston.kappa, 1e-12), 0.5 / max(falling, 1e-12))
+
+    def tails(self, start: float, end: float) -> float:
+        """A variance that moves within the span mixes narrow laws with wide ones."""
+        mean = float(np.diff(self.total_variance([start, end]))[0]) / max(end - start, 1e-300)
+        unrest = self.xi * math.sqrt(float(self.lasting(end - start)) / max(mean, 1e-300))
+        return 1 + _FATTER * min(unrest, _MOST_UNREST)
 
     def on_nodes(self, nodes: Nodes) -> FactorGrid:
         return _HestonGrid(self, nodes)

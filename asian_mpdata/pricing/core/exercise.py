@@ -1,7 +1,5 @@
 """Exercise rules: when the holder may take the payoff, and what that asks of the numerics."""
 
-import math
-
 import numpy as np
 
 from asian_mpdata._checks import SAME_INSTANT
@@ -13,10 +11,6 @@ from asian_mpdata.models.base import Model
 _STEPS_TO_FIRST_DATE = 2
 # Where exercise is allowed today, the first step is at most this share of the longest.
 _FIRST_STEP_SHARE = 1 / 16
-# Columns for each step, or with early exercise for each root of the steps. Tuned for time to `tol`.
-_CELLS_PER_STEP, _CELLS_PER_ROOT = 1.2, 2.9
-# From this many steps on, a Bermudan's columns must refine as fast as its steps to keep up.
-_FINE_STEPS = 192
 # With a fixed strike and this many fixings, the exercise boundary crosses many rows.
 _CROSSING_FIXINGS = 16
 
@@ -32,6 +26,8 @@ class AtExpiry:
     continuous = False
     #: The bump of the spot for delta and gamma, as a share of the spread that it has to cross.
     spot_bump = 0.1
+    #: Levels of the mean between those of two neighbouring rows. Tuned for time to `tol`.
+    levels_per_row = 1.5
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
@@ -57,19 +53,20 @@ class AtExpiry:
         at_node[np.searchsorted(times, self._terms.exercise_dates - SAME_INSTANT)] = True
         return at_node, np.zeros(times.size, dtype=bool)
 
-    def cells(self, steps: int) -> float:
-        """Columns in a standard deviation of the average, on a mesh of these steps."""
-        return _CELLS_PER_STEP * steps
+    def levels(self, fineness: int) -> float:
+        """Give the levels for each row, on a mesh with so many times the first one's steps.
+
+        A fixing on every step adds up to an error of the cube of a level. These keep up with the
+        square of a step.
+        """
+        return self.levels_per_row * fineness ** (1 / 6)
 
 
 class OnDates(AtExpiry):
     """The rule of Bermudan exercise, which is allowed on given dates."""
 
     spot_bump = 0.2
-
-    def cells(self, steps: int) -> float:
-        """Corners need many columns from the start, or the first meshes tell nothing."""
-        return _CELLS_PER_ROOT * math.sqrt(steps * max(steps / _FINE_STEPS, 1))
+    levels_per_row = 2.3
 
 
 class AtAnyTime(OnDates):
@@ -77,6 +74,7 @@ class AtAnyTime(OnDates):
 
     order = 1
     continuous = True
+    levels_per_row = 3.0
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
@@ -103,9 +101,9 @@ class AtAnyTime(OnDates):
         # A holder who sees a bad fixing coming takes the old average in the instant before.
         return at_node, np.append(False, at_node[:-1]) & fixes
 
-    def cells(self, steps: int) -> float:
-        """The error is of first order in the step, which √2 times the columns can match."""
-        return _CELLS_PER_ROOT * math.sqrt(steps)
+    def levels(self, fineness: int) -> float:
+        """The error is of first order in the step, so levels need only keep up with rows."""
+        return self.levels_per_row
 
 
 def rule_of(terms: Terms) -> AtExpiry:

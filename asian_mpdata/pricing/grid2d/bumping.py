@@ -24,7 +24,6 @@ from asian_mpdata.models.base import Model
 from asian_mpdata.models.bass import Piecewise
 from asian_mpdata.models.choice import shifted_model
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, MeshResult
-from asian_mpdata.pricing.grid2d.payoffs import reduces
 from asian_mpdata.pricing.grid2d.problem import Problem2D
 
 # ── Slopes from differences of values on shared meshes, whose errors then cancel.
@@ -206,9 +205,9 @@ _PAST_BUMP = 0.02
 _NUDGE = 1e-4
 
 
-def bumps_the_past(terms: Terms, model: Model) -> bool:
-    """The reduction of a floating strike runs backwards, so its columns are not the running sum."""
-    return terms.strike is None and reduces(terms, model) and terms.schedule.past_weight > 0
+def bumps_the_past(terms: Terms) -> bool:
+    """A floating strike's field has no columns for a past that is higher or lower."""
+    return terms.strike is None and terms.schedule.past_weight > 0
 
 
 class FieldSlopes:
@@ -271,7 +270,7 @@ class FieldSlopes:
     def _along_sum(self) -> Floats:
         """A European value's derivatives, as the running sum starts higher."""
         problem, terms = self._problem, self._held
-        if terms.strike is None and reduces(terms, problem.model):
+        if terms.strike is None:
             return self._along_past()
         found = self._of_held[0, 1:].copy()
         size = problem.forward_average if terms.geometric else problem.model.spot
@@ -287,7 +286,7 @@ class FieldSlopes:
         if not (schedule.past_weight if terms.geometric else schedule.past_sum):
             return np.zeros((2, bumps.base.size))
         step = _PAST_BUMP * min(bumps.spread(terms), 1)
-        step = step if terms.geometric else min(step, schedule.past_sum / unit / 2)
+        step = step if terms.geometric else min(step, abs(schedule.past_sum) / unit / 2)
         down, up = (
             bumps.values(
                 Problem2D(replace(terms, schedule=replace(schedule, past_sum=past)), model)

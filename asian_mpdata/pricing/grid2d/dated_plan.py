@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +13,11 @@ from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.models.base import Model
 from asian_mpdata.pricing.core import lumping
 from asian_mpdata.pricing.core.exercise import AtExpiry
+from asian_mpdata.pricing.core.following import SMALLEST_SPACING
 from asian_mpdata.pricing.core.problem import Mesh
-from asian_mpdata.pricing.core.smoothing import TAIL_IN_WIDTHS, WIDTH_IN_CELLS
-from asian_mpdata.pricing.grid2d.lattice import SMALLEST_SPACING, WIDEST_SPREAD, Plan, row_spacing
+from asian_mpdata.pricing.core.smoothing import WIDTH_IN_CELLS
+from asian_mpdata.pricing.grid2d.banded import BandPlan
+from asian_mpdata.pricing.grid2d.lattice import row_spacing
 from asian_mpdata.pricing.grid2d.payoffs import GridPayoff
 
 # ── Where the steps of a contract with early exercise fall.
@@ -33,6 +37,19 @@ _GAPS_IN_A_STEP, _MOST_STEPS_PER_FIXING = 2, 4
 _FEWEST_TO_SHARE = 400
 # No gap or weight among shared fixings is more than this many times the mean, as over Easter.
 _MOST_UNEVEN = 6
+# Back from the first fixing or exercise, steps grow by this factor each time that the variance
+# passed is as long as the next would be.
+_GROWTH = 4
+
+
+class Nodes(NamedTuple):
+    """The times of the nodes. The rest is by node, and is of the step after it."""
+
+    times: Floats
+    #: How often the rows are halved, near today.
+    halvings: Integers
+    #: How often the steps have grown, in the wait before anything is fixed or decided.
+    growths: Integers
 
 
 def deciding_variance(terms: Terms, model: Model) -> float:
@@ -54,14 +71,19 @@ def fixing_gap(terms: Terms) -> float:
     return float(gaps @ gaps) if is_even else 0.0
 
 
-def place(terms: Terms, rule: AtExpiry, model: Model, mesh: Mesh) -> tuple[Floats, Integers]:
-    """The times of the nodes, and by node how often the rows are halved for the step after it."""
+def place(terms: Terms, rule: AtExpiry, model: Model, mesh: Mesh) -> Nodes:
     schedule = terms.schedule
     fixings = schedule.times[[0, -1]] if mesh.shares_fixings else schedule.times
     window = tuple(fixings) if mesh.shares_fixings else schedule.window or ()
     anchors = np.union1d([*model.knots(0, terms.expiry), *window, *rule.dates], fixings)
     spans = [window, *rule.spans] if window else rule.spans
-    coarsest = _coarsest_times(anchors, spans, _longest_step(terms, fixings, model), model)
+    longest = _longest_step(terms, fixings, model)
+    first = min([*window[:1], *fixings[:1], terms.first_exercise, terms.expiry])
+    ends, lengths = _waits(anchors[anchors <= first], longest, terms, model)
+    anchors = np.union1d(anchors, ends)
+    anchors = anchors[np.append(np.diff(anchors) > SAME_INSTANT, True)]
+    growths = (anchors[:-1, None] < ends - 2 * SAME_INSTANT).sum(axis=1)
+    coarsest = _coarsest_times(anchors, spans, lengths[growths], model)
     times, halvings = _graded(coarsest, rule, model)
     counts = np.full(halvings.size, mesh.steps // COARSEST_STEPS)
     is_instant = np.isin(times[:-1], model.breaks) & (np.diff(times) < 2 * JUST_BEFORE)
@@ -76,7 +98,23 @@ def place(terms: Terms, rule: AtExpiry, model: Model, mesh: Mesh) -> tuple[Float
     # Where two pieces meet, each has a node: the later one an instant after the earlier.
     firsts = np.flatnonzero(np.diff(model.pieces_at(times))) + 1
     instants = np.minimum(times[firsts - 1] + 3 * SAME_INSTANT, times[firsts])
-    return np.insert(times, firsts, instants), np.insert(halvings, firsts, halvings[firsts - 1])
+    times = np.insert(times, firsts, instants)
+    halvings = np.insert(halvings, firsts, halvings[firsts - 1])
+    return Nodes(times, halvings, (times[:, None] < ends - 2 * SAME_INSTANT).sum(axis=1))
+
+
+def _waits(anchors: Floats, longest: float, terms: Terms, model: Model) -> tuple[Floats, Floats]:
+    """Give the times before which steps grow, latest first, and the steps' variances after that.
+
+    Going back through the wait, the value only gets smoother.
+    """
+    variances = model.variance(anchors)
+    widest = min(float(model.variance(terms.expiry)), 1) / COARSEST_STEPS
+    passed, lengths = list[float](), [longest]
+    while 2 * lengths[-1] < widest and 3 * _GROWTH * lengths[-1] < variances[-1]:
+        passed.append(_GROWTH * lengths[-1])
+        lengths.append(min(passed[-1], widest))
+    return np.interp(variances[-1] - np.array(passed), variances, anchors), np.array(lengths)
 
 
 def _onto_fixings(times: Floats, anchors: Floats, fixings: Floats) -> Floats:
@@ -101,9 +139,8 @@ def _longest_step(terms: Terms, fixings: Floats, model: Model) -> float:
 
 
 def _coarsest_times(
-    anchors: Floats, spans: Sequence[tuple[float, ...]], longest: float, model: Model
+    anchors: Floats, spans: Sequence[tuple[float, ...]], longest: Floats, model: Model
 ) -> Floats:
-    anchors = anchors[np.append(np.diff(anchors) > SAME_INSTANT, True)]
     needed = np.diff(model.variance(anchors)) / (longest * COARSEST_STEPS)
     # Time must be resolved too, wherever the average drifts or exercise is continuous.
     for start, end in spans:
@@ -139,23 +176,20 @@ def _graded(times: Floats, rule: AtExpiry, model: Model) -> tuple[Floats, Intege
 
 # At most this many corners are rounded off while the average and the price part.
 _MOST_ROUNDED = 32
-_ROWS_READ = 3
 
 
-class DatedPlan(Plan):
+class DatedPlan(BandPlan):
     """A plan with a node on every fixing and exercise date, which takes no short cut.
 
     Prices, and the running sum, are in units of the spot.
     """
-
-    unbounded = True
 
     def __init__(
         self, terms: Terms, payoff: GridPayoff, rule: AtExpiry, model: Model, mesh: Mesh
     ) -> None:
         self._payoff, self._rule = payoff, rule
         self._terms, self._spot, self.geometric = terms, model.spot, terms.geometric
-        times, halvings = mesh.keep("nodes", lambda: place(terms, rule, model, mesh))
+        times, halvings, growths = mesh.keep("nodes", lambda: place(terms, rule, model, mesh))
         # By node: the spacing of the rows, as a share of the widest.
         self.times, self._fineness = times, 0.5**halvings
         self.variances = np.maximum.accumulate(model.variance(times))
@@ -165,17 +199,16 @@ class DatedPlan(Plan):
         self._final_discount = float(model.discount(terms.payment))
         (self._lay_window if terms.schedule.window else self._lay_fixings)(model)
         self._allow_exercise()
-        self.exercise = self
 
         past = self._known[0] / terms.schedule.past_weight if terms.schedule.past_weight else 0
         sizes = (math.exp(past) if self.geometric else abs(past), abs(payoff.strike))
         largest = float(np.max(self._discounts * np.maximum(self.forwards, max(sizes))))
         self.magnitude = model.spot * max(largest, self._final_discount * max(sizes))
         deciding = deciding_variance(terms, model)
-        steepness = model.along_quantiles(times[[times.size // 2, -1]], np.arange(-1.0, 2))[1]
-        self._space_grid(deciding, float(steepness[:, 1].mean()), float(steepness.max()), mesh)
-        self.layout = terms.schedule.past_weight
-        self.read_to = _ROWS_READ * float(self.dx[0])
+        seen = times[growths == 0]
+        steepness = model.along_quantiles(seen[[seen.size // 2, -1]], np.arange(-1.0, 2))[1]
+        self._space_rows(halvings, growths)
+        self._space_levels(float(steepness[:, 1].mean()), float(steepness.max()), mesh)
         self.rows = model.on_nodes(self.variances, model.pieces_at(times), self.dx)
         self._isolated = mesh.keep("isolated", lambda: self._isolated_dates(deciding, mesh))
 
@@ -226,16 +259,18 @@ class DatedPlan(Plan):
         self._own, self.weights = own, own + np.append((gained - own)[1:], 0)
 
     def _allow_exercise(self) -> None:
-        self.at_node, self.ahead_of_node = self._rule.allowed(self.times, self._latest[0] > 0)
+        at_node, ahead = self._rule.allowed(self.times, self._latest[0] > 0)
         # Today's choice is made after extrapolation, as it would hide the error of holding on.
-        self.at_node[[0, -1]] = False
+        at_node[[0, -1]] = False
+        self.exercise = ahead, at_node
+        self.sees_price = (self._own != 0) | (self._fixed == 0) | (self._terms.strike is None)
 
     def _isolated_dates(self, deciding: float, mesh: Mesh) -> Flags:
         """Dates whose corner in the value is rounded off: those well apart from the one before.
 
         The errors of close corners average out, whereas the small bias of rounding would add up.
         """
-        dated = self.ahead_of_node if self._rule.continuous else self.at_node
+        dated = self.exercise[not self._rule.continuous]
         if mesh.shares_fixings and self._rule.continuous:
             return np.zeros_like(dated)
         isolated = dated.copy()
@@ -243,27 +278,23 @@ class DatedPlan(Plan):
         isolated[dated] = gaps > deciding / _MOST_ROUNDED
         return isolated
 
-    def _space_grid(self, deciding: float, central: float, steepest: float, mesh: Mesh) -> None:
-        """`central` and `steepest` are of ln S against x."""
-        steps, fineness = np.diff(self.variances), self._fineness
-        # Each shift adds an error of the fourth power of the cell.
-        shifts = np.sum(fineness[self.weights != 0] ** 4)
-        is_stepped = self._terms.schedule.window or mesh.shares_fixings
-        usual = mesh.steps if is_stepped else COARSEST_STEPS
-        cells = mesh.cells * max(shifts / usual, 1) ** 0.25
-        shifted, felt = np.cumsum(self.weights), np.sqrt(fineness[:-1])
+    def _space_rows(self, halvings: Integers, growths: Integers) -> None:
+        steps, fineness, shifted = np.diff(self.variances), self._fineness, np.cumsum(self.weights)
+        felt = np.sqrt(fineness[:-1])
         if not self._terms.early and shifted[-1] > 0:
             # A step's error counts by the weight that is still to fix, or it is of first order.
             felt = felt * (1 - shifted[:-1] / shifted[-1])
-        self.dx = fineness * row_spacing(steps / fineness[:-1] ** 2, felt)
-        # Cells keep their size in terms of the running average, so they narrow towards its start.
-        known = self._terms.schedule.past_weight
-        started = shifted[shifted > 0]
-        scale = np.maximum(shifted, started[0] if started.size else 1)
-        scale = np.minimum(scale + known * scale[-1], scale[-1]) * fineness
-        spread = min(central * math.sqrt(deciding / 3), WIDEST_SPREAD)
-        skew = 1 if self.geometric else math.exp(-(central**2) * self.variances[-1] / 2)
-        self.dy = scale * max(spread * skew / cells, SMALLEST_SPACING)
+        is_seen = growths[:-1] == 0
+        self.dx = fineness * row_spacing((steps / fineness[:-1] ** 2)[is_seen], felt[is_seen])
+        changes = np.flatnonzero(np.diff(growths) | np.diff(halvings)) + 1
+        for first, stop in pairwise([0, *changes]):
+            if growths[first]:
+                self.dx[first:stop] = row_spacing(steps[first:stop], np.ones(stop - first))
+
+    def _space_levels(self, central: float, steepest: float, mesh: Mesh) -> None:
+        """`central` and `steepest` are of ln S against x."""
+        steps, shifted = np.diff(self.variances), np.cumsum(self.weights)
+        self.spacings = np.maximum(central * self.dx / mesh.cells, SMALLEST_SPACING)
         remaining = shifted[-1] - shifted[:-1]
         # How much of a last move in x shows in the payoff. A final fixing hides some from a
         # floating strike.
@@ -271,26 +302,21 @@ class DatedPlan(Plan):
         if self._terms.strike is not None and (remaining * steps).any():
             share = remaining / shifted[-1]
             exposure = math.sqrt((share**4 @ steps) / (share**2 @ steps))
-        self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure * steepest, spread / cells)
+        self._width = WIDTH_IN_CELLS * max(self.dx[-1] * exposure * steepest, self.spacings[-1])
         if self.geometric and self._terms.strike is not None:
             self._width *= max(shifted[-1], SMALLEST_SPACING)
-        if (highest := self._payoff.worthless_above) is not None and not self.geometric:
-            # A sum only grows, and so far it is at most the average.
-            left = max(float(np.max(highest * self._fixed - self._known)), 0)
-            self.ceiling = left * math.exp(TAIL_IN_WIDTHS * self._width)
 
-    def payoff(self, x: Floats, sums: Floats) -> Floats:
-        known, last = self._known[-1], np.array([self.times.size - 1])
+    def payoff(self, martingale: Floats, sums: Floats) -> Floats:
+        known = self._known[-1]
         average = np.exp(known + sums) if self.geometric else known + sums
-        price = self.forwards[-1] * self.rows.martingale(last, x)[0] - self._offsets[-1]
+        price = self.forwards[-1] * martingale - self._offsets[-1]
         paid = self._payoff.smoothed(price, average, 0 if self.geometric else known, self._width)
         return self._spot * self._final_discount * paid
 
     def average(
-        self, nodes: Integers, ahead: Flags, x: Floats, sums: Floats
+        self, nodes: Integers, ahead: Flags, x: Floats, martingale: Floats, sums: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """The price by row; and the average so far, as offset + scale × profile."""
-        martingale = self.rows.martingale(nodes, x)
         price = self.forwards[nodes, None] * martingale - self._offsets[nodes, None]
         after = np.array([self._fixed[nodes], self._known[nodes], self._own[nodes]])
         fixed, known, own = (after - ahead * self._latest[:, nodes])[:, :, None]
@@ -305,9 +331,9 @@ class DatedPlan(Plan):
         return price, np.where(starting, price, offset), np.where(starting, 0, scale), profile
 
     def floor(
-        self, nodes: Integers, ahead: Flags, x: Floats, sums: Floats
+        self, nodes: Integers, ahead: Flags, x: Floats, martingale: Floats, sums: Floats
     ) -> tuple[Floats, Floats, Floats, Flags]:
-        price, offset, scale, profile = self.average(nodes, ahead, x, sums)
+        price, offset, scale, profile = self.average(nodes, ahead, x, martingale, sums)
         unit = self._terms.sign * self._spot * self._discounts[nodes, None]
         offset, scale = self._payoff.gain(price, offset, scale)
         isolated = self._isolated[nodes] & (ahead == self._rule.continuous)

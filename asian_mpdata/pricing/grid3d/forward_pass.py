@@ -63,14 +63,15 @@ def steps_of(plane: FactorGrid, count: int, mesh: Mesh) -> Iterator[tuple[Factor
         before, law = window, after
 
 
-def carried(law: Floats, before: Window, step: FactorStep) -> Floats:
+def carried(law: Floats, before: Window, step: FactorStep, corrects: bool = True) -> Floats:
+    """Unless it `corrects`, the sweeps are UPWIND's, which keep a law positive."""
     if step.places is None:
         after = np.zeros(step.window.shape)
         after[before.within(step.window)] = law
     else:
         after = scattered(law, *step.places, *step.window.shape)
     for sweep in reversed(step.sweeps):
-        _carry(after.T if sweep.axis == 0 else after, *sweep[1:])
+        _carry(after.T if sweep.axis == 0 else after, *sweep[1:], corrects)
     return after
 
 
@@ -128,26 +129,27 @@ def _carry(
     strides: Integers,
     faces: Floats,
     masses: Floats,
+    corrects: bool,
 ) -> None:
     """The transpose of a sweep's linear limit, on a law that is indexed by line and then along."""
-    before = np.empty(masses.size)
+    lights, fluxes = 1 / masses, np.empty(masses.size)
     for line in range(courant.size):
-        row, speed, stride = law[line], courant[line], strides[line]
-        share = 0.5 * (abs(speed) - speed * speed)
-        for _ in range(repeats[line]):
-            for is_corrective in (True, False):
-                for i in range(masses.size):
-                    before[i] = row[i]
-                for i in range(masses.size - stride):
-                    here, above = before[i], before[i + stride]
-                    on_face = diffusion[line] * faces[i]
-                    if is_corrective:
-                        flux = share * (above - here)
-                    else:
-                        flux = here * (on_face / masses[i] + max(-speed, 0.0))
-                        flux -= above * (on_face / masses[i + stride] + max(speed, 0.0))
-                    row[i] -= flux
-                    row[i + stride] += flux
+        row, speed, stride = law[line], courant[line], np.uint64(strides[line])
+        share, count = 0.5 * (abs(speed) - speed * speed), max(masses.size - strides[line], 0)
+        falling, rising = max(-speed, 0.0), max(speed, 0.0)
+        for turn in range(2 * repeats[line]):
+            is_corrective = turn % 2 == 0
+            if is_corrective and (share == 0 or not corrects):
+                continue
+            for i in range(np.uint64(count)):
+                here, above, on_face = row[i], row[i + stride], diffusion[line] * faces[i]
+                flux = here * (on_face * lights[i] + falling)
+                flux -= above * (on_face * lights[i + stride] + rising)
+                fluxes[i] = share * (above - here) if is_corrective else flux
+            for i in range(np.uint64(count)):
+                row[i] -= fluxes[i]
+            for i in range(np.uint64(count)):
+                row[i + stride] += fluxes[i]
 
 
 # ── The average on one mesh: what each node adds to the running sum, by x and z.
@@ -198,6 +200,7 @@ class ForwardPass:
         if terms.early:  # Most of its nodes have no fixing, and their tables would fill the memory.
             self.weights = self._weights_by_node()
             is_kept[:-1] &= self.weights[:-1] > _NO_WEIGHT
+            is_kept[self.is_seen.argmax()] = True
         #: Today's node, the last, and those that may add to the sum.
         self.nodes: dict[int, Node] = {}
         amounts, fixed, held = model.amounts(self.times), model.fixed(self.times), 0
@@ -224,7 +227,7 @@ class ForwardPass:
         self.gains: dict[int, Floats] = {}
         self.centres = np.full(self.times.size + 1, terms.schedule.past_sum)
         #: By part and node: the weights on the parts, for an arithmetic mean.
-        self._loads = np.zeros(amounts.shape)
+        self.loads = np.zeros(amounts.shape)
         (self._fix_on_nodes if terms.early else self._lump)()
 
     def prices(self, node: int) -> Floats:
@@ -258,7 +261,7 @@ class ForwardPass:
             term, at = self.term(node), self.nodes[node]
             self.gains[node] = weights[node] * (term - (mean := at.mean(term)))
             self.centres[node + 1 :] += weights[node] * mean
-            self._loads[:, node] = weights[node] * at.amounts
+            self.loads[:, node] = weights[node] * at.amounts
         self.gains.pop(0, None)
 
     def _lump(self) -> None:
@@ -284,11 +287,11 @@ class ForwardPass:
         growths = [at_fixings(each[seen]) for each in self._growths]
         amounts, fixed = model.at_fixings(times)
         amounts = amounts * growths
-        self._loads = np.array([lumped(weights * each) for each in amounts])
+        self.loads = np.array([lumped(weights * each) for each in amounts])
         if not terms.geometric:
             self.centres[:] += weights @ (fixed + amounts.sum(axis=0))
-            for node in seen[1:][self._loads[:, seen[1:]].any(axis=0)].tolist():
-                self.gains[node] = weighed(self._loads[:, node], self.nodes[node].parts - 1)
+            for node in seen[1:][self.loads[:, seen[1:]].any(axis=0)].tolist():
+                self.gains[node] = weighed(self.loads[:, node], self.nodes[node].parts - 1)
             return
         self.weights, shortfalls = lumped(weights), []
         for node, at in self.nodes.items():
@@ -319,7 +322,7 @@ class ForwardPass:
             loads, final = self.weights[None], np.ones(1)
             tables = {node: self.term(node)[None] for node in self.nodes}
         else:
-            loads, final = self._loads, self.nodes[last].amounts
+            loads, final = self.loads, self.nodes[last].amounts
             tables = {node: at.parts for node, at in self.nodes.items()}
         exposure = loads[:, ::-1].cumsum(axis=1)[:, ::-1] - final[:, None] * floats
 

@@ -21,6 +21,7 @@ from asian_mpdata.pricing.core.problem import (
     Problem,
     Scheme,
 )
+from asian_mpdata.pricing.grid3d.banded import BandSolve
 from asian_mpdata.pricing.grid3d.forward_pass import ForwardPass
 from asian_mpdata.pricing.grid3d.solver import Solve, extremes
 from asian_mpdata.pricing.grid3d.timing import COARSEST_STEPS, TimeNodes
@@ -81,11 +82,14 @@ class Problem3D(Problem):
         spread = mesh.keep("spread", lambda: on_mesh.spread(terms.strike is None))
         if spread < _NO_SPREAD * unit and not terms.early:
             return values, average, None
+        if terms.early or terms.strike is None:
+            (banded := BandSolve(on_mesh, terms, mesh)).check_limits(engine)
+            values, grid = banded.values(engine)
+            return values, average, grid
         reach = extremes(on_mesh, mesh)
         if not np.isfinite([spread, *reach[:, -1]]).all():
             raise AccuracyError("The average has no finite law; check the size of the inputs.")
         if not terms.shares_solves:
-            # With nothing random but the last price, the columns still need a size.
             solve = Solve(on_mesh, terms, mesh, max(spread, 1e-4 * unit), reach, np.zeros(1))
             solve.check_limits(engine)
             values, grid = solve.values(engine)
@@ -155,7 +159,11 @@ class Problem3D(Problem):
             changes = accuracy.changes_of(values), accuracy.changes_of(limits)
             return accuracy.error_3d(*changes, self.order)
         limit_changes = accuracy.changes_of(np.ravel(limits).tolist())
-        setting = self.order, self.timing.dates, float(self.exercised_today()[0])
+        setting = (
+            self.order,
+            self.timing.dates.size * self.timing.has_all,
+            float(self.exercised_today()[0]),
+        )
         error = accuracy.exercise_error_3d(self.terms, np.ravel(values), limit_changes, *setting)
         return np.array([error])
 

@@ -20,6 +20,8 @@ _STEPS_TO_JUMP, _MOST_WAITS = 4, 100
 #: Where a price changes its form, a second node follows after this long.
 MOMENT = 3 * SAME_INSTANT
 _MOST_ROUNDED = 32
+# With early exercise, a step is at most so many gaps between dates, down to this share of all.
+_GAPS_IN_A_STEP, _SHORTEST_STEP = 2, 1 / 100
 _SHORTEST_WINDOW, _SAMPLES = 1 / 6, 64
 
 
@@ -39,8 +41,9 @@ class TimeNodes:
         )
         #: The fixings that have a node on every mesh, or the ends of a window.
         self.heavy = times if terms.american or schedule.window else self._heavy_of(times)
-        #: How many dates the contract itself puts on nodes.
-        self.dates = np.union1d(self.heavy, terms.exercise_dates).size
+        #: The dates that the contract itself puts on nodes, and whether those are all that it has.
+        self.dates = np.union1d(self.heavy, terms.exercise_dates)
+        self.has_all = self.heavy.size == times.size
 
     def _heavy_of(self, times: Floats) -> Floats:
         terms, schedule = self._terms, self._terms.schedule
@@ -81,6 +84,14 @@ class TimeNodes:
         window = max(1 - float(self.clock(np.array([self.first]))[0]), _SHORTEST_WINDOW)
         return min(share, window) if self._terms.early else share
 
+    def _ideal_step(self) -> float:
+        """Give the first mesh's step on the clock. It sets the rows, which must suit the dates."""
+        ideal = self.effective_share() / COARSEST_STEPS
+        if not self._terms.early or self.dates.size <= COARSEST_STEPS:
+            return ideal
+        gap = float(np.ptp(self.clock(self.dates))) / (self.dates.size - 1)
+        return min(ideal, max(_GAPS_IN_A_STEP * gap, _SHORTEST_STEP))
+
     def _longest_wait(self) -> float:
         """An American's chance lasts only until the forward has outrun the price's spread."""
         model, span = self._model, self.end - self._model.start
@@ -107,7 +118,7 @@ class TimeNodes:
         clock, fineness = self.clock(edges), mesh.steps // COARSEST_STEPS
 
         def first_counts() -> Integers:
-            ideal = np.full(edges.size - 1, self.effective_share() / COARSEST_STEPS)
+            ideal = np.full(edges.size - 1, self._ideal_step())
             if jumps.size:  # A smile's features are as fine as the variance up to its expiry.
                 ends = self.clock(np.sort(jumps))
                 following = np.append(ends, np.inf)[np.searchsorted(ends, clock[1:] - 1e-9)]

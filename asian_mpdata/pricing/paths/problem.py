@@ -40,7 +40,7 @@ class PathProblem(Problem):
         self, terms: Terms, model: Model, by_date: bool = False, held: Model | None = None
     ) -> None:
         self.terms, self.model, self._by_date, self._held = terms, model, by_date, held
-        self.deviation = math.sqrt(model.variance(terms.expiry))
+        self.deviation = model.deviation(terms.expiry)
         self.discount_factor = float(model.discount(terms.payment))
         self._laid: dict[int, tuple[Dates, list[States]]] = {}
         self._tol, self._cuts = math.nan, dict[int, Floats]()
