@@ -13,10 +13,13 @@ from random_trades import trades
 
 from asian_mpdata import (
     American,
+    AsianOption,
     Bermudan,
+    Discrete,
     Future,
     FuturesMarket,
     Heston,
+    Market,
     implied_strike,
     price,
     reference,
@@ -47,6 +50,17 @@ def test_bands_lose_nothing_against_whole_rows(trade, market):
     assert narrow.most_cells < 0.6 * whole.most_cells
     found, expected = (each.solve(DEFAULT_SCHEME).grid.value for each in (narrow, whole))
     assert found == pytest.approx(expected, abs=5e-6 * market.spot)
+
+
+@pytest.mark.parametrize("mean", ["arithmetic", "geometric"])
+@pytest.mark.parametrize(("kind", "strike"), [("call", 280), ("put", "floating")])
+def test_a_high_vol_is_priced_though_rare_prices_carry_its_value(kind, strike, mean):
+    """With no interest, exercise after the last fixing adds nothing to a European option."""
+    averaging, market = Discrete(MONTHS[5:11]), Market(100, 0, 2.2)
+    plain = AsianOption(kind, strike, 1, averaging=averaging, mean=mean)
+    found = price(replace(plain, exercise=Bermudan([0.95])), market)
+    assert found.grids[-1].ny < 1000
+    assert found.value == pytest.approx(reference.exact(plain, market).value, abs=found.error)
 
 
 @pytest.mark.slow

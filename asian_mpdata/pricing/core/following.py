@@ -19,6 +19,13 @@ from asian_mpdata.transport.bands import AT_REST, SPARE_LEVELS
 SMALLEST_SPACING = 1e-10
 #: A weight below this share of all is no fixing.
 NO_WEIGHT = 1e-14
+# The likeliest rows of a normal law have at most so many times an even share.
+_USUAL_PEAK = 6
+# A row at rest loses all of its value of waiting. So rows are stepped until they are less likely
+# than a band's edge, by this much in squared deviations.
+_RAREST_STEPPED = 4.5
+# The field stays within this much of one. Beyond so many times a price, rounding would hide that.
+_HIGHEST_RIPPLE, _WIDEST_RANGE = 0.1, 1e9
 _MOST_LEVELS = 2_000_000
 # Keeps the logarithms of prices, and the indices of levels, within their types.
 _FURTHEST_LOG, _FURTHEST_INDEX = 200.0, 1e9
@@ -29,6 +36,8 @@ class Ruler(NamedTuple):
 
     spacing: float
     is_log: bool
+    #: Whether the mean is one of logarithms, so that a claim may grow as the level's exponential.
+    is_geometric: bool
     #: Bands hold the rows and the levels within so many standard deviations, taken together.
     reach: float
     #: What each band is widened by, for tails that are fatter than a normal law's.
@@ -46,6 +55,14 @@ class Ruler(NamedTuple):
         highs -= first
         places = self.spacing * np.arange(first, stop, dtype=np.float64)
         return np.exp(places) if self.is_log else places
+
+
+def gain_for(payoff: Floats, magnitude: float, amplitude: float) -> float:
+    """Give what values are multiplied by in the field. At a high vol, some are far above a price."""
+    largest = float(np.abs(payoff).max())
+    if not largest <= _WIDEST_RANGE * magnitude:
+        raise TooLarge
+    return min(amplitude / magnitude, _HIGHEST_RIPPLE / (largest or magnitude))
 
 
 def kept_shares(weights: Floats) -> tuple[Floats, Floats]:
@@ -89,16 +106,20 @@ def lay(moments: Floats, ruler: Ruler, length: int, low: Integers, high: Integer
     usual = 0.0
     for row in range(low.size):
         usual += moments[0, row] ** 2
+    # A law with a sharp peak has a long tail, whose many rows are each unlikely, but not together.
+    usual = min(usual, _USUAL_PEAK / low.size)
     for row in range(low.size):
         low[row] = high[row] = 0
         if moments[0, row] > ruler.least_chance:
             mean, deviation = _law(moments, row)
             # A claim may grow with the price, which makes high rows and levels count for more.
-            tilt = 2 * max(mean, 0.0) * ruler.is_log
+            grows = ruler.is_log or ruler.is_geometric
+            tilt = 2 * (max(mean, 0.0) if grows else math.log1p(abs(mean)))
             room = ruler.reach**2 + 2 * (math.log(moments[0, row] / usual) + tilt)
-            if room > 0:
-                width = ruler.widening * deviation * math.sqrt(room)
-                top = mean + width + deviation**2 * ruler.is_log
+            if room > -_RAREST_STEPPED:
+                width = ruler.widening * deviation * math.sqrt(max(room, 0.0))
+                # The law of a mean leans upwards, even in its logarithm.
+                top = mean + width + deviation * (deviation + width / 2) * grows
                 low[row] = math.floor(_index(mean - width, ruler.spacing)) - 1
                 high[row] = math.floor(_index(top, ruler.spacing)) + 3
     for first in range(0, low.size, length):

@@ -148,7 +148,10 @@ class BandedLattice:
                 terms = plan.rows.logs(fixings, x) if plan.geometric else martingales
                 adds = (1 - self._kept[fixings, None]) * terms
             ruler = Ruler(
-                float(plan.spacings[stage.last]), not plan.geometric, self._mesh.half_width
+                float(plan.spacings[stage.last]),
+                not plan.geometric,
+                plan.geometric,
+                self._mesh.half_width,
             )
             moves = self._diffusion[nodes], self._fixes[nodes], self._kept[nodes], adds
             lows, highs = _lay_stage(moments, ruler, *moves, self._before[stage.first] > 0)
@@ -179,9 +182,9 @@ class BandedLattice:
 
     def solve(self, scheme: Scheme, watch: Watcher | None = None) -> Solution:
         plan, later = self.plan, self._laid[0]
-        gain, bands, steps = scheme.amplitude / plan.magnitude, later.bands(-1), 0
-        field, widest = 1 + gain * self._payoff(later, bands), int(np.diff(bands.starts).max())
-        cubic = cubics(later.levels)
+        bands, cubic, steps = later.bands(-1), cubics(later.levels), 0
+        gain = following.gain_for(payoff := self._payoff(), plan.magnitude, scheme.amplitude)
+        field, widest = 1 + gain * payoff, int(np.diff(bands.starts).max())
         for laid in self._laid:
             if laid is not later:
                 places = (self._landing(laid, later.stage) - later.x[0]) / plan.dx[later.stage.last]
@@ -207,8 +210,9 @@ class BandedLattice:
         grid = Grid(self._stages[0].rows, widest, steps, float(value))
         return Solution(grid, near.repeat(2 * MARGIN + 1, axis=1), place, float(plan.dx[0]), 1.0)
 
-    def _payoff(self, laid: _Laid, bands: Bands) -> Floats:
-        plan, last = self.plan, np.array([laid.stage.last])
+    def _payoff(self) -> Floats:
+        plan, laid = self.plan, self._laid[0]
+        bands, last = laid.bands(-1), np.array([laid.stage.last])
         martingale = plan.rows.martingale(last, laid.x)[0]
         term = plan.rows.logs(last, laid.x)[0] if plan.geometric else martingale
         sums = self._before[-1] * bands.levels[bands.columns()]

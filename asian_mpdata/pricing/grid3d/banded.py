@@ -11,7 +11,14 @@ from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.models.two_factor.base import Window
 from asian_mpdata.pricing.core.exercise import rule_of
-from asian_mpdata.pricing.core.following import SMALLEST_SPACING, Ruler, fix, kept_shares, lay
+from asian_mpdata.pricing.core.following import (
+    SMALLEST_SPACING,
+    Ruler,
+    fix,
+    gain_for,
+    kept_shares,
+    lay,
+)
 from asian_mpdata.pricing.core.problem import Mesh, TooLarge
 from asian_mpdata.pricing.core.smoothing import smooth_ramp
 from asian_mpdata.pricing.grid3d import regridding, solver
@@ -25,6 +32,8 @@ from asian_mpdata.valuation import Grid
 _LIKELIER = 10
 # One more mesh costs more here than in two dimensions, so the levels are so many times as fine.
 _FINER = 1.35
+# On even levels, bands widen by this much for each unit of a price's deviation in the window.
+_LONGER = 0.7
 # Below this share of the chance of a grid's edge, a row's moments are not to be trusted.
 _RIPPLE = 1e-7
 # A cell's step takes as long as so many on a plain grid, and a row as so many cells.
@@ -39,10 +48,7 @@ class BandSolve:
 
     def __init__(self, average: ForwardPass, terms: Terms, mesh: Mesh) -> None:
         self._average, self._terms, self._last = average, terms, average.times.size - 1
-        self._gain, self._first = (
-            solver.AMPLITUDE / average.model.scale,
-            int(average.is_seen.argmax()),
-        )
+        self._first = int(average.is_seen.argmax())
         fixes = np.diff(terms.schedule.weight_by(average.times), prepend=1) > 0
         rule = rule_of(terms)
         self._exercise = rule.allowed(average.times, fixes & (not terms.schedule.window))
@@ -62,13 +68,11 @@ class BandSolve:
         )
         least = _RIPPLE * math.exp(-(mesh.half_width**2) / 2)
         widening = average.model.tails(average.times[self._first], average.times[-1])
-        self._ruler = Ruler(
-            spacing,
-            is_log,
-            math.sqrt(mesh.half_width**2 - 2 * math.log(_LIKELIER)),
-            widening,
-            least,
-        )
+        reach = math.sqrt(mesh.half_width**2 - 2 * math.log(_LIKELIER))
+        if not (is_log or terms.geometric):  # On even levels, each price's tail is long too.
+            span = 1 - float(average.timing.clock(average.times[[self._first]])[0])
+            widening += _LONGER * self._deviation_of_parts() * math.sqrt(max(span, 0))
+        self._ruler = Ruler(spacing, is_log, terms.geometric, reach, widening, least)
         self._lay_bands()
 
     def _row_size(self, is_log: bool) -> float:
@@ -79,6 +83,12 @@ class BandSolve:
         deviation = math.sqrt(math.pi / 2) * abs(final.mean(np.abs(places - final.mean(places))))
         steps = np.diff(average.timing.clock(average.times))
         return deviation * math.sqrt(3 * steps @ steps)
+
+    def _deviation_of_parts(self) -> float:
+        """Give the largest standard deviation of the logarithm of a part of the last price."""
+        final = self._average.nodes[self._last]
+        logs = np.log(final.parts.clip(1e-300))
+        return math.sqrt(max(abs(final.mean((each - final.mean(each)) ** 2)) for each in logs))
 
     def _window(self, node: int) -> Window:
         return self._average.steps[node - 1].window if node else self._average.start[0]
@@ -140,7 +150,9 @@ class BandSolve:
     def values(self, engine: str) -> tuple[Floats, Grid]:
         """Give the value, if the option is not exercised today."""
         average, cubic, bands = self._average, cubics(self._levels), self._bands(self._last)
-        field, steps = 1 + self._gain * self._payoff(bands), 0
+        payoff = self._payoff(bands)
+        self._gain = gain_for(payoff, average.model.scale, solver.AMPLITUDE)
+        field, steps = 1 + self._gain * payoff, 0
         size = bands.low.size, int(np.diff(bands.starts).max())
         for node in range(self._last, self._first, -1):
             self._raise(field, bands, node)
