@@ -27,7 +27,7 @@ class AtExpiry:
     #: The bump of the spot for delta and gamma, as a share of the spread that it has to cross.
     spot_bump = 0.1
     #: Levels of the mean between those of two neighbouring rows. Tuned for time to `tol`.
-    levels_per_row = 1.5
+    levels_per_row = 2.0
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms

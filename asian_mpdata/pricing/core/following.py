@@ -36,7 +36,7 @@ class Ruler(NamedTuple):
 
     spacing: float
     is_log: bool
-    #: Whether the mean is one of logarithms, so that a claim may grow as the level's exponential.
+    #: Whether it is a mean of logarithms, so that a claim may grow as the level's exponential.
     is_geometric: bool
     #: Bands hold the rows and the levels within so many standard deviations, taken together.
     reach: float
@@ -58,7 +58,7 @@ class Ruler(NamedTuple):
 
 
 def gain_for(payoff: Floats, magnitude: float, amplitude: float) -> float:
-    """Give what values are multiplied by in the field. At a high vol, some are far above a price."""
+    """Give what values are multiplied by in the field. At a high vol, some dwarf the price."""
     largest = float(np.abs(payoff).max())
     if not largest <= _WIDEST_RANGE * magnitude:
         raise TooLarge

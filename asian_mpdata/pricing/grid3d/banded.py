@@ -30,8 +30,9 @@ from asian_mpdata.valuation import Grid
 
 # The rows of this solve are very safe, so a band's edge may be so many times as likely as theirs.
 _LIKELIER = 10
-# One more mesh costs more here than in two dimensions, so the levels are so many times as fine.
-_FINER = 1.35
+# The levels for each row, over those in two dimensions. With early exercise they are finer, to
+# save a mesh. Without it they may be coarser, as `tol` is larger here.
+_FINER, _COARSER = 1.35, 0.8
 # On even levels, bands widen by this much for each unit of a price's deviation in the window.
 _LONGER = 0.7
 # Below this share of the chance of a grid's edge, a row's moments are not to be trusted.
@@ -63,9 +64,9 @@ class BandSolve:
         #: By node: what the sum is, less its weight so far times the level.
         self._known = average.centres[:-1] - self._before * is_log
         self._cell = mesh.keep("cell", lambda: self._row_size(is_log))
-        spacing = max(
-            self._cell / _FINER / rule.levels(mesh.steps // COARSEST_STEPS), SMALLEST_SPACING
-        )
+        fineness = mesh.steps // COARSEST_STEPS if average.model.order > 1 else 1
+        levels = rule.levels(fineness) * (_FINER if terms.early else _COARSER)
+        spacing = max(self._cell / levels, SMALLEST_SPACING)
         least = _RIPPLE * math.exp(-(mesh.half_width**2) / 2)
         widening = average.model.tails(average.times[self._first], average.times[-1])
         reach = math.sqrt(mesh.half_width**2 - 2 * math.log(_LIKELIER))
@@ -111,7 +112,7 @@ class BandSolve:
         for node in range(self._first, self._last + 1):
             if node > self._first:
                 step, before = average.steps[node - 1], self._window(node - 1)
-                moments = np.array([carried(each, before, step, False) for each in moments])
+                moments = carried(moments, before, step, corrects=False)
             by_row, fixes = moments.reshape(3, -1), self._fixes(node)
             is_read = fixes or node == self._last or average.steps[node].places is not None
             if is_read and self._before[node] > 0:

@@ -64,15 +64,16 @@ def steps_of(plane: FactorGrid, count: int, mesh: Mesh) -> Iterator[tuple[Factor
 
 
 def carried(law: Floats, before: Window, step: FactorStep, corrects: bool = True) -> Floats:
-    """Unless it `corrects`, the sweeps are UPWIND's, which keep a law positive."""
+    """`law` may be a stack of several. Unless it `corrects`, the sweeps keep a law positive."""
+    laws = law.reshape(-1, *before.shape)
     if step.places is None:
-        after = np.zeros(step.window.shape)
-        after[before.within(step.window)] = law
+        after = np.zeros((len(laws), *step.window.shape))
+        after[:, *before.within(step.window)] = laws
     else:
-        after = scattered(law, *step.places, *step.window.shape)
+        after = np.array([scattered(each, *step.places, *step.window.shape) for each in laws])
     for sweep in reversed(step.sweeps):
-        _carry(after.T if sweep.axis == 0 else after, *sweep[1:], corrects)
-    return after
+        _carry(after, *sweep, corrects)
+    return after.reshape(*law.shape[:-2], *step.window.shape)
 
 
 def _first_guess(
@@ -122,7 +123,8 @@ def _on_edges(law: Floats, depths: Integers) -> tuple[float, float, float, float
 
 @jit
 def _carry(
-    law: Floats,
+    laws: Floats,
+    axis: int,
     courant: Floats,
     diffusion: Floats,
     repeats: Integers,
@@ -131,25 +133,31 @@ def _carry(
     masses: Floats,
     corrects: bool,
 ) -> None:
-    """The transpose of a sweep's linear limit, on a law that is indexed by line and then along."""
-    lights, fluxes = 1 / masses, np.empty(masses.size)
-    for line in range(courant.size):
-        row, speed, stride = law[line], courant[line], np.uint64(strides[line])
-        share, count = 0.5 * (abs(speed) - speed * speed), max(masses.size - strides[line], 0)
+    """The transpose of a sweep's linear limit, on laws that are each indexed by x and z."""
+    lights, fluxes, row = 1 / masses, np.empty(masses.size), np.empty(masses.size)
+    for at in range(len(laws) * courant.size):
+        law, line = divmod(at, courant.size)
+        speed, stride = courant[line], np.uint64(strides[line])
+        count = np.uint64(max(masses.size - strides[line], 0))
+        share = 0.5 * (abs(speed) - speed * speed) * corrects
         falling, rising = max(-speed, 0.0), max(speed, 0.0)
+        for i in range(row.size if repeats[line] else 0):
+            row[i] = laws[law, line, i] if axis else laws[law, i, line]
         for turn in range(2 * repeats[line]):
             is_corrective = turn % 2 == 0
-            if is_corrective and (share == 0 or not corrects):
+            if is_corrective and share == 0:
                 continue
-            for i in range(np.uint64(count)):
+            for i in range(count):
                 here, above, on_face = row[i], row[i + stride], diffusion[line] * faces[i]
                 flux = here * (on_face * lights[i] + falling)
                 flux -= above * (on_face * lights[i + stride] + rising)
                 fluxes[i] = share * (above - here) if is_corrective else flux
-            for i in range(np.uint64(count)):
+            for i in range(count):
                 row[i] -= fluxes[i]
-            for i in range(np.uint64(count)):
+            for i in range(count):
                 row[i + stride] += fluxes[i]
+        for i in range(row.size if repeats[line] else 0):
+            laws[law, line if axis else i, i if axis else line] = row[i]
 
 
 # ── The average on one mesh: what each node adds to the running sum, by x and z.
