@@ -79,6 +79,13 @@ def test_random_late_windows_match_a_dynamic_programme(trade, market):
     assert found.value == pytest.approx(expected, abs=found.error + 1e-5 * market.spot)
 
 
+@pytest.mark.slow
+def test_three_meshes_whose_changes_do_not_fall_are_not_trusted():
+    trade, market = late_trade(np.random.default_rng([2701, 41]), 0.7)
+    found = price(trade, market)
+    assert found.value == pytest.approx(dynamic_programme(trade, market, 0.6), abs=found.error)
+
+
 @pytest.mark.parametrize("flags", [{"n_iters": 1}, {"n_iters": 3, "nonoscillatory": True}])
 def test_other_schemes_step_the_bands_too(flags):
     trade, options = (
