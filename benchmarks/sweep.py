@@ -63,10 +63,11 @@ SWEEPS = {
 }
 
 
-MAY_REFUSE = "beyond", "bounded", "converted-early", "limits", "paths", "paths-tight"
+MAY_REFUSE = "beyond", "bounded", "limits", "paths", "paths-tight"
+MAY_REFUSE += "converted-early", "converted-late", "converted-dense"
 
 
-def true_value(option, market):
+def true_value(option, market, fineness=1.0):
     if market.has_normal_vols or getattr(market, "has_dynamics", False):
         return full_covariance(option, market)
     terms = read_terms(option, market)
@@ -74,7 +75,7 @@ def true_value(option, market):
     if terms.early and terms.schedule.past_weight == 1 and not is_fitted:
         return quantlib_value(option, market)
     if terms.early or (is_fitted and terms.strike is None):
-        return dynamic_programme(option, market)
+        return dynamic_programme(option, market, fineness)
     try:
         return reference.exact(option, market).value
     except AccuracyError:  # The transform can converge too slowly where the variance is large.
@@ -87,10 +88,13 @@ def check(tol_share, trade):
     option, market = trade
     tol = tol_share * (scale := model_of(market).scale)
     try:
-        start = time.perf_counter()
+        start = time.process_time()
         valuation = price(option, market, tol=tol)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         truth = true_value(option, market)
+        if abs(valuation.value - truth) > valuation.error + 1e-4 * tol:
+            # The dynamic programme's own error may be the larger.
+            truth = true_value(option, market, fineness=1.6)
     except (AccuracyError, InputError) as refusal:
         print(f"Refused: {option.strike}, {option.exercise}: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
@@ -105,9 +109,9 @@ def check_factors(tol_share, truth, trade):
     option, market = trade
     tol = tol_share * (scale := factors_of(read_terms(option, market), market).first_scale)
     try:
-        start = time.perf_counter()
+        start = time.process_time()
         valuation = price(option, market, tol=tol)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         value, doubt = truth(option, market)
     except AccuracyError as refusal:
         print(f"Refused: {option.strike}, {option.exercise}: {refusal}", file=sys.stderr)
@@ -123,9 +127,9 @@ def check_path(tol_share, trade):
     terms = read_contract(contract, market)
     tol = tol_share * PathProblem(terms, model_for(terms, market)).default_tol
     try:
-        start = time.perf_counter()
+        start = time.process_time()
         valuation = price(contract, market, tol=tol)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
     except (AccuracyError, InputError) as refusal:
         print(f"Refused: {type(contract).__name__}: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
@@ -163,9 +167,9 @@ def check_ladder(tol_share, trade):
     near = known + mean * np.exp(spread * rng.uniform(-6, 6, 40))
     strikes = np.append(near.clip(0, 20 * market.spot), market.spot * np.geomspace(0.05, 10, 10))
     try:
-        start = time.perf_counter()
+        start = time.process_time()
         values = ladder(option, market, strikes, tol=tol)
-        seconds, picks = time.perf_counter() - start, [0, 1, 2, 3, rng.integers(40, 50)]
+        seconds, picks = time.process_time() - start, [0, 1, 2, 3, rng.integers(40, 50)]
         misses = [
             abs(values[at].value - alone(replace(option, strike=strikes[at]), market, tol))
             for at in picks

@@ -109,6 +109,13 @@ def test_two_factors_that_make_one_price_give_its_value(draw, index):
 
 
 @pytest.mark.slow
+def test_an_american_floating_strike_on_six_days_two_years_ahead_is_priced_on_two_factors():
+    trade, market = late_converted_trade(np.random.default_rng([2702, 76]), 0.5)
+    found, (expected, doubt) = price(trade, market), in_two_dimensions(trade, market)
+    assert found.value == pytest.approx(expected, abs=found.error + doubt)
+
+
+@pytest.mark.slow
 def test_an_american_spread_a_year_ahead_is_priced():
     trade = option("call", 5, (335 + np.linspace(0, 29, 21)) / 365, American())
     bound = reference.monte_carlo(trade, SPREAD, paths=200_000, control_variate=True)

@@ -94,6 +94,14 @@ def test_uneven_steps_meet_a_small_tol_without_a_needless_mesh(index, tol_share)
     assert len(found.grids) <= 7
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("index", "deviation", "tol_share"), [(2297, 1.5, 1e-5), (842, 0.7, 1e-7)])
+def test_lumped_fixings_whose_error_stalls_meet_their_tol(index, deviation, tol_share):
+    option, market = traded_trade(np.random.default_rng([2701, index]), deviation)
+    found = price(option, market, tol=tol_share * market.spot)
+    assert abs(found.value - reference.exact(option, market).value) <= found.error
+
+
 @pytest.mark.parametrize("tol", [1e-7, 1e-15])
 def test_an_unreachable_tol_ends_within_the_work_limit_with_the_best_value(monkeypatch, tol):
     monkeypatch.setitem(problem.MAX_WORK, "fused", 10**8)

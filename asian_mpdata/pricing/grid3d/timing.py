@@ -22,6 +22,8 @@ MOMENT = 3 * SAME_INSTANT
 _MOST_ROUNDED = 32
 # With early exercise, a step is at most so many gaps between dates, down to this share of all.
 _GAPS_IN_A_STEP, _SHORTEST_STEP = 2, 1 / 100
+# A floating strike on a few days that are years ahead would get too many rows for three meshes.
+_SHORTEST_FLOATING = 1 / 250
 _SHORTEST_WINDOW, _SAMPLES = 1 / 6, 64
 
 
@@ -87,10 +89,10 @@ class TimeNodes:
     def _ideal_step(self) -> float:
         """Give the first mesh's step on the clock. It sets the rows, which must suit the dates."""
         ideal = self.effective_share() / COARSEST_STEPS
-        if not self._terms.early or self.dates.size <= COARSEST_STEPS:
-            return ideal
-        gap = float(np.ptp(self.clock(self.dates))) / (self.dates.size - 1)
-        return min(ideal, max(_GAPS_IN_A_STEP * gap, _SHORTEST_STEP))
+        if self._terms.early and self.dates.size > COARSEST_STEPS:
+            gap = float(np.ptp(self.clock(self.dates))) / (self.dates.size - 1)
+            ideal = min(ideal, max(_GAPS_IN_A_STEP * gap, _SHORTEST_STEP))
+        return max(ideal, _SHORTEST_FLOATING) if self._terms.strike is None else ideal
 
     def _longest_wait(self) -> float:
         """An American's chance lasts only until the forward has outrun the price's spread."""
