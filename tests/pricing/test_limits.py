@@ -95,9 +95,12 @@ def test_uneven_steps_meet_a_small_tol_without_a_needless_mesh(index, tol_share)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("index", "deviation", "tol_share"), [(2297, 1.5, 1e-5), (842, 0.7, 1e-7)])
-def test_lumped_fixings_whose_error_stalls_meet_their_tol(index, deviation, tol_share):
-    option, market = traded_trade(np.random.default_rng([2701, index]), deviation)
+@pytest.mark.parametrize(
+    ("seed", "deviation", "tol_share"),
+    [((2701, 2297), 1.5, 1e-5), ((2701, 842), 0.7, 1e-7), ((2703, 635), 0.7, 1e-7)],
+)
+def test_lumped_fixings_whose_error_stalls_meet_their_tol(seed, deviation, tol_share):
+    option, market = traded_trade(np.random.default_rng(seed), deviation)
     found = price(option, market, tol=tol_share * market.spot)
     assert abs(found.value - reference.exact(option, market).value) <= found.error
 
