@@ -87,7 +87,7 @@ def test_a_killed_worker_costs_at_most_its_own_trade(tmp_path):
 def test_a_signal_stops_everything(start, tmp_path, number, trades):
     slow = (SLOW.replace("100", f"{100 + row / 100}", 1) for row in range(trades))
     (tmp_path / "b.csv").write_text(HEADER + "".join(slow))
-    run = start(*COMMAND, *"book b.csv --jobs 2 --tol 1e-4 --out out.csv".split())
+    run = start(*COMMAND, *"book b.csv --jobs 2 --tol 1e-5 --out out.csv".split())
     until(lambda: sum(p.cpu_times().user for p in [run, *run.children()]) > 5)
     family = run.children()
     run.send_signal(number)

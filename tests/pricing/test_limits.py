@@ -8,8 +8,10 @@ import time
 
 import numpy as np
 import pytest
+from full_covariance import full_covariance
 from plain_american import plain_american
 from PyMPDATA import Options
+from random_markets import normal_trade
 from random_trades import traded_trade, trades
 
 from asian_mpdata import AccuracyError, AsianOption, Market, greeks, price, reference
@@ -97,12 +99,24 @@ def test_uneven_steps_meet_a_small_tol_without_a_needless_mesh(index, tol_share)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "deviation", "tol_share"),
-    [((2701, 2297), 1.5, 1e-5), ((2701, 842), 0.7, 1e-7), ((2703, 635), 0.7, 1e-7)],
+    [
+        ((2701, 2297), 1.5, 1e-5),
+        ((2704, 1785), 1.5, 1e-5),
+        ((2701, 842), 0.7, 1e-7),
+        ((2703, 635), 0.7, 1e-7),
+    ],
 )
 def test_lumped_fixings_whose_error_stalls_meet_their_tol(seed, deviation, tol_share):
     option, market = traded_trade(np.random.default_rng(seed), deviation)
     found = price(option, market, tol=tol_share * market.spot)
     assert abs(found.value - reference.exact(option, market).value) <= found.error
+
+
+@pytest.mark.parametrize("index", [601, 819])
+def test_an_error_that_swings_meets_its_tol(index):
+    option, market = normal_trade(np.random.default_rng([2704, index]), 0.9)
+    found = price(option, market)
+    assert abs(found.value - full_covariance(option, market)) <= found.error
 
 
 @pytest.mark.parametrize("tol", [1e-7, 1e-15])
