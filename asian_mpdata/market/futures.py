@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from asian_mpdata import _checks as check
 from asian_mpdata._checks import SAME_INSTANT
 from asian_mpdata.errors import InputError
+from asian_mpdata.market.damping import implied_damping
 from asian_mpdata.market.smiles import MAX_EXPIRIES, VOL_LIMIT, Smile, check_quote_count
 from asian_mpdata.market.spot import (
     RATE_LIMIT,
@@ -76,7 +77,9 @@ class FuturesMarket(Underlying):
         roll_on_expiry: Whether the next future fixes on a future's last day, as for Brent.
             Otherwise the expiring one does, as for WTI.
         damping: A future's vol grows as exp(damping × years), scaled so that its options keep
-            their quoted prices. A flat vol is quoted to the future's own expiry.
+            their quoted prices. A flat vol is quoted to the future's own expiry. By default, the
+            damping is implied from how the vols fall with expiry, if they run for a year or more,
+            and is otherwise 0. The market then holds that number, so no bump changes it.
         decorrelation: Two futures have the correlation exp(−decorrelation × the years between
             their expiries). With both at 0, long averages are overvalued.
         nearby: Which future fixes: 1 for the first not yet expired, 2 for the next, and so on.
@@ -89,7 +92,7 @@ class FuturesMarket(Underlying):
     rate: float | Curve
     _: KW_ONLY
     roll_on_expiry: bool = False
-    damping: float = 0
+    damping: float | None = None
     decorrelation: float = 0
     nearby: int = 1
 
@@ -106,6 +109,8 @@ class FuturesMarket(Underlying):
             raise check.refusal("roll_on_expiry", self.roll_on_expiry, "is neither True nor False")
         rate = checked_fraction("rate", self.rate, RATE_LIMIT)
         check.store(self, futures=futures, rate=rate, roll_on_expiry=bool(self.roll_on_expiry))
+        if self.damping is None:
+            check.store(self, damping=implied_damping(futures))
         check.store(self, **{n: checked_dynamic(n, getattr(self, n)) for n in DYNAMICS_LIMITS})
         if isinstance(self.nearby, bool) or self.nearby not in range(1, len(futures) + 1):
             remedy = f"give a whole number from 1 to {len(futures)}, or add later futures"
@@ -158,6 +163,17 @@ class FuturesMarket(Underlying):
             moved(f) if only is None or at in only else f for at, f in enumerate(self.futures)
         )
         return check.unchecked(self, futures=tuple(futures))
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneFutureMarket(FuturesMarket):
+    """A strip as an option on one of its futures sees it: the price never rolls before that one.
+
+    The earlier futures stay, so that delta and the buckets mean what they do for any other trade.
+    """
+
+    #: The place of that future in the strip.
+    held: int
 
 
 AnyMarket = Market | FuturesMarket

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
+from asian_mpdata._words import joined
 from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.errors import FitWarning, InputError
 from asian_mpdata.market.bumps import levels_of
@@ -40,6 +41,16 @@ class _Flaw(NamedTuple):
     name: str
     reach: StrikeRange
     is_left_out: bool = False
+
+
+class FitFindings(NamedTuple):
+    """What is doubtful about a model's value of one trade. A text is empty if that part is not."""
+
+    left_out: str = ""
+    missed: str = ""
+    on_exercise: str = ""
+    #: The largest of the misses, in units of vol.
+    miss: float = 0.0
 
 
 class FitCheck:
@@ -72,8 +83,14 @@ class FitCheck:
 
         A grave miss raises `InputError`.
         """
+        found = self.findings(strikes)
+        return joined(found.left_out, found.missed, found.on_exercise)
+
+    def findings(self, strikes: ArrayLike) -> FitFindings:
+        """Give the parts of `doubt` one by one."""
+        found = FitFindings(on_exercise=self._on_exercise)
         if not self._flaws:
-            return self._on_exercise
+            return found
         levels = np.append(self._prices, () if self._terms.path else self._terms.levels(strikes))
         flaws = [flaw for flaw in self._flaws if flaw.reach.covers(levels)]
         missed = [flaw for flaw in flaws if not flaw.is_left_out]
@@ -84,17 +101,16 @@ class FitCheck:
                 "probably hold a slip or an arbitrage; look at fit(market), and correct or drop "
                 "them."
             )
-        doubts = []
         if left_out := [flaw for flaw in flaws if flaw.is_left_out]:
-            doubts.append(
-                f"The fit leaves out {_named(left_out)}, as at odds with the rest of its smile."
-            )
+            said = f"The fit leaves out {_named(left_out)}, as at odds with the rest of its smile."
+            found = found._replace(left_out=said)
         if missed:
-            doubts.append(
+            said = (
                 f"The fit misses {_named(missed)}. The value is that of the fitted model, and its "
                 "error leaves this miss out; look at the fit."
             )
-        return " ".join(filter(None, [*doubts, self._on_exercise]))
+            found = found._replace(missed=said, miss=missed[0].size * self._unit)
+        return found
 
 
 def trusted_model(terms: Terms, market: AnyMarket, strikes: Floats | None = None) -> Model:
@@ -164,9 +180,13 @@ class Fit:
 
     Attributes:
         quotes: Every quote, by expiry and strike.
+        damping: That of a market of futures, whether it was given or implied from the vols.
+        decorrelation: That of a market of futures.
     """
 
     quotes: tuple[FittedQuote, ...]
+    damping: float = 0.0
+    decorrelation: float = 0.0
 
     @property
     def left_out(self) -> tuple[FittedQuote, ...]:
@@ -189,6 +209,8 @@ class Fit:
         used = Fit(tuple(quote for quote in self.quotes if not isinstance(quote, _LeftOutQuote)))
         rms, worst = _BASIS_POINTS * used.rms, _BASIS_POINTS * used.worst
         more = f"; {len(self.left_out)} more left out" if self.left_out else ""
+        for name, rate in ("damping", self.damping), ("decorrelation", self.decorrelation):
+            more += f"; {name} {rate:.3g}" if rate else ""
         count = len(used.quotes)
         return f"{count} quotes, missed by {rms:.1f} bp of vol rms and {worst:.1f} at worst{more}"
 
@@ -279,7 +301,8 @@ def fit(market: AnyMarket) -> Fit:
         for strike, quoted in model.left_out.get(each.smile, ())
     ]
     flat = _flat_quotes(market, lambda time: float(model.forwards(time)))
-    return Fit(tuple(sorted([*quotes, *flat])))
+    damping = market.damping if isinstance(market, FuturesMarket) else None
+    return Fit(tuple(sorted([*quotes, *flat])), damping or 0.0, market.decorrelation)
 
 
 def _flat_quotes(market: AnyMarket, forward: Callable[[float], float]) -> Iterator[FittedQuote]:

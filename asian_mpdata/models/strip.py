@@ -14,7 +14,7 @@ from asian_mpdata._checks import JUST_BEFORE, SAME_INSTANT
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.errors import InputError
 from asian_mpdata.market import spot as curves
-from asian_mpdata.market.futures import Future, FuturesMarket
+from asian_mpdata.market.futures import Future, FuturesMarket, OneFutureMarket
 from asian_mpdata.market.smiles import Smile
 from asian_mpdata.models.base import FittedSmile, Model
 from asian_mpdata.models.bass import DEVIATIONS, BassMap, Piece, Piecewise, PriceMasses
@@ -62,6 +62,8 @@ class _Strip(Model):
         ends = [f.expiry - JUST_BEFORE * market.roll_on_expiry for f in self._futures]
         #: When each future stops fixing. Those before the nearby one have stopped already.
         self._ends = np.array([*range(1 - market.nearby, 0), *ends][: len(ends)])
+        if isinstance(market, OneFutureMarket):
+            self._ends = np.array([*range(-market.held, 0), *ends[market.held :]])
         self._vol = max(map(_at_the_money, self._futures))
 
     def contracts_at(self, times: ArrayLike) -> Integers:
@@ -223,28 +225,46 @@ class DynamicStrip(ShapedStrip):
         self._expiries = np.array([future.expiry for future in self._futures])
         self._quoted = np.maximum([future.vol_expiry for future in self._futures], _SOONEST)
         self._is_narrowed, self._spent = False, 0.0
+        self.damping, self.decorrelation = market.damping or 0.0, market.decorrelation
+        #: What all variances are multiplied by, where that stands in for the decorrelation.
+        self._folded = 1.0
         self._lay(0)
 
     def _own(self, index: int | Integers, times: ArrayLike) -> Floats:
         """Give the variance of these futures by these times, in years at a steady vol."""
-        times, twice = np.asarray(times, dtype=float), 2 * self.market.damping
+        times, twice = np.asarray(times, dtype=float), 2 * self.damping
         if not twice:
-            return times
+            return self._folded * times
         quoted = self._quoted[index]
         rise = np.exp(np.minimum(twice * (times - quoted), 50))
-        return quoted * rise * np.expm1(-twice * times) / np.expm1(-twice * quoted)
+        return self._folded * quoted * rise * np.expm1(-twice * times) / np.expm1(-twice * quoted)
 
     def _own_pace(self, index: int | Integers) -> Floats:
         """The slope of `_own` today."""
-        span = 2 * self.market.damping * self._quoted[index] + _LEAST
-        return span * np.exp(-span) / -np.expm1(-span)
+        span = 2 * self.damping * self._quoted[index] + _LEAST
+        return self._folded * span * np.exp(-span) / -np.expm1(-span)
+
+    def vols_today(self, times: Floats) -> Floats:
+        """Give today's vol at the money of the future that fixes at each of these times."""
+        places = self.contracts_at(times)
+        quoted = np.array([_at_the_money(future) for future in self._futures])
+        return quoted[places] * np.sqrt(self._own_pace(places))
+
+    def moving_as_one(self, variance_factor: float) -> Self:
+        """Give the model without decorrelation, and with all its variances times this factor."""
+        folded = copy(self)
+        folded.decorrelation, folded._folded = 0.0, variance_factor
+        if variance_factor > 1:  # The fitted shapes would not last as long as their futures.
+            folded._shapes, folded._smiles = {}, {}
+        folded._lay(self._first)
+        return folded
 
     def _lay(self, first: int) -> None:
         self._first = first = max(first, int(self.contracts_at(_SOONEST)))
         self.breaks = self._ends[first:-1]
         self._pieces: dict[int, tuple[BassMap, Piece]] = {}
         later = np.arange(first + 1, len(self._futures))
-        links = np.exp(-self.market.decorrelation * np.diff(self._expiries[first:]))
+        links = np.exp(-self.decorrelation * np.diff(self._expiries[first:]))
         before, after = self._own(later - 1, self.breaks), self._own(later, self.breaks)
         #: By roll: what x is multiplied by.
         self._factors = links * np.sqrt(after / np.maximum(before, _LEAST))
@@ -277,14 +297,14 @@ class DynamicStrip(ShapedStrip):
         return self._vol**2 * float(self._own_pace(index))
 
     def _life(self, index: int) -> float:
-        return float(self._own(index, self._expiries[index]))
+        return float(self._own(index, self._expiries[index])) / min(self._folded, 1)
 
     def knots(self, start: float, end: float) -> Floats:
         rolls = self._ends[:-1][self._ends[:-1] < end]
         noisy = (self.breaks + _MOMENT)[self._noises[1:] > 0]
         bends = []
-        if self.market.damping:
-            backwards = np.arange(1, _MOST_BENDS + 1) * _BEND / (2 * self.market.damping)
+        if self.damping:
+            backwards = np.arange(1, _MOST_BENDS + 1) * _BEND / (2 * self.damping)
             edges = [0.0, *self.breaks[self.breaks < end], end]
             for low, high in pairwise(edges):
                 bends += (high - backwards[backwards < high - low - backwards[0] / 2]).tolist()
@@ -329,7 +349,7 @@ class DynamicStrip(ShapedStrip):
 
     def doubt_of_exercise(self, times: Floats) -> str:
         seen = self.contracts_at(times)
-        if not self.market.decorrelation or np.unique(seen).size < 2:
+        if not self.decorrelation or np.unique(seen).size < 2:
             return ""
         return (
             "With decorrelation, early exercise is decided on the first future alone, though a "
@@ -338,7 +358,7 @@ class DynamicStrip(ShapedStrip):
         )
 
     def unshared_horizon(self, until: float) -> float:
-        rolls = self.market.decorrelation and self.breaks.size
+        rolls = self.decorrelation and self.breaks.size
         return float(self.breaks[0]) if rolls and self.breaks[0] < until - SAME_INSTANT else 0.0
 
     def with_unshared_spent(self, years: float, until: float) -> Self:

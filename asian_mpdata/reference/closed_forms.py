@@ -189,7 +189,7 @@ def _loads_and_clock(
         return vol.vol if isinstance(vol, NormalVol) else vol
 
     if isinstance(market, FuturesMarket):
-        at, futures, twice = model.contracts_at(times), market.futures, 2 * market.damping
+        at, futures, twice = model.contracts_at(times), market.futures, 2 * (market.damping or 0)
         vols = np.array([quoted(f.vol) for f in futures])[at]
         ends = np.array([f.vol_expiry for f in futures])
         ends, clock = np.maximum(ends[at], 1e-9), times

@@ -206,7 +206,7 @@ def test_a_tol_out_of_reach_is_refused_with_the_best_value(monkeypatch):
     assert_agree(refusal.value.valuation, price(PLAIN, FIRST, tol=1e-5))
 
 
-CRACK, ROLLING = Spread(FIRST, SECOND, 0.5), replace(STRIP, decorrelation=0.2)
+CRACK = Spread(FIRST, SECOND, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -220,7 +220,6 @@ CRACK, ROLLING = Spread(FIRST, SECOND, 0.5), replace(STRIP, decorrelation=0.2)
         (lambda: Converted(FIRST, FX, 0, quanto=0), "quanto"),
         (lambda: Converted(CRACK, FX, 0), "fourth dimension"),
         (lambda: Spread(AS_TWO["no xi"], SECOND, 0), "fourth dimension"),
-        (lambda: price(PLAIN, Spread(ROLLING, SECOND, 0)), "fourth dimension"),
         (lambda: price(CONTRACTS["geometric"], CRACK), "geometric"),
         (lambda: price(AsianOption("call", 1, 2), Spread(FIRST, STRIP, 0)), "future"),
         (lambda: reference.exact(PLAIN, CRACK), "monte_carlo"),

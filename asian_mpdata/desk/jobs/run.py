@@ -295,8 +295,9 @@ def fits_of(markets: Markets, names: list[str]) -> Fits:
         found.flaws.extend(fault for fault in faults if isinstance(fault, str))
         found.doubts.extend(fault for fault in faults if not isinstance(fault, str))
         # A vol of zero stands in for quotes that could not be used.
-        if market and (quotes := tuple(quote for quote in fit(market).quotes if quote.quoted)):
-            found.by_name[name] = Fit(quotes)
+        whole = fit(market) if market else Fit(())
+        if quotes := tuple(quote for quote in whole.quotes if quote.quoted):
+            found.by_name[name] = replace(whole, quotes=quotes)
             for quote in found.by_name[name].left_out:
                 place = f"expiry {quote.expiry:.4g} and strike {quote.strike:g}"
                 cause = f"The quote of {name} at {place} is left out, as at odds with its smile."

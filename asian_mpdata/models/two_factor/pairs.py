@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.terms import Terms
-from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import Combination, Converted, Spread
 from asian_mpdata.models.base import Model
-from asian_mpdata.models.choice import model_for, observed_times
+from asian_mpdata.models.choice import model_for
 from asian_mpdata.models.lognormal import Lognormal
 from asian_mpdata.models.two_factor.base import FactorGrid, Nodes, TwoFactors, Window
+from asian_mpdata.models.two_factor.folding import folded
 from asian_mpdata.transport.flow import Sweep
 
 # As shares of a leg's variance, and of its standard deviation: less than this is none.
@@ -35,14 +35,7 @@ class PairModel(TwoFactors):
 
     def __init__(self, market: Combination, legs: list[Model], terms: Terms, scale: float) -> None:
         super().__init__(market, scale)
-        self.legs, self.correlation = legs, market.correlation
-        for leg in legs:
-            is_rolled = np.unique(leg.contracts_at(observed_times(terms, leg))).size > 1
-            if leg.market.decorrelation and is_rolled:
-                raise InputError(
-                    "Futures with decorrelation, beside a second price, would need a fourth "
-                    "dimension; set decorrelation=0."
-                )
+        self.legs, self.correlation = folded(legs, market.correlation, terms)
         #: A leg with no weight takes no axis.
         self._counts = [bool(weight) for weight in getattr(market, "weights", (1, 1))]
         self._totals = self._variances(terms.expiry)
