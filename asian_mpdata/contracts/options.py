@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import ClassVar
 
 import numpy as np
 
@@ -201,6 +202,10 @@ class AsianOption:
     cap: float | None = None
     digital: float | None = None
     barrier: Barrier | None = None
+
+    # The kinds in `listed.py` set these.
+    is_margined: ClassVar[bool] = False
+    is_on_one_future: ClassVar[bool] = False
 
     def __repr__(self) -> str:
         shown = (x.name for x in fields(self) if x.name != "barrier" or self.barrier)

@@ -11,7 +11,7 @@ from asian_mpdata._types import Floats
 from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import has_two_factors
-from asian_mpdata.market.futures import AnyMarket, FuturesMarket
+from asian_mpdata.market.futures import AnyMarket, FuturesMarket, OneFutureMarket
 from asian_mpdata.market.smiles import Smile, Surface
 from asian_mpdata.market.spot import Market, flattened
 from asian_mpdata.models.base import LeftOut, Model
@@ -80,10 +80,19 @@ def unscreened_model(market: AnyMarket) -> Model:
 def model_for(terms: Terms, market: AnyMarket | Model) -> Model:
     """The market's model, without what comes before the first price that the payoff may see."""
     model = model_of(market)
+    if terms.is_on_one_future and type(strip := model.market) is FuturesMarket:
+        model = _on_one_future(strip, int(model.contracts_at(terms.expiry)), model)
     if not model.jumps:
         return model
     times, spans = terms.observations()
     return model.seen_from(min([*times.tolist(), *(start for start, _ in spans)], default=0.0))
+
+
+@lru_cache(maxsize=256)
+def _on_one_future(strip: FuturesMarket, held: int, whole: Model) -> Model:
+    model = unscreened_model(OneFutureMarket(**vars(strip), held=held))
+    model.left_out = whole.left_out
+    return model
 
 
 def observed_times(terms: Terms, model: Model) -> Floats:
