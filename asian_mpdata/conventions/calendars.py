@@ -11,7 +11,7 @@ from typing import Any
 
 from dateutil.relativedelta import FR, MO, TH, WE, relativedelta
 
-from asian_mpdata.conventions.units import CURRENCIES
+from asian_mpdata.conventions import banks
 
 # ── Business days, and the fixing dates that fall on them.
 
@@ -50,8 +50,6 @@ _OTHER_CODES = {
     "ICE": ("IFEU", "the settlement days of ICE Futures Europe, as for Brent"),
     **dict.fromkeys(("TARGET", "TARGET2"), ("ECB", "the TARGET days of the European Central Bank")),
 }
-_BANKS = {"USD": "FED", "EUR": "TARGET", "GBP": "UK", "CHF": "CH-ZH", "CNH": "HK"}
-_BANKS |= {"CAD": "CA-ON", "AUD": "AU-NSW"}
 #: The codes and years for which the package warned that it lacks some holidays.
 _INCOMPLETE: set[tuple[str, int]] = set()
 
@@ -101,6 +99,8 @@ def describe(code: str) -> str:
         return "open when all of these are: " + "; ".join(map(describe, parts))
     if (code := parts[0]) in _BY_RULE:
         return _BY_RULE[code]
+    if currency := banks.currency_of(code):
+        return f"the banking days of {currency}"
     if code in _OTHER_CODES:
         return _OTHER_CODES[code][1]
     calendar = _holidays(code)
@@ -115,7 +115,7 @@ def describe(code: str) -> str:
             ", with its national holidays only; others differ by region, so add one if it "
             f"matters, as in {code}-{calendar.subdivisions[-1]}"
         )
-    if set(calendar.weekend) != {5, 6}:
+    if not set(calendar.weekend) <= {5, 6}:
         days = (f"{dt.date(2024, 1, 1 + day):%A}" for day in sorted(calendar.weekend))
         name += f" (its weekend is {' and '.join(days)})"
     return name
@@ -132,10 +132,15 @@ def _business_days(code: str, year: int) -> list[dt.date]:
     if code in _BY_RULE:
         closed = _us_holidays(year, code == "FED") if code in ("NERC", "FED") else set()
         return [day for day in days if code == "7D" or (day.weekday() < 5 and day not in closed)]
+    if currency := banks.currency_of(code):
+        closed = banks.closures(currency, year)
+        return [day for day in _business_days(banks.centre_of(currency), year) if day not in closed]
     calendar = _holidays(code, year)
     reopened = _SETTLED_WITHOUT_STOCKS if code in _US_FUTURES else ()
     # A weekend day that is worked to make up for a holiday has no market.
     closed = {day for day in calendar.weekend_workdays if day.weekday() > 4}
+    if set(calendar.weekend) == {6}:  # Nor has a Saturday, in a country whose week has six days.
+        closed |= {day for day in days if day.weekday() == 5}
     with warnings.catch_warnings(action="ignore"):  # `_holidays` has heard them.
         return [
             day
@@ -155,13 +160,6 @@ def _us_holidays(year: int, of_banks: bool) -> set[dt.date]:
         *(day + _DAY if day.weekday() == 6 else day for day in fixed),
         *(dt.date(year, month, day) + relativedelta(weekday=rule) for month, day, rule in moving),
     }
-
-
-def banking_calendar(currency: str) -> str:
-    """Give the calendar of the days on which a currency can be paid, or "" if it has none."""
-    if currency in _BANKS or currency not in CURRENCIES or currency.startswith("X"):
-        return _BANKS.get(currency, "")
-    return currency[:2]  # A currency's code starts with its country's.
 
 
 def incomplete_years(start: dt.date, end: dt.date, code: str) -> list[int]:

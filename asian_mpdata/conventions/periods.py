@@ -213,7 +213,10 @@ def parse_code(cell: Cell, near: dt.date) -> Code:
     generic = _GENERIC.fullmatch(text)
     code = _CODE.fullmatch(text)
     # NG1 is the first gas future, and no February contract of a product N.
-    if generic and (not code or (len(code[1]) < 2 and generic[1] in _ROOTS_LIKE_CODES)):
+    # But BZ27 is also the December contract of B, which it is taken for if 2027 is near.
+    is_december = generic and generic[1] == "bz" and -1 <= int(generic[2]) - near.year % 100 <= 15
+    is_rank = generic and generic[1] in _ROOTS_LIKE_CODES and not is_december
+    if generic and (not code or (len(code[1]) < 2 and is_rank)):
         return Code("generic", generic[1].upper(), rank=int(generic[2]), vendor=vendor)
     if code:
         year = int(code[3])

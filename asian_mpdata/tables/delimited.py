@@ -111,6 +111,7 @@ def _likeliest_page(sample: bytes) -> str:
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_LINE_END = re.compile(r"\r\n?|\n")
 _SAMPLE = 200_000
 
 
@@ -119,9 +120,12 @@ def read_delimited(text: str, encoding: str, score: Score, mend_quotes: bool) ->
 
     With `mend_quotes`, an unpaired quotation mark spoils only its own line.
     """
+    text = text.rstrip("\x1a")
+    # A spreadsheet may save empty rows down to the end of its grid.
+    if ending := _LINE_END.search(text, len(text.rstrip(",;\t| \r\n"))):
+        text = text[: ending.end()]
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
         raise too_many_rows()
-    text = text.rstrip("\x1a")
 
     def fit(delimiter: str) -> int:
         return score(list(islice(_line_by_line(text[:_SAMPLE], delimiter), 2 * HEADER_ROWS)))

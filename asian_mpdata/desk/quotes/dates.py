@@ -11,7 +11,8 @@ from typing import cast
 
 from dateutil.relativedelta import relativedelta
 
-from asian_mpdata.conventions.calendars import banking_calendar, business_days_back
+from asian_mpdata.conventions.banks import banking_calendar
+from asian_mpdata.conventions.calendars import business_days_back
 from asian_mpdata.conventions.periods import (
     Code,
     Span,
@@ -219,8 +220,12 @@ def _earlier(quote: Quote, days: int, calendar: str, today: dt.date) -> Quote:
 
 
 def value_calendar(pair: Pair) -> str:
-    """Give the days that count from a fixing to its value date. US holidays do count."""
-    return "+".join(filter(None, (banking_calendar(each) for each in pair if each != "USD")))
+    """Give the days that count from a fixing to its value date.
+
+    A US holiday counts as one of them, except against the pesos of Mexico, Chile and Argentina.
+    """
+    counted = pair if {*pair} & {"MXN", "CLP", "ARS"} else [x for x in pair if x != "USD"]
+    return "+".join(filter(None, map(banking_calendar, counted)))
 
 
 def _on_fixing_days(quotes: list[Quote], pair: Pair, today: dt.date) -> list[Quote]:

@@ -3,7 +3,8 @@
 import datetime as dt
 from typing import NamedTuple
 
-from asian_mpdata.conventions.calendars import banking_calendar, business_days
+from asian_mpdata.conventions.banks import banking_calendar
+from asian_mpdata.conventions.calendars import business_days
 from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.desk.schema.words import measured
 from asian_mpdata.desk.trades.payoffs import RowPrices, is_stated

@@ -13,7 +13,7 @@ from asian_mpdata._checks import SAME_INSTANT, unchecked
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.contracts.terms import read_terms
-from asian_mpdata.conventions.calendars import banking_calendar
+from asian_mpdata.conventions.banks import banking_calendar
 from asian_mpdata.conventions.periods import day_of, years_to
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
