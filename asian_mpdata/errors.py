@@ -7,6 +7,10 @@ class InputError(ValueError):
     """An argument or a file cannot be used. The message names it, its value and the remedy."""
 
 
+class OpenQuestionError(InputError):
+    """The input has several readings that give other numbers. The message says what decides it."""
+
+
 class AccuracyError(RuntimeError):
     """The answer is out of reach. `valuation` is the best one found, if there is any."""
 

@@ -11,7 +11,7 @@ import click
 from asian_mpdata.cli import book, day, deals, market, paper, price
 from asian_mpdata.cli.options import NOT_PRICED, UNUSABLE_INPUT, Program
 from asian_mpdata.cli.signals import stopping_on_signals
-from asian_mpdata.errors import AccuracyError, InputError
+from asian_mpdata.errors import AccuracyError, InputError, OpenQuestionError
 
 
 class _Commands(Program):
@@ -23,7 +23,8 @@ class _Commands(Program):
                 return super().invoke(ctx)
         except (InputError, AccuracyError) as error:
             message = str(error)
-            status = UNUSABLE_INPUT if isinstance(error, InputError) else NOT_PRICED
+            is_unusable = isinstance(error, InputError) and not isinstance(error, OpenQuestionError)
+            status = UNUSABLE_INPUT if is_unusable else NOT_PRICED
         except BrokenPipeError:
             raise
         except MemoryError:

@@ -65,12 +65,14 @@ def hedge(**params: Any) -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 @options.files
 @options.total_in
-@options.output("--draft", type=FILE, help="Start a settings file, with a line for each note.")
+@options.output(
+    "--draft", type=FILE, help="Start a settings file, with a line for each open question."
+)
 @options.reading("--implied-vol", is_flag=True, help="Read premiums, as book --implied-vol does.")
 @click.option("--strict", is_flag=True, hidden=True, expose_value=False)
 @click.option("--verbose", is_flag=True, hidden=True, expose_value=False)
 def check(**params: Any) -> None:
-    """Say how a book and its market are read, and list each note, without pricing."""
+    """Say how a book and its market are read, and list each doubt, without pricing."""
     from asian_mpdata._files import replacing
     from asian_mpdata.desk.jobs import outcome as doubts
     from asian_mpdata.tables import writing
@@ -87,7 +89,7 @@ def check(**params: Any) -> None:
         for currency in run.currencies:
             exchange.rate(currency)
         for doubt in run.settings.open_among(exchange.doubts):
-            click.echo(f"Note: {doubt}")
+            click.echo(doubts.finding_of(doubt).text)
     if draft is not None:
         with replacing(draft) as unfinished:
             unfinished.write_text(doubts.draft(run), "utf-8")
@@ -101,7 +103,7 @@ def check(**params: Any) -> None:
 
 def _explain(run: "Run", name: str, request: "Request", strict: bool) -> None:
     from asian_mpdata.desk.jobs.explain import explain
-    from asian_mpdata.desk.jobs.run import item_of, notes_of
+    from asian_mpdata.desk.jobs.run import doubts_of, item_of
     from asian_mpdata.pricing.batch import value_one
 
     has_ids = any("id" in sheet.places for sheet in run.book.sheets)
@@ -119,10 +121,11 @@ def _explain(run: "Run", name: str, request: "Request", strict: bool) -> None:
                 why = skipped.cause if skipped else f"It is finished, and was paid on {finished}."
                 raise problem or InputError(f"Row {entry.number}: {why}")
             marked = value_one(item_of(trade), request)
+            run.settings.heed(doubts := doubts_of(trade, marked, run.context.today))
         except InputError as error:
             tell(str(error))
             sys.exit(NOT_PRICED)
-        notes = run.settings.open_among(notes_of(trade, marked))
+        notes = run.settings.open_among(doubts)
         underlying, is_noted = entry.text("underlying"), is_noted or bool(notes)
         click.echo(
             joined(

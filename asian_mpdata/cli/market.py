@@ -20,6 +20,7 @@ from asian_mpdata.errors import InputError
 @options.market
 @options.column
 @options.settings
+@options.dynamics
 @options.plot
 @options.strict
 def fit(**params: Any) -> None:
@@ -33,7 +34,9 @@ def fit(**params: Any) -> None:
     from asian_mpdata.tables import writing
 
     plot, strict = (flags := flags_of(params)).plot, flags.strict
-    inputs = Inputs(tell, flags.date, flags.column, flags.market, flags.settings)
+    inputs = Inputs(
+        tell, flags.date, flags.column, flags.market, flags.settings, dynamics=flags.dynamics
+    )
     if not flags.market:
         raise InputError("--market is missing; give a file or a folder of quotes.")
     if plot is not None:

@@ -131,6 +131,12 @@ market = reading(
     "of a table that names none. Repeatable.",
 )
 settings = reading("--settings", type=FILE, help="A desk's standing choices, in TOML.")
+dynamics = reading(
+    "--dynamics/--no-dynamics",
+    default=True,
+    help="Without dynamics, futures move as one unless the settings say how they move. That is "
+    "how exchanges and most banks mark.",
+)
 tol = solving(
     "--tol",
     type=float,
@@ -155,7 +161,7 @@ plot = output("--plot", type=FILE, help="Draw the result in this .png, .pdf or .
 
 def files(command: Any) -> Any:
     """Add the flags that `Inputs` takes."""
-    return date(market(history(missing(column(settings(command))))))
+    return date(market(history(missing(column(settings(dynamics(command)))))))
 
 
 def workers(command: Any) -> Any:

@@ -140,7 +140,7 @@ def price(explain: bool, style: str, engine: str, **params: Any) -> None:
     TIME is a date or a number of years. QUOTE is 0.2, 20%, or a curve such as 0.5:20%,1:25%.
     """
     from asian_mpdata.desk.inputs import Inputs, calendar_lines
-    from asian_mpdata.desk.jobs.run import item_of, notes_of
+    from asian_mpdata.desk.jobs.run import doubts_of, item_of
     from asian_mpdata.desk.trades.checks import of_premium
     from asian_mpdata.desk.trades.reading import read_trade
     from asian_mpdata.pricing.batch import value_one
@@ -154,7 +154,9 @@ def price(explain: bool, style: str, engine: str, **params: Any) -> None:
     flags = flags_of(params)
     terms, strict = {k: x for k, x in params.items() if not hasattr(flags, k)}, flags.strict
     files = flags.market, flags.settings, flags.history
-    inputs = Inputs(options.tell, flags.date, flags.column, *files, flags.missing)
+    inputs = Inputs(
+        options.tell, flags.date, flags.column, *files, flags.missing, flags.dynamics, flags.tol
+    )
     request = Request(flags.tol, flags.greeks, by_date=explain, engine=engine)
     options.tell(*calendar_lines([terms["calendar"]] if terms["calendar"] else []))
     row = Row({name: inputs.settings.renames.word(name, cell) for name, cell in terms.items()})
@@ -168,10 +170,12 @@ def price(explain: bool, style: str, engine: str, **params: Any) -> None:
         solved = _solve_strike(row, shared, request.tol)
         row = row.with_cells(strike=solved, premium=None)
     trade = read_trade(row, *shared, types=inputs.settings.types)
+    inputs.settings.heed(trade.doubts)
     marked, today = value_one(item_of(trade), request), inputs.today
     valuation, risks, (past, left) = marked.valuation, marked.greeks, trade.fixings
-    on_premium = of_premium(0 if solved is None else len(trade.legs))
-    notes = inputs.settings.open_among([*notes_of(trade, marked), *on_premium])
+    on_premium = of_premium(row, 0 if solved is None else len(trade.legs))
+    inputs.settings.heed(doubts := [*doubts_of(trade, marked, today), *on_premium])
+    notes = inputs.settings.open_among(doubts)
     if explain:
         from asian_mpdata.desk.jobs import explain as explaining
 
@@ -198,7 +202,10 @@ def price(explain: bool, style: str, engine: str, **params: Any) -> None:
 
 
 def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> float:
+    from scipy.optimize import newton
+
     from asian_mpdata.desk.jobs.run import item_of
+    from asian_mpdata.desk.trades.plain_options import AMERICAN
     from asian_mpdata.desk.trades.reading import read_trade
     from asian_mpdata.pricing.batch import value_one
     from asian_mpdata.pricing.implied import implied_strike_of_sum
@@ -222,7 +229,18 @@ def _solve_strike(row: "Row", shared: tuple[Any, Any], tol: float | None) -> flo
         raise InputError("--strike solve takes no --gearing or --spread; leave them out.")
     if trade.legs[0].kind != "swap":
         options = [leg.option for leg in trade.legs]
-        return implied_strike_of_sum(options, weights, cast(Any, trade.quoted.priced), premium, tol)
+        strike = implied_strike_of_sum(
+            options, weights, cast(Any, trade.quoted.priced), premium, tol
+        )
+        if trade.style != AMERICAN:
+            return strike
+
+        def gap(strike: float) -> float:
+            struck = read_trade(row.with_cells(strike=float(strike), premium=None), *shared)
+            return value_one(item_of(struck), Request(tol)).valuation.value - premium
+
+        # Early exercise adds little, so the European's strike is a near start.
+        return float(newton(gap, strike, x1=1.002 * strike, tol=1e-5 * abs(strike), disp=False))
     marked = value_one(item_of(trade), Request())
     annuity = sum(w * leg.discount_factor for w, leg in zip(weights, marked.legs, strict=True))
     return (marked.valuation.value - premium) / annuity

@@ -56,14 +56,31 @@ class Product:
     option_margined: bool = False
     #: "heston", or else the model that fits each quote.
     model: str = ""
-    damping: float = 0.0
-    decorrelation: float = 0.0
+    #: As the desk states them.
+    damping: float | None = None
+    decorrelation: float | None = None
+    #: The same two where the desk does not. A damping of None is implied from the vols.
+    usual_dynamics: tuple[float | None, float] = (None, 0.0)
+    #: Whether the last vols and forwards hold for all later dates.
+    extrapolate: bool = False
+    #: The product whose quotes it takes where it has none of its own.
+    quotes: str = ""
     summer: str = ""
     winter: str = ""
-    #: How its periods fix, as in a book's column. "ask" means that its market has two ways.
+    #: How its periods fix, as in a book's column. With "ask", a swap settles on the last day, and
+    #: an option must say how it fixes.
     fixings: str = ""
     #: The terms that a desk has stated.
     settled: frozenset[str] = frozenset()
+
+    @property
+    def dynamics(self) -> tuple[float | None, float]:
+        """The damping and the decorrelation to use. A damping of None is implied from the vols."""
+        damping, decorrelation = self.usual_dynamics
+        return (
+            damping if self.damping is None else self.damping,
+            decorrelation if self.decorrelation is None else self.decorrelation,
+        )
 
     def last_day(self, month: dt.date) -> dt.date | None:
         """Raises `ValueError` for a year that the calendar lacks, as `option_day` does."""
@@ -153,14 +170,15 @@ _CALENDAR = _of_type(str, 'a calendar, such as "UK"', calendars.describe)
 _SEASON = _of_type(str, 'months, such as "Apr-Sep"', lambda months: season_span(months, "27"))
 #: The keys that a desk may give, besides `like`, each with its check.
 TERMS: dict[str, Callable[[Any], Any]] = {
-    "title": _TEXT,
+    **dict.fromkeys(("title", "quotes"), _TEXT),
     "currency": _of_type(str, 'a code such as "USD"', lambda code: code.upper() in CURRENCIES),
     "unit": _unit,
     "usual_prices": _bounds,
     **dict.fromkeys(("lot_size", "barrels_per_tonne", "point"), _positive),
     **dict.fromkeys(("calendar", "expiry_calendar"), _CALENDAR),
     **dict.fromkeys(
-        ("roll_on_expiry", "serial_months", "averages_cash", "option_margined"), _SWITCH
+        ("roll_on_expiry", "serial_months", "averages_cash", "option_margined", "extrapolate"),
+        _SWITCH,
     ),
     "model": _of_type(str, '"heston" or "local"', {"heston", "local"}.__contains__),
     "fixings": _of_type(str, '"daily" or "last day"', {"daily", "last day", "ask"}.__contains__),
@@ -213,6 +231,8 @@ def _built_in() -> _BuiltIn:
     for code, entry in tomllib.loads(text).items():
         base = found.by_name[entry.pop("like").lower()] if "like" in entry else Product()
         names, tickers, earlier = (entry.pop(k, {}) for k in ("names", "tickers", "earlier_expiry"))
+        if usual := entry.pop("usual_dynamics", None):
+            base = replace(base, usual_dynamics=(usual["damping"], usual["decorrelation"]))
         # Checking a calendar would load all the holidays.
         terms = {k: v if k.endswith("calendar") else TERMS[k](v) for k, v in entry.items()}
         product = replace(_changed(base, terms), code=code)
@@ -252,6 +272,8 @@ def built_in(name: str) -> Product | None:
 class Catalogue:
     """The built-in products, under a desk's changes and additions."""
 
+    #: Without it, futures move as one unless the desk states how they move.
+    has_usual_dynamics: bool = True
     _stated: dict[str, dict[str, Any]] = field(default_factory=dict)
     _like: dict[str, Product] = field(default_factory=dict)
 
@@ -268,6 +290,17 @@ class Catalogue:
                     raise ValueError(f"is unknown; use like, {', '.join(TERMS)}")
             except ValueError as error:
                 raise ValueError(f"{key} {error}") from None
+        if source := terms.get("quotes"):
+            self._take_quotes(name, source)
+
+    def _take_quotes(self, name: str, source: str) -> None:
+        """A product that takes another's quotes must have that product's contracts too."""
+        try:
+            product = self._model(source)
+        except ValueError as error:
+            raise ValueError(f"quotes {error}") from None
+        if self._like.setdefault(name_key(name), product).code != product.code:
+            raise ValueError("quotes and like name two products; give one")
 
     def _model(self, name: str) -> Product:
         if not name:
@@ -299,4 +332,5 @@ class Catalogue:
             if is_alias and by_name(other) == known:
                 base = _changed(base, terms)
         terms = self._stated.get(key, {})
-        return replace(_changed(self._like.get(key, base), terms), settled=frozenset(terms))
+        product = replace(_changed(self._like.get(key, base), terms), settled=frozenset(terms))
+        return product if self.has_usual_dynamics else replace(product, usual_dynamics=(0.0, 0.0))

@@ -24,8 +24,9 @@ class Desk:
     """A book on one day. It takes what the command `book` takes, and a frame for any file.
 
     Each method gives a pandas frame with the columns of its command. What the command would say
-    beside it, such as notes and totals, is the text in the frame's `attrs["summary"]`. A frame
-    without a column of problems comes with a warning if it leaves out a trade.
+    beside it, such as notes and totals, is the text in the frame's `attrs["summary"]`. Wherever the
+    command would exit with 1, the method gives a `UserWarning` that has the problems. That is
+    because pandas adds up a column without its empty cells, and so would hide a stopped trade.
 
     An argument that is left out, here or in a method, is taken from the settings' `[run]`.
 
@@ -43,6 +44,7 @@ class Desk:
         scheduler: The address of a Dask scheduler, in place of `jobs`.
         strict: Whether a note or a problem raises an `InputError`.
         total_in: A currency, in which each total is also given, at the market's spot rates.
+        dynamics: With False, futures move as one unless the settings say how they move.
         log: Is called with each line of `summary` as the files are read.
 
     Attributes:
@@ -69,6 +71,7 @@ class Desk:
         strict: bool = False,
         log: Callable[[str], object] = lambda line: None,
         total_in: str | None = None,
+        dynamics: bool | None = None,
     ) -> None:
         # The readers load only once a desk is made, so that `import *` stays light.
         from asian_mpdata.desk.flags import flags_for
@@ -79,9 +82,12 @@ class Desk:
             "jobs": jobs,
             "scheduler": scheduler,
             "total_in": total_in,
+            "dynamics": dynamics,
         }
         given |= {"column": column or None, "missing": None if missing == "refuse" else missing}
         given |= {"implied_vol": implied_vol or None, "strict": strict or None}
+        if dynamics not in (None, True, False):
+            raise check.refusal("dynamics", dynamics, "is neither True nor False")
         if book is None:
             raise check.refusal("book", book, "is no table; give a path or a pandas DataFrame")
         self._read(flags_for(book, {key: x for key, x in given.items() if x is not None}), log)
@@ -117,7 +123,7 @@ class Desk:
             log(line)
 
         files = flags.market, flags.settings, flags.history
-        inputs = Inputs(tell, flags.date, flags.column, *files, flags.missing)
+        inputs = Inputs(tell, flags.date, flags.column, *files, flags.missing, flags.dynamics, tol)
         self._stamps = stamps_of([*inputs.paths, flags.book, flags.moves] if flags.folder else [])
         # The same jobs with plain tables for results, which the commands write without pandas.
         self.tables = Jobs(
@@ -128,7 +134,7 @@ class Desk:
     def marks(self, greeks: bool | None = None) -> "DataFrame":
         """Each trade's own columns, with its value, any problem or note, and any Greeks."""
         greeks = self._flags.greeks if greeks is None else greeks
-        return self._frame(self.tables.marks(greeks, typed=True), shows_problems=True)
+        return self._frame(self.tables.marks(greeks, typed=True), has_marks=True)
 
     def risk(self, sticky: str | None = None) -> "DataFrame":
         """Delta by future and vega by expiry.
@@ -191,7 +197,7 @@ class Desk:
         One strike, barrier or target may be "solve". It is then set so that the deal is worth its
         `premium_price`, or nothing. `unit_value` is the value for each unit of the whole volume.
         """
-        return self._frame(self.tables.quote(columns), shows_problems=True)
+        return self._frame(self.tables.quote(columns), has_marks=True)
 
     def report(self, path: str | os.PathLike[str], previous: "Desk | None" = None) -> None:
         """Write all of the day as one HTML page, which needs no network."""
@@ -205,8 +211,6 @@ class Desk:
         """
         day, morning = self._keep()
         self._check(morning.outcome)
-        if not morning.outcome.is_whole:
-            warnings.warn("\n".join(["Some trades are left out.", *morning.lines()]), stacklevel=2)
         return day
 
     # The commands call these too, as they print what the methods above would raise or warn of.
@@ -222,13 +226,14 @@ class Desk:
             return None
         self._log("The previous day:")
         previous = self._of(flags, lambda line: self._log(f"  {line}"))
-        previous.tables.kept = kept_values(flags.kept_day) if flags.kept_day else None
+        previous.tables.keep_to(kept_values(flags.kept_day) if flags.kept_day else None)
         return previous
 
     def _pnl(self, previous: "Desk | None") -> "Outcome":
         if (previous := self._previous(previous)) is None:
             raise InputError("--previous-date is missing; give the day to compare with.")
-        return self.tables.pnl(previous.tables, compares_prices=bool(self._flags.folder))
+        jobs, before = self.tables, previous.tables.remembering()
+        return (jobs.checked_against(before) if self._flags.folder else jobs).pnl(before)
 
     def _morning(self, previous: "Desk | None") -> "Morning":
         from asian_mpdata.desk.morning import Morning
@@ -264,17 +269,18 @@ class Desk:
         keep(day, morning, flags, previous._flags if previous else None, stamps, self.summary)
         return day, morning
 
-    def _frame(self, outcome: "Outcome", shows_problems: bool = False) -> "DataFrame":
+    def _frame(self, outcome: "Outcome", has_marks: bool = False) -> "DataFrame":
         from asian_mpdata.tables.formats import to_frame
 
-        dates = ["valuation_date"] if shows_problems else ["payment"]
+        dates = ["valuation_date"] if has_marks else ["payment"]
         frame = to_frame(outcome.table, outcome.numbers, dates)
         frame.attrs["summary"] = "\n".join(outcome.lines())
-        self._check(outcome)
-        if not outcome.is_whole and not shows_problems:
-            warnings.warn(f"Some trades are left out.\n{frame.attrs['summary']}", stacklevel=3)
+        self._check(outcome, stacklevel=4)
         return frame
 
-    def _check(self, outcome: "Outcome") -> None:
+    def _check(self, outcome: "Outcome", stacklevel: int = 3) -> None:
         if self._flags.strict and (outcome.has_notes or not outcome.is_whole):
             raise InputError("\n".join(["strict=True allows no note or problem.", *outcome.said()]))
+        if not outcome.is_whole:
+            said = "\n".join(["Some trades are left out.", *outcome.lines()])
+            warnings.warn(said, stacklevel=stacklevel)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asian_mpdata import _checks as check
+from asian_mpdata._words import listed
 from asian_mpdata.desk.inputs import Inputs, source_of
 from asian_mpdata.desk.jobs import risk
 from asian_mpdata.desk.jobs.exchange import Exchange, checked_currency
@@ -20,7 +21,8 @@ from asian_mpdata.desk.jobs.moves import grid, read_moves
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Memory, RowResult, Run
 from asian_mpdata.desk.schema.book import NUMBER_RESULTS
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt
+from asian_mpdata.desk.trades.book import Entry
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import Workers, local_workers
 from asian_mpdata.pricing.items import Request
@@ -37,6 +39,18 @@ class Valued(NamedTuple):
 def _closing(rows: Iterable[RowResult]) -> AbstractContextManager[object]:
     """Rows that are still to be drawn have workers to stop."""
     return closing(rows) if isinstance(rows, Generator) else nullcontext()
+
+
+def _on_kept_marks(kept: Run) -> list[str]:
+    """Say which marks of a kept day rest on a reading that is now in doubt."""
+    trades = ((each.entry, each.trade) for each in kept.readings())
+    doubted = [entry for entry, x in trades if x and kept.settings.stops_among(x.doubts)]
+    names = listed(map(kept.book.id_of, doubted))
+    line = (
+        f"The marks that were kept on {kept.context.today} rest on a guess for {names}, so the "
+        "gain includes any correction of that."
+    )
+    return [line] if doubted else []
 
 
 class Jobs:
@@ -60,12 +74,30 @@ class Jobs:
         self.total_in = None if total_in is None else checked_currency(total_in)
         self.run = inputs.run(book, premiums)
         #: The value of each row's position, if these are the jobs of a day that was kept.
-        self.kept: Sequence[float | None] | None = None
+        self.kept: dict[Entry, float] | None = None
+
+    def keep_to(self, values: Sequence[float | None] | None) -> None:
+        """Take the marks that were kept with this day, in the order of its rows."""
+        book = self.run.book
+        if values is not None and len(values) != len(book):
+            book.drop_refused_sheets()  # A day's marks may be from before those were stopped.
+        if values is not None:
+            pairs = zip(book, values, strict=True) if len(values) == len(book) else ()
+            self.kept = {entry: value for entry, value in pairs if value is not None}
 
     def remembering(self) -> "Jobs":
         """Give the same jobs, of which none reads a row or solves an option that another has."""
         jobs = copy(self)
         jobs.run = replace(self.run, memory=self.run.memory or Memory())
+        return jobs
+
+    def checked_against(self, previous: "Jobs") -> "Jobs":
+        """Give the same jobs, with a doubt on each underlying whose prices have not moved."""
+        from asian_mpdata.desk.jobs.pnl import same_prices
+
+        jobs, since = self.remembering(), previous.inputs.today
+        before = replace(previous.run.anew(since), unstoppable=set(previous.run.book))
+        jobs.run = replace(jobs.run, of_underlyings=same_prices(jobs.run.anew(), before))
         return jobs
 
     def workers(self, tasks: int) -> AbstractContextManager[Workers]:
@@ -77,7 +109,7 @@ class Jobs:
 
     def exchange(self) -> Exchange | None:
         """Give a converter into the currency of the totals, if one was asked for."""
-        return Exchange(self.run.markets, self.total_in) if self.total_in else None
+        return Exchange(self.run, self.total_in) if self.total_in else None
 
     def buckets(self, sticky: str) -> Valued:
         """Value the book as its rows are drawn, each with its risk by bucket."""
@@ -139,22 +171,29 @@ class Jobs:
         from asian_mpdata.desk.jobs.scenarios import Revaluation, outcome_of
 
         run, exchange = self.run.anew(), self.exchange()
-        names, doubts = run.book.underlyings(), list[Note]()
+        names, doubts = run.book.underlyings(), list[Doubt]()
         scenarios = grid(names)
         if moves is not None:
             names = list(dict.fromkeys([*names, *run.markets.converting(names)]))
             scenarios = read_moves(source_of(moves, "moves"), names, run.settings.renames, doubts)
+        run.settings.heed(doubts)
         book = Revaluation(run.readings(), self.request.tol, self.workers, exchange=exchange)
         outcome = outcome_of(run, scenarios, book.under(scenarios, run), exchange)
+        run.settings.heed(outcome.doubts)
         return replace(outcome, doubts=[*doubts, *outcome.doubts])
 
-    def replay(self, days: int = 250) -> Outcome:
+    def replay(self, days: int = 250, valued: Valued | None = None) -> Outcome:
+        """`valued` has the book's risk by bucket, if that is known already."""
         from asian_mpdata.desk.jobs.tails import value_at_risk
 
         if isinstance(days, bool) or not isinstance(days, Integral) or days < 1:
             raise check.refusal("days", days, "is no count; give a whole number such as 250")
         run, tol = self.run.anew(), self.request.tol
-        return value_at_risk(run, int(days), tol, self.workers, self.exchange())
+
+        def buckets() -> Iterable[RowResult]:
+            return (valued or self.buckets("delta")).rows
+
+        return value_at_risk(run, int(days), tol, self.workers, self.exchange(), buckets)
 
     def reconcile(self, theirs: object) -> Outcome:
         from asian_mpdata.desk.jobs.reconciling import reconcile
@@ -168,19 +207,21 @@ class Jobs:
         names = self.run.book.underlyings()
         return quote(self.inputs.beside(deal_of(columns, names), names), self.request.tol)
 
-    def pnl(self, previous: "Jobs", compares_prices: bool = False) -> Outcome:
-        """If it `compares_prices`, those that have not moved give a note."""
-        from asian_mpdata.desk.jobs.pnl import Change, changes, same_prices
+    def pnl(self, previous: "Jobs") -> Outcome:
+        from asian_mpdata.desk.jobs.pnl import Change, changes
 
         since, today = previous.inputs.today, self.inputs.today
         if since > today:
             raise InputError(f"The previous date {since} is after {today}; exchange the two.")
         run, before = self.remembering().run.anew(since), previous.remembering().run.anew(since)
+        # A kept day cannot be corrected, so its marks stand whatever its files would now stop.
+        before.unstoppable = kept = previous.kept or {}
         aged = previous.inputs.market_files(today)
         rows, lines = (
-            list(changes(run, before, aged, self.request, self.workers, previous.kept)),
+            list(changes(run, before, aged, self.request, self.workers, kept)),
             [],
         )
+        remarks = _on_kept_marks(before)
         by_currency = dict[str, dict[str, float]]()
         for currency in sorted({row.currency for row in rows}):
             own: list[Any] = [row[2:] for row in rows if row.currency == currency]
@@ -194,7 +235,13 @@ class Jobs:
         if exchange := self.exchange():
             lines.append(exchange.line(f"Since {since}", by_currency, leaving_out(count)))
         table = [Change._fields, *rows]
-        doubts = list(same_prices(run, before)) if compares_prices else []
         return Outcome(
-            run, table, Change._fields[2:], lambda: lines, count, doubts, before, exchange=exchange
+            run,
+            table,
+            Change._fields[2:],
+            lambda: [*lines, *remarks],
+            count,
+            previous=before,
+            exchange=exchange,
+            remarks=remarks,
         )

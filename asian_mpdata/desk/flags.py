@@ -9,7 +9,7 @@ from typing import Any
 
 from asian_mpdata.desk import kept
 from asian_mpdata.desk.inputs import valuation_date
-from asian_mpdata.desk.schema.run_table import is_dated, located, read_run
+from asian_mpdata.desk.schema.run_table import OF_THE_BOOK, is_dated, located, read_run
 from asian_mpdata.desk.schema.settings import read_toml
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.formats import naming
@@ -35,6 +35,7 @@ class Flags:
     settings: Any = None
     column: Any = ()
     missing: str = "refuse"
+    dynamics: bool = True
     tol: float | None = None
     implied_vol: bool = False
     greeks: bool = False
@@ -90,7 +91,8 @@ def flags_for(book: Any, given: Mapping[str, Any]) -> Flags:
 
 def _of_kept_day(day: Path, given: Mapping[str, Any], more: Mapping[str, Any] = {}) -> Flags:
     record = kept.read_record(day)
-    flags = _merged({**record.run, **more}, day, given)
+    # A day that does not say so was marked on futures that move as one.
+    flags = _merged({"dynamics": False, **record.run, **more}, day, given)
     return replace(
         flags,
         settings=given.get("settings", record.settings),
@@ -111,7 +113,7 @@ def _run_table(settings: object) -> tuple[dict[str, Any], Path]:
 
 
 def _merged(run: Mapping[str, Any], folder: Path, given: Mapping[str, Any]) -> Flags:
-    outranked = {*given, *(_CLASHES.get(key) for key in given)}
+    outranked = {*OF_THE_BOOK, *given, *(_CLASHES.get(key) for key in given)}
     if "previous_date" in given and not any(is_dated(run.get(key)) for key in _OF_PREVIOUS):
         is_same = valuation_date(given["previous_date"]) == valuation_date(run.get("previous_date"))
         outranked |= set() if is_same else {*_OF_PREVIOUS}

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,8 @@ class Inputs:
         settings: object,
         history: object = (),
         missing: str = "refuse",
+        dynamics: bool = True,
+        tol: float | None = None,
     ) -> None:
         if missing not in _POLICIES:
             raise check.refusal("missing", missing, f"is unknown; give {' or '.join(_POLICIES)}")
@@ -47,7 +50,8 @@ class Inputs:
         stated = Path(settings) if isinstance(settings, str | os.PathLike) else settings
         self.today = valuation_date(date)
         self.settings = Settings.load(stated, [column] if isinstance(column, str) else column or ())
-        self._tell, self._stated, self._missing = tell, stated, missing
+        self.settings.products.has_usual_dynamics = dynamics
+        self._tell, self._stated, self._missing, self._tol = tell, stated, missing, tol
         self._market, self._history = sources_in(market, "market"), sources_in(history, "history")
         self._others = [source for _, source in self._history]
 
@@ -72,7 +76,8 @@ class Inputs:
 
             history = read_history(self._history, settings.renames)
         history.underlyings = names or ()
-        files, day = self.market_files(self.today), ValuationDay(self.today, history, self._missing)
+        files = self.market_files(self.today)
+        day = ValuationDay(self.today, history, self._missing, tol=self._tol)
         markets = Markets(files, settings.products, day, names, currencies)
         history.listed = markets.listed
         pairs = [pair for pair in markets.converting(names or ()) if pair not in (names or ())]
@@ -89,17 +94,19 @@ class Inputs:
         self._say(f"Valuation date: {self.today}", *book.summary)
         self._say(*calendar_lines(book.distinct("calendar"), bool(self._market)))
         context, markets = self.shared(book.underlyings(), book.distinct("currency"))
-        if files := markets.files:
-            book.forget_sheets([title for title in book.others if files.has_sheet(source, title)])
+        files = markets.files or MarketFiles()
+        book.settle_other_sheets(lambda title: files.has_sheet(source, title))
         return Run(book, context, markets, self.settings)
 
     def beside(self, deal: Frame, names: Sequence[str]) -> Run:
         """Give the run of a deal that is not in the book. `names` are the book's underlyings."""
         quiet = copy(self)
         quiet._tell = lambda line: None
-        book = Book.open(deal, self.settings, bool(self._market))
+        # A quote that is typed for one deal is meant.
+        settings = replace(self.settings, run=self.settings.run | {"own_quotes": True})
+        book = Book.open(deal, settings, bool(self._market))
         names = list({text_of(name): name for name in (*book.underlyings(), *names)}.values())
-        return Run(book, *quiet.shared(names, book.distinct("currency")), self.settings)
+        return Run(book, *quiet.shared(names, book.distinct("currency")), settings)
 
     def _say(self, *lines: str) -> None:
         for line in lines:

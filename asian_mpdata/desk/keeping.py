@@ -15,7 +15,7 @@ from asian_mpdata.desk.quotes.files import files_in
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.writing import write_file
 
-_PLAIN = ("missing", "tol", "implied_vol", "greeks", "sticky", "total_in", "replay")
+_PLAIN = ("missing", "dynamics", "tol", "implied_vol", "greeks", "sticky", "total_in", "replay")
 
 
 def keep(

@@ -15,14 +15,13 @@ from asian_mpdata.desk.jobs.marks import Report
 from asian_mpdata.desk.jobs.outcome import Finding, Outcome
 from asian_mpdata.desk.jobs.pnl import Change
 from asian_mpdata.desk.jobs.scenario_plots import by_currency
-from asian_mpdata.desk.jobs.tails import tails
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.jobs.tails import LEVELS
+from asian_mpdata.desk.schema.notes import Doubt
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.errors import InputError
 
 USUAL_DAYS = 250
 _ORDERS_SHOWN = 3
-_PARTIAL = "The history lacks whole curves or vols, so it may be too low."
 
 
 class Headline(NamedTuple):
@@ -43,9 +42,11 @@ class Morning:
     """The jobs share what they read and solve. Each outcome's table is a list."""
 
     def __init__(
-        self, jobs: Jobs, flags: Flags, previous: Jobs | None, doubts: Sequence[Note] = ()
+        self, jobs: Jobs, flags: Flags, previous: Jobs | None, doubts: Sequence[Doubt] = ()
     ) -> None:
         jobs, self.sticky = jobs.remembering(), flags.sticky
+        if previous and flags.folder:
+            jobs = jobs.checked_against(previous := previous.remembering())
         # A solve for risk gives the value too, so it comes first.
         with_greeks = _drawn(jobs.values(greeks=True)) if flags.greeks else None
         self.buckets = _drawn(jobs.buckets(flags.sticky))
@@ -55,7 +56,7 @@ class Morning:
         self.marks = replace(marks, table=list(marks.table))
         self.risk, self.hedge = jobs.risk(valued=self.buckets), jobs.hedge(valued=self.buckets)
         self.cash = jobs.cash()
-        self.pnl = jobs.pnl(previous, compares_prices=bool(flags.folder)) if previous else None
+        self.pnl = jobs.pnl(previous) if previous else None
         self.since = previous.inputs.today if previous else None
         converting = copy(jobs)
         converting.total_in = jobs.total_in or self._main_currency()
@@ -77,14 +78,14 @@ class Morning:
         counts = Counter(row.trade.currency for row in self.values.rows if row.trade)
         if len(counts) < 2:
             return None
-        exchange = Exchange(self.run.markets, counts.most_common(1)[0][0])
+        exchange = Exchange(self.run, counts.most_common(1)[0][0])
         return exchange.currency if all(map(exchange.rate, counts)) else None
 
     def _replayed(self, jobs: Jobs, days: int | None) -> tuple[Outcome | None, str]:
         if days == 0:
             return None, "No replay was asked for."
         try:
-            return jobs.replay(days or USUAL_DAYS), ""
+            return jobs.replay(days or USUAL_DAYS, self.buckets), ""
         except InputError as error:
             if days:
                 raise
@@ -114,7 +115,7 @@ class Morning:
     def headlines(self) -> list[Headline]:
         values, left_out = Counter[str](), 0
         for row in self.values.rows:
-            if row.trade and row.result and row.trade.units is not None:
+            if row.trade and row.result:
                 values.update({row.trade.currency: row.trade.units * row.result.valuation.value})
             else:
                 left_out += row.counts
@@ -135,6 +136,7 @@ class Morning:
         for each in changes:
             gains.update({} if each.gain is None else {each.currency: each.gain})
         gain = self._summed(f"Gain since {self.since}", gains, self.pnl.left_out)
+        gain.remarks.extend(self.pnl.remarks)
         rows = (row for row in self.values.rows if row.trade and not row.trade.received)
         unpaid = {
             self.run.book.id_of(x.entry) for x in rows if x.trade and not is_linear(x.trade.kind)
@@ -151,19 +153,26 @@ class Morning:
         return gain
 
     def _value_at_risk(self) -> Headline:
-        title = "Value at risk, 99%, one day"
-        if not self.replay:
-            return Headline(title, {}, [self._no_replay])
-        changes = by_currency(self.replay.table)
+        if not (replay := self.replay):
+            return Headline("Value at risk", {}, [self._no_replay])
+        changes = by_currency(replay.table)
+        names = {name: name for name in changes}
         if self.exchange and self.exchange.title in changes:
-            changes = {self.exchange.currency: changes[self.exchange.title]}
-        worst = {name: found[-1] for name, x in changes.items() if (found := [*tails(x.values())])}
-        days = counted(max(map(len, changes.values()), default=0), "day")
-        is_thin = any(tail.is_thin for tail in worst.values())
-        remarks = [f"It is from {days} of history{', which is too few for 99%' * is_thin}."]
-        remarks += [_PARTIAL] * self.replay.is_partial
-        amounts = {name: tail.value_at_risk for name, tail in worst.items()}
-        return Headline(title, amounts, remarks + _leaves_out(self.replay.left_out))
+            names = {self.exchange.title: self.exchange.currency}
+        figures = {
+            (shown, tail.level): tail.value_at_risk
+            for name, shown in names.items()
+            for tail in replay.tails.get(name, ())
+        }
+        if not figures:
+            return Headline("Value at risk", {}, list(replay.withheld))
+        level = max(level for _, level in figures)
+        amounts = {name: figure for (name, own), figure in figures.items() if own == level}
+        remarks = [f"It is from {counted(max(map(len, changes.values())), 'day')} of history."]
+        if level < max(LEVELS) or len(amounts) < len(names):
+            remarks += replay.withheld
+        title = f"Value at risk, {level}%, one day"
+        return Headline(title, amounts, remarks + _leaves_out(replay.left_out))
 
     def lines(self) -> Iterator[str]:
         """Sum up the day for a terminal."""

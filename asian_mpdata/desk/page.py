@@ -14,7 +14,7 @@ from asian_mpdata.desk.jobs.pnl import Change
 from asian_mpdata.desk.morning import Morning
 from asian_mpdata.desk.page_parts import Amount, Table
 from asian_mpdata.desk.page_trades import PageTrade, page_trade
-from asian_mpdata.desk.schema.notes import Cause, Note
+from asian_mpdata.desk.schema.notes import Cause, Doubt
 
 
 class Attention(NamedTuple):
@@ -23,7 +23,7 @@ class Attention(NamedTuple):
     kind: str
     trades: str
     text: str
-    #: The line of the settings that ends a note.
+    #: The lines of the settings that end it.
     remedy: str = ""
 
 
@@ -64,7 +64,7 @@ def _of_cause(kind: str, cause: Cause) -> Attention:
     # A cause is in the words of its first trade.
     others = cause.ids[1:] and f", and likewise {listed(cause.ids[1:], total=cause.trades - 1)}"
     trades = f"Trade {cause.ids[0]}{others or ''}" if cause.ids else ""
-    if not isinstance(note := cause.first, Note):
+    if not isinstance(note := cause.first, Doubt):
         return Attention(kind, trades, note)
     return Attention(kind, trades, note.cause, str(note).removeprefix(note.cause).strip())
 

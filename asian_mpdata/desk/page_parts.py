@@ -97,14 +97,15 @@ def _chart(title: str, axes: Any) -> Chart:
     return Chart(title, f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}")
 
 
-def days_chart(title: str, changes: Mapping[str, float], limit: float) -> Chart:
-    """Draw the change under each day of a replay, with the value at risk as a line."""
+def days_chart(title: str, changes: Mapping[str, float], limit: float | None) -> Chart:
+    """Draw the change under each day of a replay, with any value at risk as a line."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     axes, amounts = _axes(), list(changes.values())
     colours = [_GAIN if amount >= 0 else _LOSS for amount in amounts]
     axes.vlines(np.array(list(changes), dtype="datetime64[D]"), 0, amounts, colours, lw=1)
-    axes.axhline(-limit, color="0.2", lw=0.8, ls="--")
+    if limit is not None:
+        axes.axhline(-limit, color="0.2", lw=0.8, ls="--")
     axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     axes.yaxis.set_major_formatter("{x:,.10g}")

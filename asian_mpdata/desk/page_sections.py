@@ -13,7 +13,7 @@ from asian_mpdata.desk.jobs.outcome import Outcome, in_currency
 from asian_mpdata.desk.jobs.risk import RiskRow
 from asian_mpdata.desk.jobs.run import fits_of
 from asian_mpdata.desk.jobs.scenario_plots import by_currency, on_grid
-from asian_mpdata.desk.jobs.tails import tails
+from asian_mpdata.desk.jobs.tails import NO_FIGURE
 from asian_mpdata.desk.morning import Morning
 from asian_mpdata.desk.page_parts import (
     Amount,
@@ -120,24 +120,31 @@ def _value_at_risk(morning: Morning) -> Section | None:
     changes, shown = by_currency(replay.table), _shown(morning, replay)
     rows = [
         [name, f"{tail.level}%", Amount(tail.value_at_risk), Amount(tail.shortfall)]
-        for name, each in changes.items()
-        for tail in tails(each.values())
+        for name, each in replay.tails.items()
+        for tail in each
     ]
     header = ["Currency", "Level", "Value at risk", "Expected shortfall"]
-    parts: list[Table | Chart] = [Table("Losses in one day", header, rows)]
+    parts: list[Table | Chart] = [Table("Losses in one day", header, rows)] if rows else []
     for name, each in shown.items():
         known = {day: change for day, change in each.items() if not math.isnan(change)}
         if worst := sorted(known, key=known.__getitem__)[:_WORST_DAYS]:
             days = [[day, Amount(known[day])] for day in worst]
             parts.append(Table(f"The worst days{in_currency(name)}", ["Day", "Change"], days))
-            title = f"The change on each day{in_currency(name)}. The line is the 99% loss."
-            parts.append(days_chart(title, known, [*tails(known.values())][-1].value_at_risk))
+            tail = next(reversed(replay.tails.get(name, ())), None)
+            line = tail and f"The line is the {tail.level}% loss."
+            title = joined(f"The change on each day{in_currency(name)}.", line)
+            parts.append(days_chart(title, known, tail.value_at_risk if tail else None))
     meaning = (
         "Today's book is valued under each past day's moves. Value at risk at 99% is the loss "
         "that one day in a hundred reaches, and expected shortfall is the mean loss on such days."
     )
     every = _by_scenario("Every day of the replay", "Day", changes)
-    return Section("risk", "Value at risk", [meaning, " ".join(_remarks(replay))], parts, [every])
+    lines = [meaning, " ".join(_remarks(replay))]
+    if replay.withheld:
+        lines.insert(
+            1, joined("Some figures are withheld." if rows else NO_FIGURE, *replay.withheld)
+        )
+    return Section("risk", "Value at risk", lines, parts, [every])
 
 
 def _by_scenario(title: str, first: str, changes: dict[str, dict[str, float]]) -> Table:

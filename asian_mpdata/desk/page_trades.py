@@ -69,14 +69,13 @@ def page_trade(
         )
     value, error = result.valuation.value, result.valuation.error
     lines = [read_as(trade, today), f"It is row {run.book.label(entry)} of {run.book.path.name}."]
-    if trade.units is not None:
-        lines[1] += f" The error of its value is estimated at {abs(trade.units) * error:,.2f}."
+    lines[1] += f" The error of its value is estimated at {abs(trade.units) * error:,.2f}."
     tables = [_periods(trade, result, today), _market(trade, buckets or {}), _fixings(trade)]
     tables += _greeks(trade, result)
     return shown._replace(
         deal=_deal(trade),
         expiry=day_of(trade.legs[-1].timing.expiry, today),
-        value=Amount(None if trade.units is None else trade.units * value),
+        value=Amount(trade.units * value),
         lines=lines,
         tables=[table for table in tables if table.rows],
     )
@@ -93,11 +92,10 @@ def _deal(trade: Trade) -> str:
     underlying = f"{names[0]} in {trade.currency}" if isinstance(whole, Converted) else names[0]
     if isinstance(whole, Spread):
         underlying = f"{names[0]} {'less' if whole.weights[1] < 0 else 'plus'} {names[1]}"
-    size = ""
-    if trade.units is not None and (stated := trade.position.stated):
-        measure, per = stated[1].measure or stated[1].money, stated[1].per
-        size = joined("sell" if trade.units < 0 else "buy", f"{abs(stated[0]):,.10g}", measure)
-        size += f" a {per}" * (per in ("day", "month"))
+    amount, unit = trade.position.stated
+    side, measure = "sell" if trade.units < 0 else "buy", unit.measure or unit.money
+    per = f"a {unit.per}" if unit.per in ("day", "month") else ""
+    size = joined(side, f"{abs(amount):,.10g}", measure, per)
     strikes = (x.strike if isinstance(x.strike, str) else f"{x.strike:g}" for x in trade.payoffs)
     months, barrier = trade.strip.months, trade.barrier and trade.barrier.barrier.kind
     terms = joined(size, underlying, barrier, trade.kind, "/".join(strikes))
@@ -113,7 +111,7 @@ def _periods(trade: Trade, result: Result, today: dt.date) -> Table:
             fixed = f"{len(averaging.past)} of {len(averaging.past) + len(averaging.times)}"
         strike = leg.strike if isinstance(leg.strike, str) else f"{leg.strike:g}"
         amounts = valuation.forward_average, valuation.discount_factor, valuation.value
-        volume = units(None if trade.units is None else trade.units * leg.weight)
+        volume = units(trade.units * leg.weight)
         when = day_of(leg.timing.payment, today)
         rows.append(
             [f"{leg.kind} {strike}", when, fixed, *(Amount(x, None) for x in amounts), volume]
@@ -123,7 +121,7 @@ def _periods(trade: Trade, result: Result, today: dt.date) -> Table:
 
 def _market(trade: Trade, buckets: Buckets) -> Table:
     """List the prices and vols that the value depends on, each with the position's risk in it."""
-    held, rows, strike = trade.units or 0, [], trade.legs[0].level
+    held, rows, strike = trade.units, [], trade.legs[0].level
     is_struck = not (trade.quoted.joint or trade.payoffs[1:] or math.isnan(strike))
     for leg, part in enumerate(trade.quoted.parts):
         market, name = part.market, part.listing.name
@@ -171,6 +169,6 @@ def _fixings(trade: Trade) -> Table:
 
 
 def _greeks(trade: Trade, result: Result) -> Iterator[Table]:
-    if result.greeks and trade.units is not None:
+    if result.greeks:
         row = [Amount(trade.units * getattr(result.greeks, name)) for name in GREEKS]
         yield Table("The position's Greeks", [name.capitalize() for name in GREEKS], [row])

@@ -16,7 +16,7 @@ import numpy as np
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts.terms import Contract, Terms, read_contract
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.market.bumps import levels_of, with_each_moved
+from asian_mpdata.market.bumps import levels_of, with_each_moved, with_vols_shifted
 from asian_mpdata.market.combinations import Priceable
 from asian_mpdata.models.choice import model_of, observed_times
 from asian_mpdata.pricing.choice import pricer_for
@@ -109,7 +109,7 @@ class _LegMoves:
         self._seen, weights = _seen(terms, today)
         prices = np.array([each.prices for each in markets])[:, self._seen]
         vols = np.array([[min(levels_of(vol)) for vol in each.vols] for each in markets])
-        vols = vols[:, self._seen] if today.has_futures else np.zeros(prices.shape)
+        vols = vols[:, self._seen]  # A spot's vols all move as its first does.
         means = prices @ weights
         if today.has_normal_vols:
             self.means, size = means - means[0], model_of(today).scale or 1.0
@@ -123,7 +123,8 @@ class _LegMoves:
     def at(self, rest: Floats) -> Any:
         """Give today's market, moved by one such rest."""
         if not self._today.has_futures:
-            return self._today
+            shift = float((rest * self._sizes)[1, 0])
+            return with_vols_shifted(self._today, shift) if shift else self._today
         moves = np.zeros((2, len(self._today.futures)))
         moves[:, self._seen] = rest * self._sizes
         return with_each_moved(self._today, *moves.tolist())

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TypeVar
 
 from asian_mpdata._checks import MAX_YEARS
@@ -23,6 +24,12 @@ from asian_mpdata.tables.cells import (
 Value = TypeVar("Value")
 
 OUT_OF_RANGE = f"is out of range; give a year from {YEARS[0]} to {YEARS[-1]}"
+
+
+@lru_cache(maxsize=1024)
+def says_percent(title: str) -> bool:
+    """Whether a header says that its numbers are percentages."""
+    return bool(re.search(r"%|\b(per ?cent|pct)\b", text_of(title).replace("_", " ")))
 
 
 class RowError(InputError):
@@ -60,7 +67,7 @@ class Row:
         return Row(merged, self.conventions, self.number, self.titles, suffixes, self.chosen)
 
     def in_percent(self, name: str) -> bool:
-        return "%" in self.titles.get(name, "")
+        return says_percent(self.titles.get(name, ""))
 
     def shown(self, name: str) -> str:
         cell = self.cells.get(name)

@@ -34,10 +34,12 @@ class Sheet:
     `body` holds the numbers of the rows below the header that are not empty.
     """
 
-    def __init__(self, grid: RawTable, layout: Layout, renames: Renames) -> None:
+    def __init__(
+        self, grid: RawTable, layout: Layout, renames: Renames, least_score: int = LEAST_SCORE
+    ) -> None:
         self.grid, self.layout, self.renames = grid, layout, renames
         scores = dict(zip(grid, _scores(grid.top(), layout, renames), strict=False))
-        if max(scores.values(), default=0) < LEAST_SCORE:
+        if max(scores.values(), default=0) < least_score:
             raise InputError(
                 f"it has no header in its first {HEADER_ROWS} rows; start it with "
                 f"{','.join(layout.telling[:6])}, or say what yours mean with --column THEIRS=OURS."
@@ -62,11 +64,16 @@ class Sheet:
         self._distinct: dict[int, list[Cell]] = {}
         self._unit_row = self._take_units()
         self.places = layout.locate(self.header, renames, lambda at: self.distinct(at) or [None])
+        plain = list(self.header)
         for at in self.places.values():
             if (unit := self._unit_row.get(at)) and text_of(unit) not in text_of(self.header[at]):
                 self.header[at] = f"{self.header[at]} ({unit})"
         self.titles = {name: str(self.header[at]).strip() for name, at in self.places.items()}
-        self._chosen = {name for name, title in self.titles.items() if renames.of(title, [name])}
+        self._chosen = {
+            name
+            for name, at in self.places.items()
+            if any(renames.of(title, [name]) for title in (plain[at], layout.stem(plain[at])))
+        }
         #: By name: the cell that stands in every row, for a column that the table lacks.
         self.supplied: dict[str, Cell] = {}
         #: Those of them that the sheet's title states, and so that a copy of it must keep.

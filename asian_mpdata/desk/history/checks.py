@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Stop
 
 # A price jumps if it is off both neighbours by this share, and by so many usual moves.
 _LEAST_JUMP, _USUAL_MOVES = 0.05, 8
@@ -17,14 +17,14 @@ _JUMP_AT_AN_END = 0.3
 _NEIGHBOURS, _FEWEST_MOVES = 10, 4
 # A price that may be negative is a difference of two, which are about so many times as large.
 _SIZES_OF_A_SPREAD = 10
-#: By chance, a price repeats on about one day in 300. So many equal ones in a row are no chance.
-STALE_RUN = 3
+# By chance, a price repeats on about one day in 300. So many equal ones in a row are no chance.
+_STALE_RUN = 3
 
 
 def doubt_on(
-    name: str, dates: Sequence[dt.date], prices: Sequence[float], day: dt.date, run: int = STALE_RUN
-) -> Note | None:
-    """Note a day's price if it jumps away and back, or is the last of `run` that are the same."""
+    name: str, dates: Sequence[dt.date], prices: Sequence[float], day: dt.date
+) -> Stop | None:
+    """Doubt a day's price if it jumps away and back, or ends a run of equal prices."""
     at = bisect_left(dates, day)
     first = max(at - _NEIGHBOURS, 0)
     near, at = prices[first : at + _NEIGHBOURS + 1], at - first
@@ -38,15 +38,15 @@ def doubt_on(
     is_alone = own[0] * own[1] < 0 if own[1:] else abs(others[0 if at == 0 else -1]) < least
     if is_alone and min(map(abs, own)) > least:
         beside = " and ".join(f"{near[k]:g}" for k in (at - 1, at + 1) if 0 <= k < len(near))
-        cause = f"The history of {name} has {near[at]:g} on {day}, beside {beside}; check it."
-        return Note("jump", f"{name} {day}", cause)
-    is_repeat = at >= run - 1 and len(set(near[at - run + 1 : at + 1])) == 1
+        cause = f"The history of {name} has {near[at]:g} on {day}, beside {beside}; correct it."
+        return Stop("jump", f"{name} {day}", cause).confirmable("that price is right")
+    is_repeat = at >= _STALE_RUN - 1 and len(set(near[at - _STALE_RUN + 1 : at + 1])) == 1
     if is_repeat and _is_lively(moves, at):
         cause = (
-            f"The history of {name} has {near[at]:g} on {day}, as on the {run - 1} "
-            f"day{'s' * (run > 2)} before; check that it was not carried forward."
+            f"The history of {name} has {near[at]:g} on {day}, as on the {_STALE_RUN - 1} days "
+            "before; correct any price that was carried forward."
         )
-        return Note("stale", f"{name} repeats", cause)
+        return Stop("stale", f"{name} repeats on {day}", cause).confirmable("they are right")
     return None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.desk.schema.publishers import (
     CLOSE,
     DATES,
@@ -56,7 +57,7 @@ class Price:
 
     source: Source
     names: tuple[str, ...] = ()
-    doubt: str = ""
+    doubt: Doubt | None = None
     #: If given, the price is the middle of the source and this column.
     high: Source | None = None
 
@@ -174,7 +175,7 @@ def _middles(sources: list[Source], priced: Collection[tuple[str, ...]]) -> list
                 f"Past fixings are the middle of {low} and {high}; if they are one of those, "
                 f"choose it, as with {column_flag(high.title, 'price')}."
             )
-            found.append(Price(low, names, doubt, high))
+            found.append(Price(low, names, Note("history", "column", doubt), high))
     return found
 
 
@@ -221,12 +222,11 @@ def _best(group: list[tuple[int, Source]], names: tuple[str, ...], is_long: bool
     for ours in (("price",), ("fixing", "close", "value")) if is_long else ():
         if len(found := [source for source in tied if key_of(source.title) in ours]) == 1:
             other = next(source for source in tied if source.cells != found[0].cells)
-            doubt = (
-                f"Past fixings are from the column {found[0]}, but {other} could be the price "
-                f"too; choose with {column_flag(found[0].title, 'price')} or "
-                f"{column_flag(other.title, 'price')}."
-            )
-            return Price(found[0], names, doubt)
+            cause = f"The history's columns {found[0]} and {other} could both be the price."
+            stop = Stop("history", "column", cause)
+            for source in found[0], other:
+                stop = stop.offering(f"it is {source}", "columns", source.title, "price")
+            return Price(found[0], names, stop)
     raise _undecided(first, rivals[0])
 
 

@@ -88,7 +88,10 @@ def _is_header(row: Cells, renames: Renames) -> bool:
 
 def _vols_as_named(found: list[Series], name: str | None) -> list[Series]:
     is_one = name and len({series.of for series in found}) == 1
-    return [replace(series, of=name) for series in found] if name and is_one else found
+    if not (name and is_one):
+        return found
+    named = [replace(series, of=name) for series in found]
+    return named if named[1:] else [replace(named[0], names=(name,))]
 
 
 def _as_named(found: list[Series], name: str | None) -> list[Series]:
@@ -144,8 +147,6 @@ class _File:
             sources.remove(self._names)
         is_long = bool(self._names or self._contracts)
         self._vols = vol_columns(sources, is_long, renames)
-        if self._names and not self._contracts and not self._names_contracts():
-            self._vols = []
         others = [source for source in sources if all(source is not v.source for v in self._vols)]
         has_prices = not self._vols or any(source.share("numbers") >= 0.5 for source in others)
         self._prices = price_columns(others, is_long, renames) if has_prices else []
@@ -177,10 +178,6 @@ class _File:
                 if is_telling and 2 * sum(bool(code.month) for code in codes) > len(source.cells):
                     return source
         return None
-
-    def _names_contracts(self) -> bool:
-        cells = self._names.cells if self._names else ()
-        return 2 * sum(bool(parse_code(cell, dt.date.today()).month) for cell in cells) > len(cells)
 
     def _cells(self, sources: list[Source]) -> Iterator[Cell]:
         rows = (row for row in map(self._grid.__getitem__, self._body) if len(row) <= self._widest)
@@ -225,7 +222,7 @@ class _File:
                 code = parse_code(key[1] or series.names[0], self._first_day(rows))
                 entries = partial(self._entries, column, rows, read)
                 found.append(replace(series, entries=entries, month=code.month, is_of_vols=True))
-        return [series for series in found if series.month]
+        return [series for series in found if not series.unknown_contract]
 
     def _series(self, price: Price, name: str, contract: Cell, numbers: list[int]) -> Series:
         stems = (stem for stem, unit in map(split_header, price.names) if unit.is_money and stem)

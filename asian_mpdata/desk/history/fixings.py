@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from asian_mpdata._words import counted, listed
 from asian_mpdata.desk.history.series import Gap, Prices, Unusable
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt, Note
 from asian_mpdata.errors import InputError
 
 
@@ -27,7 +27,7 @@ def price_on(prices: Prices, name: str, date: dt.date) -> float | None:
 
 
 def past_fixings(
-    prices: Prices, name: str, dates: list[dt.date], policy: str, notes: list[Note]
+    prices: Prices, name: str, dates: list[dt.date], policy: str, notes: list[Doubt]
 ) -> list[Fixed]:
     found = {date: price_on(prices, name, date) for date in dates}
     missing = [date for date, price in found.items() if price is None]

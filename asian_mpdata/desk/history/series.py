@@ -15,8 +15,8 @@ from asian_mpdata._words import counted, listed
 from asian_mpdata.conventions.periods import month_end
 from asian_mpdata.conventions.products import Product, built_in
 from asian_mpdata.conventions.units import NO_UNIT, Unit, pair_of, price_in
-from asian_mpdata.desk.history.checks import STALE_RUN, doubt_on
-from asian_mpdata.desk.schema.notes import Note, product_table
+from asian_mpdata.desk.history.checks import doubt_on
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, product_table
 from asian_mpdata.tables.cells import text_of
 from asian_mpdata.tables.headers import key_of
 
@@ -53,7 +53,7 @@ class Series:
     entries: Callable[[], Iterable[tuple[dt.date, Entry, str]]]
     #: Whether it is all that its file holds, with no name but what a header may give.
     alone: bool = False
-    doubt: str = ""
+    doubt: Doubt | None = None
     #: Of the rows in its file that were not read.
     unread: str = ""
     #: The units that its file states for it.
@@ -104,7 +104,7 @@ class Prices:
     """All that the files say of one underlying."""
 
     entries: dict[dt.date, Entry]
-    doubts: list[Note]
+    doubts: list[Doubt]
     unread: list[str]
     #: The dates that have a price, in order.
     dates: list[dt.date]
@@ -115,16 +115,16 @@ class Prices:
     def values(self) -> list[float]:
         return [cast(float, self.entries[date]) for date in self.dates]
 
-    def doubts_on(self, name: str, dates: Iterable[dt.date], run: int = STALE_RUN) -> list[Note]:
-        """Note the prices of these days that their neighbours put in doubt."""
+    def doubts_on(self, name: str, dates: Iterable[dt.date]) -> list[Stop]:
+        """Doubt the prices of these days that their neighbours contradict."""
         priced = [date for date in dates if isinstance(self.entries.get(date), float)]
         if self.parts:
-            return [d for own, part in self.parts.items() for d in part.doubts_on(own, priced, run)]
-        found = (doubt_on(name, self.dates, self.values, date, run) for date in priced)
+            return [d for own, part in self.parts.items() for d in part.doubts_on(own, priced)]
+        found = (doubt_on(name, self.dates, self.values, date) for date in priced)
         return [doubt for doubt in found if doubt]
 
     @staticmethod
-    def of(found: list[Series], doubts: list[Note]) -> "Prices":
+    def of(found: list[Series], doubts: list[Doubt]) -> "Prices":
         entries: dict[dt.date, Entry] = {}
         places = {}
         for date, entry, place in (each for series in found for each in series.entries()):
@@ -150,12 +150,12 @@ class Prices:
             if not is_near_zero(values[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]):
                 entries[date] = Gap(f"{places[date]} has a 0 among prices far from 0")
         dates = sorted(date for date, entry in entries.items() if isinstance(entry, float))
-        doubts = [*doubts, *(Note("history", "column", s.doubt) for s in found if s.doubt)]
+        doubts = [*doubts, *(series.doubt for series in found if series.doubt)]
         return Prices(entries, doubts, [s.unread for s in found if s.unread], dates)
 
 
-def _in_unit(series: Series, name: str, listed: Listed, doubts: list[Note]) -> Series:
-    """Give a series in its market's unit, or note why its own cannot be turned into that."""
+def _in_unit(series: Series, name: str, listed: Listed, doubts: list[Doubt]) -> Series:
+    """Give a series in its market's unit, or say why its own cannot be turned into that."""
     said, unit = NO_UNIT, listed.unit
     stated = () if pair_of(name) else series.units()
     try:
@@ -170,8 +170,7 @@ def _in_unit(series: Series, name: str, listed: Listed, doubts: list[Note]) -> S
         scale = said if unit.is_money else said._replace(cents=None)
         factor = price_in(1.0, scale, unit, listed.product.barrels_per_tonne)
     except ValueError as error:
-        cause = f"The history of {name} {error}. It is used as it stands."
-        doubts.append(Note("unit", f"{name} history", cause))
+        doubts.append(Stop("unit", f"{name} history", f"The history of {name} {error}."))
         return series
 
     def entries() -> Iterator[tuple[dt.date, Entry, str]]:
@@ -254,7 +253,7 @@ class History:
 
     def by_contract(self, name: str, of_vols: bool = False) -> dict[dt.date, Prices]:
         """Give the past prices of an underlying's single contracts, or their vols, by month."""
-        months, doubts = defaultdict[dt.date, list[Series]](list), list[Note]()
+        months, doubts = defaultdict[dt.date, list[Series]](list), list[Doubt]()
         own = (s for s in self._series if text_of(s.of) in ("", text_of(name)))
         if unknown := [repr(s.unknown_contract) for s in own if s.unknown_contract]:
             cause = (
@@ -266,6 +265,11 @@ class History:
             read = series if of_vols else _in_unit(series, name, self.listed(name), doubts)
             months[cast(dt.date, series.month)].append(read)
         return {month: Prices.of(found, doubts) for month, found in sorted(months.items())}
+
+    def vols(self, name: str) -> Prices | None:
+        """Give an underlying's one series of vols at the money, or None if no file has it."""
+        found = [series for series in self._vols if not series.month and series.goes_by(name)]
+        return Prices.of(found, []) if found else None
 
     def _contracts(self, name: str, of_vols: bool = False) -> list[Series]:
         """Give the series of an underlying's single contracts."""
@@ -297,17 +301,18 @@ class History:
         return self._prices[key]
 
     def _joined(self, found: list[Series], name: str, nearby: int) -> Prices:
-        listed, doubts = self.listed(name), list[Note]()
+        listed, doubts = self.listed(name), list[Doubt]()
         found = [_in_unit(series, name, listed, doubts) for series in found]
         if found[0].month and not found[0].goes_by(name):
             return Prices.of([_rolled(found, name, listed, nearby)], doubts)
         for series in found:
             if name and nearby == 1 and series.names and not series.goes_by(name):
                 cause = (
-                    f"Past fixings are from the column {series.column}, which is taken to be "
-                    f"{name}; confirm it with --history {name}=FILE."
+                    f"The history has no series called {name}, but only the column "
+                    f"{series.column}; name its file, as with --history {name}=FILE."
                 )
-                doubts.append(Note("history", f"{name} name", cause))
+                stop = Stop("history", f"{name} is {series.label}", cause)
+                doubts.append(stop.confirmable(f"that column is {name}"))
         return Prices.of(found, doubts)
 
     def why_absent(self, name: str) -> str:
@@ -360,5 +365,7 @@ class ValuationDay:
     missing: str = "refuse"
     #: If given, what was paid from this day on is read too.
     paid_since: dt.date | None = None
+    #: The error that is allowed in a value, if it is not the default.
+    tol: float | None = None
     #: What rows with the same dates in the same market have in common.
     schedules: dict[Hashable, Any] = field(default_factory=dict)

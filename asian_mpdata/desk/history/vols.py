@@ -1,4 +1,4 @@
-"""The columns of a history that hold the vols of single contracts, which only a replay uses."""
+"""The columns of a history that hold vols, which only a replay uses."""
 
 import datetime as dt
 import statistics
@@ -16,7 +16,7 @@ _LEAST_PERCENTAGE, _MOST_PERCENTAGE = 2.5, 400
 
 
 def vol_columns(sources: list[Source], is_long: bool, renames: Renames) -> list[Price]:
-    """In a wide file, each is named after its contract. `is_long` means a column of contracts."""
+    """In a wide file, each is named after its contract or its underlying."""
     found = []
     for source in (each for each in sources if each.chosen(renames) in (None, "vol")):
         words = (
@@ -24,7 +24,8 @@ def vol_columns(sources: list[Source], is_long: bool, renames: Renames) -> list[
         )
         cuts = [(words[:at], words[at:]) for at in range(len(words) + 1)]
         for name, field in (*cuts, *((after, before) for before, after in cuts)):
-            is_named = not name if is_long else parse_code(" ".join(name), dt.date.today()).month
+            is_contract = parse_code(" ".join(name), dt.date.today()).month
+            is_named = not name if is_long else is_contract or (name and field)
             if is_named and _holds_vols(source, key_of("".join(field)), renames):
                 found.append(Price(source, (" ".join(name),) if name else ()))
                 break

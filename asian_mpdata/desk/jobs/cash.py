@@ -13,15 +13,17 @@ from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Run
-from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.schema.words import EXERCISES
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+)
 from asian_mpdata.desk.trades.legs import Leg, as_decimal, finished_mean
 from asian_mpdata.desk.trades.paths import BookedPath
+from asian_mpdata.desk.trades.plain_options import AMERICAN
 from asian_mpdata.desk.trades.premiums import Premium
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Request, Result
-from asian_mpdata.tables.cells import meaning
 from asian_mpdata.tables.raw import Cells
 
 # ── A marked trade's payments: those that are made, those that are fixed, and those to expect.
@@ -51,9 +53,7 @@ def payments(trade: Trade, mark: Result, today: dt.date) -> Iterator[Payment]:
         timing, option = legs[0].timing, legs[0].timing.option
         day, value = day_of(timing.payment, today), 0.0
         if timing.payment >= 0:
-            value = (units or 0) * sum(
-                leg.weight * v.value for leg, v in zip(legs, values, strict=True)
-            )
+            value = units * sum(leg.weight * v.value for leg, v in zip(legs, values, strict=True))
         is_open = legs[0].strike == "floating" or (
             timing.expiry > 0 and not isinstance(option.exercise, European)
         )
@@ -61,28 +61,27 @@ def payments(trade: Trade, mark: Result, today: dt.date) -> Iterator[Payment]:
         if timing.fault:
             yield Payment(day, "paid", None, None, 0.0, timing.fault)
         elif mean is None and isinstance(out := option.barrier, Reached) and not out.knocks_in:
-            amount = None if units is None else units * legs[0].weight * out.rebate + 0.0
+            amount = units * legs[0].weight * out.rebate + 0.0
             yield Payment(day, "fixed", None, amount, value)
         elif mean is None:
-            amount = None if units is None else value / values[0].discount_factor
-            yield Payment(day, "expected", values[0].forward_average, amount, value)
+            amount = value / values[0].discount_factor
+            average = None if trade.style == AMERICAN else values[0].forward_average
+            yield Payment(day, "expected", average, amount, value)
         else:
             each = sum(as_decimal(leg.weight) * _payoff(leg, mean) for leg in legs)
-            amount = None if units is None else float(as_decimal(units) * each) + 0.0
+            amount = float(as_decimal(units) * each) + 0.0
             yield Payment(
                 day, "paid" if timing.payment < 0 else "fixed", float(mean), amount, value
             )
 
 
-def _of_path(
-    path: BookedPath, units: float | None, mark: Result, today: dt.date
-) -> Iterator[Payment]:
+def _of_path(path: BookedPath, units: float, mark: Result, today: dt.date) -> Iterator[Payment]:
     """Give one payment for each day and state. It has an average if it is for a single period."""
 
     def payment(time: float, state: str, prices: list[Any], amount: float, value: float) -> Payment:
-        held = None if units is None else round(units * amount, _DIGITS) + 0.0
+        held = round(units * amount, _DIGITS) + 0.0
         average = None if prices[1:] else prices[0]
-        return Payment(day_of(time, today), state, average, held, (units or 0) * value)
+        return Payment(day_of(time, today), state, average, held, units * value)
 
     values = iter(mark.legs)
     for time, amount in path.owed().items():
@@ -123,10 +122,12 @@ def cash(run: Run, request: Request, workers: WorkerFactory, exchange: Exchange 
         entry, found = reading.entry, []
         if reading.trade and reading.result:
             found = list(payments(reading.trade, reading.result, run.context.today))
-        notes = _doubts(entry.text("exercise"), (each.fault for each in found))
+        notes = _doubts(reading.trade, (each.fault for each in found))
         premium = reading.trade.received if reading.trade else None
         if not (marked := run.tally(reading, [*notes, *premium_notes(premium)])).counts:
             continue
+        if marked.problem:
+            found, premium = [], None
         total = totals.setdefault(currency := run.currency_of(marked), dict.fromkeys(STATES, 0.0))
         is_whole = found and all(x.amount is not None for x in (*found, premium) if x)
         left_out[currency] = left_out.get(currency, 0) + (not is_whole)
@@ -160,13 +161,14 @@ def cash(run: Run, request: Request, workers: WorkerFactory, exchange: Exchange 
     )
 
 
-def premium_notes(premium: Premium | None) -> list[Note]:
+def premium_notes(premium: Premium | None) -> list[Doubt]:
     if premium is None:
         return []
-    return [Note("premium", "unread", premium.fault)] if premium.fault else [*premium.notes]
+    return [Note("premium", "unread", premium.fault)] if premium.fault else [*premium.doubts]
 
 
-def _doubts(exercise: str, faults: Iterable[str]) -> list[Note]:
-    is_early = meaning(exercise, EXERCISES) in ("american", "bermudan")
+def _doubts(trade: Trade | None, faults: Iterable[str]) -> list[Doubt]:
+    is_early = trade is not None and not isinstance(trade.legs[-1].timing.option.exercise, European)
     causes = [f"An amount that was paid is not known. {fault}" for fault in faults if fault]
-    return [_EARLY] * is_early + [Note("history", "paid", cause) for cause in causes[:1]]
+    doubts: list[Doubt] = [Note("history", "paid", cause) for cause in causes[:1]]
+    return [_EARLY, *doubts] if is_early else doubts

@@ -17,7 +17,11 @@ from asian_mpdata.conventions.periods import day_of, month_end
 from asian_mpdata.desk.history.series import History, Prices, Unusable
 from asian_mpdata.desk.jobs.moves import Move, Step
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+)
 from asian_mpdata.market.bumps import levels_of
 from asian_mpdata.market.futures import FuturesMarket
 from asian_mpdata.tables.cells import Percent
@@ -32,6 +36,24 @@ _SLACK = dt.timedelta(10)
 _SAME_VOLS = 3
 
 
+def are_like_todays(past: list[float], quoted: BuiltMarket, doubts: list[Doubt]) -> bool:
+    """Whether a history's vols are of the market's kind and scale. If not, a note says why."""
+    market, name = quoted.market, quoted.listing.name
+    levels = [level for vol in market.vols for level in levels_of(vol) if level]
+    if not (past and levels):
+        return False
+    then, now = statistics.median(past), statistics.median(levels)
+    if not market.has_normal_vols and now / _SAME_VOLS < then < now * _SAME_VOLS:
+        return True
+    why = "the market's are normal vols" if market.has_normal_vols else f"today's are {now:.1%}"
+    cause = (
+        f"The history's vols of {name} are about {then:.1%}, and {why}, so they are not "
+        "replayed; check their column and its unit."
+    )
+    doubts.append(Note("history", f"{name} vols", cause))
+    return False
+
+
 class Curves:
     """One underlying's history by contract. It is false if there is none to use."""
 
@@ -40,7 +62,9 @@ class Curves:
         self._prices = history.by_contract(self._name) if market.has_futures else {}
         self.doubts = [doubt for prices in self._prices.values() for doubt in prices.doubts]
         #: By day that was replayed: how many of today's futures had a contract of their own rank.
-        self._covered, self._with_vols = dict[dt.date, int](), set[dt.date]()
+        self._covered, self.with_vols = dict[dt.date, int](), set[dt.date]()
+        #: By day that was replayed: how many of today's futures lie within the history's ranks.
+        self.reaches = dict[dt.date, int]()
         if not (self and isinstance(market, FuturesMarket)):
             return
         self._vols, self._ends = self._usable_vols(history), self._last_days(history, today)
@@ -54,21 +78,9 @@ class Curves:
         return len(self._prices) > 1
 
     def _usable_vols(self, history: History) -> Mapping[dt.date, Prices]:
-        vols, market = history.by_contract(self._name, of_vols=True), self._quoted.market
+        vols = history.by_contract(self._name, of_vols=True)
         past = [vol for each in vols.values() for vol in each.values]
-        quoted = [level for vol in market.vols for level in levels_of(vol) if level]
-        if not (past and quoted):
-            return {}
-        then, now = statistics.median(past), statistics.median(quoted)
-        if not market.has_normal_vols and now / _SAME_VOLS < then < now * _SAME_VOLS:
-            return vols
-        why = "the market's are normal vols" if market.has_normal_vols else f"today's are {now:.1%}"
-        cause = (
-            f"The history's vols of {self._name} are about {then:.1%}, and {why}, so they are not "
-            "replayed; check their column and its unit."
-        )
-        self.doubts.append(Note("history", f"{self._name} vols", cause))
-        return {}
+        return vols if are_like_todays(past, self._quoted, self.doubts) else {}
 
     def _last_days(self, history: History, today: dt.date) -> dict[dt.date, dt.date]:
         """Give each listed month's last trading day. Without the product's rule, there are none."""
@@ -107,10 +119,11 @@ class Curves:
         ]:
             places, earlier, later = np.transpose(of_vols)
             vols = np.interp(self._ranks, places, later - earlier)
-            self._with_vols.add(date)
+            self.with_vols.add(date)
         moves = [np.interp(self._ranks, ranks, each).tolist() for each in (shares, amounts)]
         steps = list(map(Step, *moves, vols.tolist()))
         self._covered[date] = len({*self._ranks} & {*ranks})
+        self.reaches[date] = sum(rank <= ranks.max() for rank in self._ranks)
         first = steps[0].amount if by_amounts else Percent(steps[0].share)
         curve = dict(zip(self._quoted.contracts, steps, strict=True))
         return Move(self._name, first, amount=steps[0].amount, curve=curve)
@@ -119,6 +132,7 @@ class Curves:
         self, series: Mapping[dt.date, Prices], live: list[dt.date], before: dt.date, date: dt.date
     ) -> Iterator[tuple[int, float, float]]:
         """Give the rank of each contract that has sound numbers on both days, and those numbers."""
+        spikes = list[Stop]()
         for rank, month in enumerate(live):
             if (own := series.get(month)) is None:
                 continue
@@ -131,15 +145,18 @@ class Curves:
                 continue
             if abs(new - old) > _LEAST_JUMP * min(abs(old), abs(new)):
                 jumps = [x for x in own.doubts_on(label, [before, date]) if x.kind == "jump"]
-                self.doubts += jumps
                 if jumps and 0 < IMPOSSIBLE_JUMP * min(old, new) < max(old, new):
+                    self.doubts += [jump.as_note() for jump in jumps]
                     continue
+                spikes += jumps
             yield rank, old, new
+        # A spike that several contracts share is the market's own.
+        self.doubts += spikes if len(spikes) == 1 else []
 
     def remark(self, days: list[dt.date]) -> str:
         """Say how the underlying was moved on the days that were replayed."""
         counts, name = [self._covered[day] for day in days if day in self._covered], self._name
-        with_vols, futures = len(self._with_vols.intersection(days)), len(self._ranks)
+        with_vols, futures = len(self.with_vols.intersection(days)), len(self._ranks)
         said = f"Each future of {name} moves as the contract of its rank did"
         if alike := len(days) - len(counts):
             said += f", but for {counted(alike, 'day')} on which all move alike"
@@ -149,6 +166,6 @@ class Curves:
                 f"{futures} ranks, and the others follow their neighbours"
             )
         if not with_vols:
-            return f"{said}. Its vols stay as they are, which understates the risk of options."
+            return f"{said}."
         some = f" on {counted(with_vols, 'day')}" * (with_vols < len(days))
         return f"{said}. Its vols move by rank too{some}, and each smile keeps its shape."

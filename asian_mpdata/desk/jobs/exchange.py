@@ -5,8 +5,11 @@ from contextlib import suppress
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.units import CURRENCIES, pair_of, parse_unit
-from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.jobs.run import Run
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+)
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.spot import Market
 
@@ -18,11 +21,11 @@ def checked_currency(given: object) -> str:
 
 
 class Exchange:
-    """Converts amounts into one currency. `doubts` names each rate that is missing."""
+    """Converts amounts into one currency. `doubts` names each rate that is missing or stopped."""
 
-    def __init__(self, markets: Markets, currency: str) -> None:
-        self.currency, self.doubts = currency, list[Note]()
-        self._markets, self._rates = markets, dict[str, float | None]()
+    def __init__(self, run: Run, currency: str) -> None:
+        self.currency, self.doubts, self._settings = currency, list[Doubt](), run.settings
+        self._markets, self._rates = run.markets, dict[str, float | None]()
 
     @property
     def title(self) -> str:
@@ -32,7 +35,7 @@ class Exchange:
     def rate(self, currency: str) -> float | None:
         """Give what one of a currency is worth, by its own pair or else through a third."""
         if currency not in self._rates:
-            unit = parse_unit(currency)
+            unit, known = parse_unit(currency), len(self.doubts)
             is_cents = currency not in CURRENCIES and unit and unit.cents
             whole = unit.currency if unit and is_cents else currency
             found = 1.0 if whole == self.currency else self._spot(whole, self.currency)
@@ -43,7 +46,7 @@ class Exchange:
                     found = first * second
                     break
             self._rates[currency] = found and found / (100 if is_cents else 1)
-            if found is None:
+            if found is None and len(self.doubts) == known:
                 remedy = f"add a spot of {whole}{self.currency} to the market"
                 remedy = remedy if whole else "give those trades a currency"
                 cause = (
@@ -57,7 +60,11 @@ class Exchange:
         for name in self._markets.names.spelt.values():
             if (pair := pair_of(name)) and {*pair} == {base, quote}:
                 with suppress(InputError):
-                    if isinstance(market := self._markets.quoted(name).market, Market):
+                    quoted = self._markets.quoted(name)
+                    causes = (issue.cause for issue in quoted.issues if issue.column == "spot")
+                    stops = self._settings.stops_among(x for x in causes if isinstance(x, Doubt))
+                    self.doubts += stops
+                    if isinstance(market := quoted.market, Market) and not stops:
                         return market.spot if pair.base == base else 1 / market.spot
         return None
 

@@ -10,7 +10,9 @@ from asian_mpdata.contracts.options import Continuous
 from asian_mpdata.contracts.terms import read_contract
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+)
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.legs import LegDates
 from asian_mpdata.desk.trades.paths import BookedPath
@@ -30,7 +32,7 @@ from asian_mpdata.valuation import Valuation
 _APPROXIMATION, _JOINT = "Turnbull-Wakeman", ("weights", "quanto")
 
 
-def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> str:
+def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Doubt]) -> str:
     option = trade.legs[0].timing.option
     units, count = trade.units, len(trade.payoffs)
     terms = {
@@ -40,11 +42,11 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
         **dict([trade.payoffs[0].bound] if trade.payoffs[0].bound else []),
         **_path_terms(trade),
         "mean": option.mean,
-        "exercise": type(option.exercise).__name__.lower(),
+        "exercise": (trade.style or type(option.exercise).__name__).lower(),
         "calendar": trade.legs[0].timing.calendar,
         "day count": "Actual/365, with continuously compounded rates",
         **_markets(trade),
-        "units": "not settled" if units is None else f"{units:,.10g}",
+        "units": f"{units:,.10g}",
     }
     lines, approximate = [read_as(trade, today), *_aligned(terms)], approximations(trade)
     lines += _periods(trade.path, mark, today) if trade.path else ()
@@ -67,8 +69,7 @@ def explain(trade: Trade, mark: Result, today: dt.date, notes: list[Note]) -> st
     if totals and approximate:
         weights = [leg.weight for leg in trade.legs]
         totals[_APPROXIMATION] = f"{np.dot(weights, approximate):.8g}"
-    if units is not None:
-        totals["position value"] = f"{units * mark.valuation.value:,.2f}"
+    totals["position value"] = f"{units * mark.valuation.value:,.2f}"
     if mark.implied_vol is not None:
         totals["implied vol"] = f"{mark.implied_vol:.4f}"
     lines += ["", *_aligned(totals), *([str(mark.greeks)] if mark.greeks else [])]
@@ -135,7 +136,6 @@ def _markets(trade: Trade) -> dict[str, object]:
         found["correlation"] = whole.correlation * (
             joint.scales.get((0, "correlation"), 1) if joint else 1
         )
-        found = {name: value for name, value in found.items() if "decorrelation" not in name}
     elif trade.quoted.joint:
         found["vol"] = first.remarks[-1]
     return found

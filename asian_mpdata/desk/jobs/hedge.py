@@ -50,7 +50,7 @@ class Hedge:
         self._held: dict[str, dict[tuple[dt.date, str], list[float]]] = {}
         self._markets: dict[str, tuple[BuiltMarket, str]] = {}
         for marked in marks:
-            if marked.trade and marked.result and marked.trade.units is not None:
+            if marked.trade and marked.result:
                 self._add(marked.trade, marked.result, marked.trade.units)
             else:
                 self.left_out += marked.counts

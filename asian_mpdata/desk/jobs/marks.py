@@ -130,13 +130,12 @@ class Report:
             results |= dict(zip(("value", *GREEKS, *GREEK_ERRORS), each, strict=False))
             results |= dict(zip(("fixings_past", "fixings_left"), trade.fixings, strict=True))
             results |= {"error": mark.valuation.error, "implied_vol": mark.implied_vol}
-            if trade.units is not None:
-                pairs = zip(self._positions, each, strict=False)
-                positions = {name: trade.units * one + 0.0 for name, one in pairs}
-                if self._exchange and (rate := self._exchange.rate(trade.currency)):
-                    results["converted_value"] = rate * positions["position_value"]
-                if mark.greeks and mark.buckets:
-                    self._count_second(trade, trade.units * sum(mark.buckets.values()))
+            pairs = zip(self._positions, each, strict=False)
+            positions = {name: trade.units * one + 0.0 for name, one in pairs}
+            if self._exchange and (rate := self._exchange.rate(trade.currency)):
+                results["converted_value"] = rate * positions["position_value"]
+            if mark.greeks and mark.buckets:
+                self._count_second(trade, trade.units * sum(mark.buckets.values()))
         if marked.counts:
             self._count(marked.entry.text("underlying"), self._run.currency_of(marked), positions)
         return results | positions

@@ -12,7 +12,10 @@ from asian_mpdata.conventions.units import Unit, pair_of, price_in
 from asian_mpdata.desk.jobs.moves import Move, Scenario, Step
 from asian_mpdata.desk.quotes.dates import month_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+)
 from asian_mpdata.desk.trades.payoffs import other_currency
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.bumps import levels_of, lowest_vol, with_each_moved, with_vols_shifted
@@ -33,7 +36,7 @@ def moved_markets(
     scenarios: Sequence[Scenario],
     today: dt.date,
     remarks: set[str],
-    doubts: list[Note],
+    doubts: list[Doubt],
 ) -> list[MovedMarket]:
     """Today's comes first. A scenario that does not touch this underlying is in none."""
     parts = [part if needs_vols else _unbounded(part, scenarios) for part in quoted.parts]
@@ -109,8 +112,8 @@ def _in_unit(quoted: BuiltMarket, move: Move) -> Move:
     return move._replace(price=amount)
 
 
-def _large_moves(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> Iterator[Note]:
-    """Note an amount that is more than the whole price, as it is when it is meant in cents."""
+def _large_moves(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> Iterator[Doubt]:
+    """Doubt an amount that is more than the whole price, as it is when it is meant in cents."""
     is_judged = quoted.listing.product.usual_prices or not quoted.market.has_normal_vols
     own = (
         move
@@ -124,7 +127,8 @@ def _large_moves(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> Iterator
                 f"{move.place}: the move of {move.price:g} is made on a price of "
                 f"{quoted.market.spot:g}; check its unit, or write a % sign."
             )
-            yield Note("unit", f"{quoted.listing.name} moves", cause)
+            stop = Stop("unit", f"{quoted.listing.name} move of {move.price:g}", cause)
+            yield stop.confirmable("it is right")
 
 
 def _unbounded(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> BuiltMarket:

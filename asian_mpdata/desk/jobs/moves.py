@@ -7,8 +7,14 @@ from typing import NamedTuple
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.products import built_in, name_key
 from asian_mpdata.conventions.units import NO_UNIT, Unit
-from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.schema.text import doubts_about_text, texts_of, units_in
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+    column_note,
+    column_stop,
+)
+from asian_mpdata.desk.schema.text import stops_in_texts, text_stop, texts_of, units_in
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.desk.schema.words import measured, stem_of
 from asian_mpdata.errors import InputError
@@ -88,7 +94,7 @@ def grid(names: Sequence[str]) -> list[Scenario]:
 
 
 def read_moves(
-    source: Source, names: Sequence[str], renames: Renames, doubts: list[Note]
+    source: Source, names: Sequence[str], renames: Renames, doubts: list[Doubt]
 ) -> list[Scenario]:
     """`names` are the book's underlyings."""
     found: dict[str, list[Move]] = {}
@@ -99,11 +105,11 @@ def read_moves(
         needs = ["scenario", "vol" if "vol" in sheet.places else "price"]
         MOVES.require([*needs, *(["underlying"] if any(names) else [])], sheet.header, sheet.places)
         unread = Unread(sheet, f"{source}: ")
-        doubts += _of_text(sheet, f"{source}: ")
+        doubts += _of_text(sheet, str(source))
         seen: dict[tuple[str, Move], int] = {}
         for number in sheet.body:
             row, place = sheet.row(number), f"{source}: Row {number}"
-            doubts += unread.doubts(number)
+            doubts += _of_unread(unread, number, f"{source}: ")
             (price, unit), (vol, _) = _amount(row, "price"), _amount(row, "vol")
             if not (row.gives("price") or row.gives("vol")):
                 doubts.append(Note("blank", "moves", f"{place} moves nothing; fill it in."))
@@ -111,8 +117,10 @@ def read_moves(
             for name in _meant(row, names):
                 move = Move(name, price, vol, row.shown("contract"), unit=unit)
                 if (first := seen.setdefault((scenario, move), number)) != number:
-                    cause = f"{place} repeats row {first}, and both moves are made."
-                    doubts.append(Note("duplicate", "moves", cause))
+                    cause = (
+                        f"{place} repeats row {first}, so the move would be made twice; remove one."
+                    )
+                    doubts.append(Stop("duplicate", "moves", cause))
                 found.setdefault(scenario, []).append(move._replace(place=place))
         if not found:
             raise InputError("it has no moves; add a row for each.")
@@ -129,14 +137,23 @@ def _name(row: Row, spellings: dict[str, str]) -> str:
     return name
 
 
-def _of_text(sheet: Sheet, source: str) -> Iterator[Note]:
-    yield from doubts_about_text(sheet, sheet.above, source)
-    for text in texts_of(sheet, sheet.above):
-        if units_in(text.words) or re.search("%|per ?cent", text_of(text.words)):
-            cause = (
-                f"{source}{text} is not read; put any unit or % sign in the header or the cells."
-            )
-            yield Note("text", "moves", cause)
+def _of_unread(unread: Unread, number: int, source: str) -> Iterator[Doubt]:
+    """An unread amount may be a move that the scenario lacks."""
+    yield from unread.of_formats(number)
+    for column, cell in unread.filled(number):
+        cause = f"{source}{column.with_cell(cell)} is not read."
+        if re.search(r"\d", str(cell)) or units_in(str(cell)):
+            yield column_stop(column.title, cause, *filter(None, [column.meant]))
+        else:
+            yield column_note(column.title, cause)
+
+
+def _of_text(sheet: Sheet, source: str) -> Iterator[Stop]:
+    texts = texts_of(sheet, sheet.above)
+    yield from stops_in_texts(texts, source, re.compile(r"%|per ?cent|\b(pips|basis points|bps)\b"))
+    for text in (text for text in texts if units_in(text.words)):
+        cause = f"{source}: {text} is not read; put any unit in the header or the cells."
+        yield text_stop(text, cause)
 
 
 def _amount(row: Row, name: str) -> tuple[float, Unit]:

@@ -3,20 +3,31 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.run import Run
-from asian_mpdata.desk.schema.notes import Cause, Note, product_table, quoted
+from asian_mpdata.desk.schema.notes import (
+    Cause,
+    Doubt,
+    Note,
+    Setting,
+    Stop,
+    product_table,
+    quoted,
+)
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
+
+if TYPE_CHECKING:
+    from asian_mpdata.desk.jobs.tails import Tail
 
 # ── A run's notes and problems as lines, and as the draft of a settings file.
 
 _HEAD = """\
 ## Settings for asian-mpdata: give this file with --settings.
-## A line that starts with one # is an open choice. Check it, then remove the # to make it.
+## A line that starts with one # answers an open question. Remove the # if its case is yours.
 """
 
 
@@ -30,6 +41,12 @@ class Finding:
     kind: str
     text: str
     cause: Cause | None = field(default=None, compare=False)
+
+
+def finding_of(doubt: Doubt) -> Finding:
+    """Say a doubt that is of no one trade."""
+    kind = "problem" if isinstance(doubt, Stop) else "note"
+    return Finding(kind, f"{kind.capitalize()}: {doubt}", Cause(doubt))
 
 
 def lines_of(run: Run, most: int | None = None) -> Iterator[Finding]:
@@ -65,13 +82,28 @@ def draft(run: Run) -> str:
     stated = run.settings.stated
     for table, entries in _flat(stated):
         tables[table] = {key: f"{quoted(key)} = {quoted(value)}" for key, value in entries.items()}
-    for cause in run.notes.causes.values():
-        if isinstance(doubt := cause.first, Note):
-            why = " ".join("".join(c if c.isprintable() else " " for c in doubt.cause).split())
-            line = f"# {doubt.setting.line}  # {counted(cause.trades, 'trade')}: {why}"
-            tables.setdefault(doubt.setting.table, {}).setdefault(doubt.setting.key, line)
+    mends = []
+    for cause in (*run.problems.causes.values(), *run.notes.causes.values()):
+        doubt, reach = cause.first, counted(cause.trades, "trade")
+        if not (lines := _choices(doubt)):
+            mends.append(f"## Correct a file for {reach}: {_on_one_line(str(doubt))}\n")
+        for setting, why in lines:
+            own = tables.setdefault(setting.table, {})
+            if setting.key not in own:  # A choice that has been made stays.
+                own.setdefault(setting.line, f"# {setting.line}  # {reach}: {_on_one_line(why)}")
     blocks = ("\n".join([f"[{table}]", *entries.values(), ""]) for table, entries in tables.items())
-    return "\n".join([_HEAD, *blocks])
+    return "\n".join([_HEAD + "".join(mends), *blocks])
+
+
+def _choices(doubt: Doubt | str) -> list[tuple[Setting, str]]:
+    """Give each line of the settings that would end a doubt, with its reason."""
+    if isinstance(doubt, Stop):
+        return [(each.setting, f"If {each.case}. {doubt.cause}") for each in doubt.answers]
+    return [(doubt.setting, doubt.cause)] if isinstance(doubt, Note) else []
+
+
+def _on_one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def _flat(stated: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
@@ -104,7 +136,7 @@ class Outcome:
     #: The trades that are missing from its totals, though they have no problem.
     left_out: int = 0
     #: Doubts that are of no one trade.
-    doubts: list[Note] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     #: The run of the previous day, if it compares two.
     previous: Run | None = None
     #: Those of the other jobs on its page.
@@ -115,11 +147,13 @@ class Outcome:
     exchange: Exchange | None = None
     #: Those of its lines that say how it was made, which a page shows beside its table.
     remarks: list[str] = field(default_factory=list)
-    #: Of a replay: whether it leaves the shape or the vols of some curve as they are.
-    is_partial: bool = False
+    #: Of a replay: by currency, the losses at each level that its history can measure.
+    tails: Mapping[str, Sequence["Tail"]] = field(default_factory=dict)
+    #: Of a replay: why any level has no figure, and what to add.
+    withheld: Sequence[str] = ()
 
     @property
-    def _open_doubts(self) -> list[Note]:
+    def _open_doubts(self) -> list[Doubt]:
         of_rates = self.exchange.doubts if self.exchange else []
         return self.run.settings.open_among([*self.doubts, *of_rates])
 
@@ -130,6 +164,7 @@ class Outcome:
     @property
     def is_whole(self) -> bool:
         has_problems = any(run.problems.trades for run in self._runs)
+        has_problems |= any(isinstance(doubt, Stop) for doubt in self._open_doubts)
         return not (self.left_out or has_problems) and all(each.is_whole for each in self.others)
 
     @property
@@ -152,7 +187,7 @@ class Outcome:
                 [*own, *(line for line in more if line.kind not in ("accepted", "finished"))]
             )
         )
-        notes = (Finding("note", f"Note: {x}", Cause(x)) for x in self._open_doubts)
+        notes = map(finding_of, self._open_doubts)
         return [*lines, *(note for note in notes if note not in lines)]
 
     def said(self) -> list[str]:

@@ -1,7 +1,7 @@
 """From one day's value to another's, in steps that each revalue the whole book."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -14,9 +14,14 @@ from asian_mpdata.desk.jobs.cash import payments, premium_notes
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
 from asian_mpdata.desk.markets.markets import Markets, with_plain_vols, with_vols_of
+from asian_mpdata.desk.quotes.dates import is_latest
 from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+)
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.book import Entry
 from asian_mpdata.desk.trades.reading import Trade
@@ -34,11 +39,10 @@ STEPS = {
     "vols": ("vol", "normal_vol"),
     "rates": ("rate",),
 }
-_NO_PREMIUM = Note(
-    "premium",
-    "unit",
-    "Its premium is left out of the gain, as that column could be money or a price; read it as "
-    "premium_amount or as premium_price, with --column.",
+_NO_PREMIUM = (
+    Stop("premium", "unit", "Its gain is not known, as its premium could be money or a price.")
+    .offering("it is the whole sum", "columns", "premium", "premium_amount")
+    .offering("it is for each unit", "columns", "premium", "premium_price")
 )
 _QUOTES = {name for names in STEPS.values() for name in names}
 
@@ -74,7 +78,7 @@ def changes(
     aged: MarketFiles | None,
     request: Request,
     workers: WorkerFactory,
-    kept: Sequence[float | None] | None = None,
+    values: Mapping[Entry, float],
 ) -> Iterator[Change]:
     """Both runs read what was paid since the previous day. They share a memory of what is solved.
 
@@ -84,21 +88,22 @@ def changes(
         aged: That day's files, read as if it were today.
         request: It has the tolerance.
         workers: Gives the workers.
-        kept: The value of each row of the previous book, if that day was kept.
+        values: Those of the previous book's rows that were kept with that day.
     """
 
     def marks(rows: Collection[Reading]) -> dict[Entry, Reading]:
         return {row.entry: row for row in today.valued(request, workers, rows)}
 
     now, before = marks([*today.readings()]), {row.entry: row for row in previous.readings()}
-    values = dict(zip(before, kept, strict=True)) if kept and len(kept) == len(before) else {}
-    before |= marks([row for entry, row in before.items() if values.get(entry) is None])
+    before |= marks([row for entry, row in before.items() if entry not in values])
     pairs = list(_pairs(today, previous))
     held = [(new, old) for new, old in pairs if old and before[old].trade]
     rows = {old: previous.book.row(old) for _, old in held}
     steps = {}
     for (step, names), markets in zip(STEPS.items(), _markets(today, previous, aged), strict=True):
-        run = Run(previous.book, replace(today.context, schedules={}), markets, today.settings)
+        # The steps only share out a gain whose two ends are checked.
+        context = replace(today.context, schedules={})
+        run = Run(previous.book, context, markets, today.settings, unstoppable=rows)
         for new, old in held:
             with suppress(InputError):
                 rows[old] = _with_cells(rows[old], today.book.row(new), names) if new else rows[old]
@@ -175,9 +180,7 @@ def _premium(trade: Trade, today: Run) -> float:
         raise InputError(premium.fault)
     if premium.currency == trade.currency:
         return premium.amount
-    if (
-        rate := (exchange := Exchange(today.markets, trade.currency)).rate(premium.currency)
-    ) is None:
+    if (rate := (exchange := Exchange(today, trade.currency)).rate(premium.currency)) is None:
         raise InputError(f"Its premium is in another currency. {exchange.doubts[0].cause}")
     return rate * premium.amount
 
@@ -185,8 +188,6 @@ def _premium(trade: Trade, today: Run) -> float:
 def _worth(trade: Trade | None, result: Result | None, today: Run) -> _Worth:
     if trade is None or result is None:
         return _Worth()
-    if trade.units is None:
-        raise InputError("Its size is not known; see its note.")
     found = list(payments(trade, result, today.context.today))
     for fault in (payment.fault for payment in found if payment.fault):
         raise InputError(fault)
@@ -194,26 +195,34 @@ def _worth(trade: Trade | None, result: Result | None, today: Run) -> _Worth:
     return _Worth(sum(payment.value for payment in found) + 0.0, cash + 0.0)
 
 
-def same_prices(today: Run, previous: Run) -> Iterator[Note]:
-    """Note each underlying whose prices are all those of the previous day, as an old file's are."""
-    now, before = map(_prices_by_underlying, (today, previous))
-    for name, prices in now.items() if previous.context.today < today.context.today else ():
+def same_prices(today: Run, previous: Run) -> dict[str, Doubt]:
+    """Doubt each underlying whose prices are all those of the previous day, as in an old file."""
+    (now, calendars), (before, _) = map(_prices_by_underlying, (today, previous))
+    since, day, found = previous.context.today, today.context.today, dict[str, Doubt]()
+    for name, prices in now.items():
         shared = prices.keys() & before.get(name, {}).keys()
-        if shared and all(prices[key] == before[name][key] for key in shared):
-            cause = (
-                f"The prices{name and f' of {name}'} are the same as on {previous.context.today}; "
-                "check that the files are today's."
-            )
-            yield Note("stale", joined(name, "prices"), cause)
+        is_same = shared and all(prices[key] == before[name][key] for key in shared)
+        if not is_same or is_latest(since, day, calendars[name]):
+            continue
+        cause = (
+            f"The prices{name and f' of {name}'} are the same as on {since}; give today's files."
+        )
+        if len(shared) == 1:  # One price may well stand still for a day.
+            found[name] = Note("stale", joined(name, "prices"), cause)
+        else:
+            stop = Stop("stale", joined(name, "prices on", day), cause)
+            found[name] = stop.confirmable("they have not moved")
+    return found
 
 
-def _prices_by_underlying(run: Run) -> dict[str, dict[str, set[float]]]:
+def _prices_by_underlying(run: Run) -> tuple[dict[str, dict[str, set[float]]], dict[str, str]]:
+    """Give each underlying's prices by contract, and its calendar."""
     found = defaultdict[str, dict[str, set[float]]](lambda: defaultdict(set))
     parts = {id(x): x for row in run.readings() if row.trade for x in row.trade.quoted.parts}
     for part in parts.values():
         for label, price in zip(part.contracts or ["spot"], part.market.prices, strict=True):
             found[part.listing.name][label].add(price)
-    return found
+    return found, {part.listing.name: part.listing.product.calendar for part in parts.values()}
 
 
 def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Markets]:

@@ -15,9 +15,13 @@ import numpy as np
 from asian_mpdata.contracts.terms import read_contract
 from asian_mpdata.desk.jobs.marks import Report
 from asian_mpdata.desk.jobs.outcome import Outcome
-from asian_mpdata.desk.jobs.run import Reading, Run, item_of
+from asian_mpdata.desk.jobs.run import Reading, Run, doubts_of, item_of
 from asian_mpdata.desk.schema.book import DEAL_COLUMNS, NUMBER_RESULTS
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stopped,
+)
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.trades.book import Book
 from asian_mpdata.desk.trades.own_quotes import market_of
@@ -65,7 +69,7 @@ def quote(run: Run, tol: float | None) -> Outcome:
     """`run` is that of the deal's one row. What would be that row's problem is raised."""
     if not isinstance(deal := run.book.path, Frame) or not len(run.book):
         raise InputError("The deal is no trade; give its kind, its strike and its period.")
-    cells, lines, doubts = dict(zip(*deal.rows, strict=True)), [], list[Note]()
+    cells, lines, doubts = dict(zip(*deal.rows, strict=True)), [], list[Doubt]()
     if wanted := [str(name) for name, cell in cells.items() for _ in _SOLVE.findall(str(cell))]:
         if wanted[1:] or wanted[0] not in SOLVABLE:
             raise InputError(
@@ -79,6 +83,7 @@ def quote(run: Run, tol: float | None) -> Outcome:
         run = replace(run, book=Book.open(solved, run.settings, run.markets.files is not None))
     (reading,) = run.valued(Request(tol, grids=False), None)
     trade, marked = _trade(reading), run.tally(reading)
+    run.settings.heed(doubts_of(trade, reading.result, run.context.today))
     header, row = Report(run, False, False).table([marked], typed=True)
     value = (marked.result.valuation.value if marked.result else math.nan) / trade.position.volume
     per = f"{trade.currency} for each {trade.position.measure or 'unit'}".strip()
@@ -88,16 +93,13 @@ def quote(run: Run, tol: float | None) -> Outcome:
 
 
 def _trade(reading: Reading) -> Trade:
-    if isinstance(problem := reading.problem, InputError):
+    if isinstance(problem := reading.problem, InputError) and not isinstance(problem, Stopped):
         raise InputError(f"The deal cannot be read: {getattr(problem, 'cause', problem)}")
     if problem:
         raise problem
     if reading.trade is None:
         why = reading.skipped.cause if reading.skipped else f"It was paid on {reading.finished}."
         raise InputError(f"{why} Give a deal that is still to come.")
-    if reading.trade.units is None:
-        notes = " ".join(note.cause for note in reading.trade.notes)
-        raise InputError(f"The deal's size or side is not settled. {notes}")
     return reading.trade
 
 
@@ -112,8 +114,10 @@ class _Search:
     """The search for the number in one cell, at which a deal is worth its premium."""
 
     def __init__(self, run: Run, name: str, tol: float | None) -> None:
-        (self._entry,), self.doubts = run.book, list[Note]()
-        self._run, self._name, self._tol, self._row = run, name, tol, run.book.row(self._entry)
+        (self._entry,), self.doubts = run.book, list[Doubt]()
+        # A trial may be far from the spot. The deal is read again with the number that is found.
+        self._run = replace(run, unstoppable=[self._entry])
+        self._name, self._tol, self._row = name, tol, run.book.row(self._entry)
         self._gaps: dict[float, _Gap] = {}
 
     def cell(self, number: float) -> Cell:
@@ -141,7 +145,7 @@ class _Search:
 
     def _trials(self) -> list[float]:
         """Give the numbers to try, in the cell's own unit, from the likeliest on."""
-        run, notes = self._run, list[Note]()
+        run, notes = self._run, list[Doubt]()
         try:
             quoted = market_of(self._row, run.context, run.markets, notes, True)
         except InputError as error:

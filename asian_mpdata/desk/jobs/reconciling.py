@@ -1,7 +1,7 @@
 """A book's marks beside another party's, with a cause for each difference or else none."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -19,20 +19,25 @@ from asian_mpdata.desk.jobs.scenarios import Changes, Revaluation
 from asian_mpdata.desk.jobs.shifts import CHANCE, shifts_of
 from asian_mpdata.desk.jobs.their_marks import TheirMark, id_key, read_marks
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+)
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
+from asian_mpdata.market.futures import FuturesMarket
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.items import Request, Result
 from asian_mpdata.tables.formats import Source
 
 HEADER = ("id", "ours", "theirs", "difference", "cause", "detail")
-CAUSES = ("agrees", "sign", "size", "discounting", "method", "vol", "price")
+CAUSES = ("agrees", "sign", "size", "discounting", "dynamics", "method", "vol", "price")
 # A cause must come within this share of the value, or so many times our error.
 _SHARE, _ERRORS = 0.005, 10
 # So many unexplained differences cast no doubt on the causes found for the others.
 _FEW = 2
+# These lie near our own value, so a shift of the market may explain the same difference better.
+_NEAR = ("discounting", "dynamics", "method")
 _SCALES = {10: "a slipped digit", 100: "cents for dollars", 1000: "thousands"}
 
 
@@ -57,11 +62,14 @@ class _Position:
     currency: str = ""
     #: How far their value may be from a cause's, for our error and for their rounding.
     slack: float = 0.0
+    #: Our value if futures move as one, and that by Turnbull-Wakeman, where those are other values.
+    as_one: float | None = None
+    rough_as_one: float | None = None
 
     @property
     def held(self) -> list[tuple[Trade, Result, float]]:
         """Each row's trade, its result and its units."""
-        return [(x.trade, x.result, x.trade.units or 0) for x in self.rows if x.trade and x.result]
+        return [(x.trade, x.result, x.trade.units) for x in self.rows if x.trade and x.result]
 
     @property
     def gap(self) -> float:
@@ -74,7 +82,7 @@ class _Position:
 def reconcile(run: Run, source: Source, request: Request, workers: WorkerFactory) -> Outcome:
     if not any("id" in sheet.places for sheet in run.book.sheets):
         raise InputError("The book has no column id, by which marks are matched; add one.")
-    theirs = read_marks(source, run.settings.renames, doubts := list[Note]())
+    theirs = read_marks(source, run.settings, run.context.today, doubts := list[Doubt]())
     amounts = [x for mark in theirs.values() for x in mark.amounts.values()]
     rounding = 0.005 if any(amount % 1 for amount in amounts) else 0.5
     by_id: dict[str, _Position] = {}
@@ -87,12 +95,12 @@ def reconcile(run: Run, source: Source, request: Request, workers: WorkerFactory
     for key, position in by_id.items():
         _fill_in(position, theirs.get(key), run, rounding)
     positions = list(by_id.values())
+    _value_as_one(positions, run, request, workers)
     for position in (each for each in positions if each.cause is None):
-        position.cause = next(_own_causes(position), None)
+        position.cause = _own_cause(position)
     _find_shifts(positions, run, request.tol, workers)
     _drop_what_may_be_chance(positions)
-    unread = sum(bool(mark.fault) for mark in theirs.values())
-    unread += sum(any(x.trade and x.trade.units is None for x in each.rows) for each in positions)
+    unread = sum(bool(mark.fault) or by_id[key].theirs is None for key, mark in theirs.items())
     table = [HEADER, *map(_row, positions)]
     return Outcome(run, table, HEADER[1:4], partial(_lines, positions), unread, doubts)
 
@@ -101,7 +109,7 @@ def _fill_in(position: _Position, mark: TheirMark | None, run: Run, rounding: fl
     """Give a position its two values, and the cause if they cannot be compared."""
     held, rows = position.held, [row for row in position.rows if row.counts]
     currencies = {trade.currency for trade, _, _ in held}
-    faults = [row.problem or row.note for row in rows if not row.trade or row.trade.units is None]
+    faults = [row.problem for row in rows if row.problem]
     faults += ["Its rows are in several currencies."] * (len(currencies) > 1)
     if rows and not faults:
         (position.currency,) = currencies
@@ -109,7 +117,7 @@ def _fill_in(position: _Position, mark: TheirMark | None, run: Run, rounding: fl
         error = sum(abs(units) * result.valuation.error for _, result, units in held)
         position.slack = max(_ERRORS * error, rounding)
     if mark and not mark.fault:
-        exchange = Exchange(run.markets, position.currency)
+        exchange = Exchange(run, position.currency)
         rates = {x: exchange.rate(x) if x and position.currency else 1.0 for x in mark.amounts}
         if None in rates.values():
             faults.append(exchange.doubts[0].cause)
@@ -132,11 +140,42 @@ def _fill_in(position: _Position, mark: TheirMark | None, run: Run, rounding: fl
         position.cause = _Cause("unexplained", joined(*faults, mark.fault))
 
 
+def _value_as_one(
+    positions: list[_Position], run: Run, request: Request, workers: WorkerFactory
+) -> None:
+    """Value again, on futures that move as one, each position that differs and has dynamics."""
+
+    def has_dynamics(trade: Trade) -> bool:
+        markets = (part.market for part in trade.quoted.parts)
+        return trade.quoted.needs_vols(trade.kind) and any(
+            isinstance(market, FuturesMarket) and market.has_dynamics for market in markets
+        )
+
+    differing = (x for x in positions if x.cause is None and abs(x.gap) > x.band(x.ours or 0.0))
+    some = [x for x in differing if any(has_dynamics(trade) for trade, _, _ in x.held)]
+    entries = dict.fromkeys(row.entry for each in some for row in each.rows if row.trade)
+    plain = replace(run.anew(), markets=run.markets.as_one(), memory=None, unstoppable=entries)
+    found = {x.entry: x for x in plain.valued(request, workers, [*map(plain.read, entries)])}
+    for position in some:
+        rows = [found[row.entry] for row in position.rows if row.trade]
+        held = [(x.trade, x.result) for x in rows if x.trade and x.result]
+        if len(held) == len(rows):
+            position.as_one = sum(trade.units * result.valuation.value for trade, result in held)
+            position.rough_as_one = _rough(held)
+
+
+def _own_cause(position: _Position) -> _Cause | None:
+    """Give the cause that needs no other trade. Of those that lie near our value, the nearest."""
+    if abs(position.gap) <= position.band(position.ours or 0.0):
+        return _Cause("agrees")
+    causes = list(_own_causes(position))
+    if causes and causes[0].name in _NEAR:
+        return min(causes, key=lambda cause: cause.luck)
+    return next(iter(causes), None)
+
+
 def _own_causes(position: _Position) -> Iterator[_Cause]:
-    """Give the causes that need no other trade, in their order."""
     ours, theirs = position.ours or 0.0, position.theirs or 0.0
-    if abs(position.gap) <= position.band(ours):
-        yield _Cause("agrees")
     for name, value, detail, rivals in _other_values(position, ours):
         miss = abs(theirs - value)
         # Our error grows with the size.
@@ -161,10 +200,13 @@ def _other_values(position: _Position, ours: float) -> Iterator[tuple[str, float
             yield "size", sign * factor * ours, detail, len(sizes)
     plain = sum(units * _undiscounted(trade, result) for trade, result, units in held)
     yield "discounting", plain, f"Ours would be {plain:,.2f} without discounting.", 1
-    methods = [(units, _by_moments(trade, result)) for trade, result, units in held]
-    if all(value is not None for _, value in methods):
-        rough = sum(units * (value or 0.0) for units, value in methods)
+    if (rough := _rough((trade, result) for trade, result, _ in held)) is not None:
         yield "method", rough, f"Ours would be {rough:,.2f} by Turnbull-Wakeman.", 1
+    if (value := position.as_one) is not None:
+        yield "dynamics", value, f"Ours would be {value:,.2f} with --no-dynamics.", 1
+    if (value := position.rough_as_one) is not None:
+        detail = f"Ours would be {value:,.2f} with --no-dynamics, by Turnbull-Wakeman."
+        yield "dynamics", value, detail, 1
 
 
 def _factors(trade: Trade) -> dict[float, str]:
@@ -174,7 +216,7 @@ def _factors(trade: Trade) -> dict[float, str]:
     known = [
         (product.lot_size, "the lot size"),
         (
-            position.stated and position.stated[1].measure == "lots" and position.weights[0],
+            position.stated[1].measure == "lots" and position.weights[0],
             "the lot size",
         ),
         (trade.strip.months, "the number of months"),
@@ -185,8 +227,8 @@ def _factors(trade: Trade) -> dict[float, str]:
             "the gallons in a barrel",
         ),
         (len(spans) == 1 and (spans[0][1] - spans[0][0]).days + 1, "the number of days"),
-        (abs(trade.units or 0), "the quantity"),
-        (abs(trade.units or 0) * position.volume, "the whole volume"),
+        (abs(trade.units), "the quantity"),
+        (abs(trade.units) * position.volume, "the whole volume"),
         *_SCALES.items(),
     ]
     found: dict[float, str] = {}
@@ -205,11 +247,17 @@ def _undiscounted(trade: Trade, result: Result) -> float:
     )
 
 
-def _by_moments(trade: Trade, result: Result) -> float | None:
-    if is_linear(trade.kind):
-        return result.valuation.value
-    values = approximations(trade)
-    return float(np.dot([leg.weight for leg in trade.legs], values)) if values else None
+def _rough(held: Iterable[tuple[Trade, Result]]) -> float | None:
+    """Give the value of these rows by Turnbull-Wakeman, if that method covers them all."""
+    total = 0.0
+    for trade, result in held:
+        if is_linear(trade.kind):
+            total += trade.units * result.valuation.value
+        elif values := approximations(trade):
+            total += trade.units * float(np.dot([leg.weight for leg in trade.legs], values))
+        else:
+            return None
+    return total
 
 
 def _find_shifts(
@@ -218,7 +266,7 @@ def _find_shifts(
     """A shift also takes over a position that it explains much better than its own cause does."""
     by_name, markets = defaultdict[str, list[_Position]](list), dict[str, BuiltMarket]()
     for position in positions:
-        if position.cause is None or position.cause.name in ("discounting", "method"):
+        if position.cause is None or position.cause.name in _NEAR:
             parts = {x.listing.name: x for trade, _, _ in position.held for x in trade.quoted.parts}
             markets |= parts
             for name in parts:
@@ -233,11 +281,11 @@ def _find_shifts(
         )
         for (at, _), row in zip(rows, book.by_trade(scenarios, run, Changes()), strict=True):
             if row.trade and row.result and row.result.changes is not None:
-                found[at] += (row.trade.units or 0) * row.result.changes
+                found[at] += row.trade.units * row.result.changes
         return found
 
     for name, listed in by_name.items():
-        some = [x for x in listed if x.cause is None or x.cause.name in ("discounting", "method")]
+        some = [x for x in listed if x.cause is None or x.cause.name in _NEAR]
         if len(some) < 2 or all(each.cause for each in some):
             continue
         gaps, bands = np.transpose([(x.gap, x.band(x.theirs or 0)) for x in some])

@@ -30,7 +30,7 @@ class RiskRow(NamedTuple):
 def risks(
     marks: Iterable[RowResult], vegas: dict[str, dict[str, float]] | None = None
 ) -> tuple[list[RiskRow], int]:
-    """Give the rows, and the count of trades left out, which have a problem or no known size.
+    """Give the rows, and the count of trades left out, which have a problem.
 
     If given, `vegas` gains the whole vega by currency.
     """
@@ -39,7 +39,7 @@ def risks(
     names: dict[str, str] = {}
     left_out = 0
     for marked in marks:
-        if marked.trade is None or marked.result is None or marked.trade.units is None:
+        if marked.trade is None or marked.result is None:
             left_out += marked.counts
             continue
         quoted, currency, totals, keys = marked.trade.quoted, marked.trade.currency, [], []
@@ -96,7 +96,7 @@ def _labels(quoted: BuiltMarket, risk: str) -> list[str]:
 
 
 def leaving_out(count: int) -> str:
-    return f"The risk leaves out {count} of the trades, for a problem or an unknown size."
+    return f"The risk leaves out {count} of the trades, which have a problem."
 
 
 def plot(rows: list[RiskRow]) -> "Figure":

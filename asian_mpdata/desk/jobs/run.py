@@ -2,17 +2,39 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Collection, Generator, Hashable, Iterable, Iterator, Sequence
+from collections.abc import (
+    Callable,
+    Collection,
+    Container,
+    Generator,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+)
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
+from asian_mpdata._words import joined
+from asian_mpdata.contracts.listed import PlainAmerican
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.desk.history.series import ValuationDay
+from asian_mpdata.desk.jobs.pricing_doubts import of_pricing
 from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.schema.notes import Cause, Note, Tally, distinct
+from asian_mpdata.desk.schema.notes import (
+    Cause,
+    Doubt,
+    Note,
+    Stopped,
+    Tally,
+    distinct,
+)
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book, Entry
+from asian_mpdata.desk.trades.legs import Leg
+from asian_mpdata.desk.trades.plain_options import AMERICAN
 from asian_mpdata.desk.trades.read_back import notional, read_as, shape_of
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.desk.trades.strips import Finished
@@ -20,7 +42,7 @@ from asian_mpdata.errors import InputError
 from asian_mpdata.models.fits import Fit, fit
 from asian_mpdata.parallel.workers import WorkerFactory
 from asian_mpdata.pricing.batch import Solved, value_all
-from asian_mpdata.pricing.items import Holding, Item, Request, Result, Topic
+from asian_mpdata.pricing.items import Holding, Item, Request, Result
 from asian_mpdata.tables.raw import Cells
 from asian_mpdata.tables.rows import Row, RowError
 
@@ -60,10 +82,18 @@ class RowResult(NamedTuple):
 def holdings_of(trade: Trade) -> list[Holding]:
     """A target or an accumulator holds each amount that it is owed, and then what is to come."""
     if not (path := trade.path):
-        return [Holding(leg.timing.option, leg.kind, leg.strike, leg.weight) for leg in trade.legs]
+        return [_holding(leg, trade.style) for leg in trade.legs]
     owed = [_amount(amount, time) for time, amount in path.owed().items() if time >= 0]
     coming = [Holding(path.contract, "call", 0.0, path.coming[0].weight)] if path.contract else []
     return [*owed, *coming] or [_amount(0.0, 0.0)]
+
+
+def _holding(leg: Leg, style: str) -> Holding:
+    option = leg.timing.option
+    if style == AMERICAN and leg.kind != "swap" and leg.timing.expiry > 0:
+        early = PlainAmerican.struck_at(leg.level, option.expiry, option.payment)
+        return Holding(early, leg.kind, "floating", leg.weight)
+    return Holding(option, leg.kind, leg.strike, leg.weight)
 
 
 def _amount(amount: float, payment: float) -> Holding:
@@ -81,20 +111,11 @@ def item_of(trade: Trade) -> Item:
     )
 
 
-def notes_of(trade: Trade, result: Result | None) -> list[Note]:
-    """The notes from reading a trade, and then those from pricing it."""
-    name = trade.quoted.listing.name
-    names = {
-        Topic.FIT: ("fit", name),
-        Topic.FIT_IN_SCENARIO: ("fit", f"{name} scenarios"),
-        Topic.IMPLIED_VOL: ("solver", "implied_vol"),
-        Topic.GREEKS: ("solver", "greeks"),
-    }
-    warnings = result.warnings if result else ()
-    return [
-        *trade.notes,
-        *(Note(*names[topic], text) for topic, text in warnings if topic in names),
-    ]
+def doubts_of(trade: Trade, result: Result | None, today: dt.date) -> list[Doubt]:
+    """Give the doubts from reading a trade, and then those from pricing it."""
+    if not (result and result.warnings):
+        return trade.doubts
+    return [*trade.doubts, *of_pricing(trade, holdings_of(trade), result, today)]
 
 
 def valued(
@@ -146,6 +167,10 @@ class Run:
     settings: Settings
     #: Without it, rows pass through one by one, and a book of any size takes little room.
     memory: Memory | None = None
+    #: By underlying: a doubt that all its trades have, which their own files do not show.
+    of_underlyings: Mapping[str, Doubt] = field(default_factory=dict)
+    #: The rows that no stop holds for, as their marks are not what this run is asked for.
+    unstoppable: Container[Entry] = ()
     problems: Tally = field(default_factory=Tally)
     notes: Tally = field(default_factory=Tally)
     accepted: Tally = field(default_factory=Tally)
@@ -157,9 +182,25 @@ class Run:
     def anew(self, paid_since: dt.date | None = None) -> "Run":
         """Give the same run, with nothing tallied yet."""
         context = replace(self.context, paid_since=paid_since, schedules={})
-        return Run(self.book, context, self.markets, self.settings, self.memory)
+        shared = self.markets, self.settings, self.memory, self.of_underlyings
+        return Run(self.book, context, *shared)
 
     def read(self, entry: Entry, row: Row | None = None) -> Reading:
+        """Read a row, or an edited copy of it. A stop that is not decided becomes its problem."""
+        return self._unless_stopped(self._read(entry, row))
+
+    def _unless_stopped(self, reading: Reading) -> Reading:
+        if (trade := reading.trade) is None or reading.entry in self.unstoppable:
+            return reading
+        if more := [
+            x for p in trade.quoted.parts if (x := self.of_underlyings.get(p.listing.name))
+        ]:
+            trade = trade._replace(doubts=[*trade.doubts, *more])
+        if trade.doubts and (stops := self.settings.stops_among(trade.doubts)):
+            return reading.failed(Stopped(stops))
+        return reading._replace(trade=trade) if more else reading
+
+    def _read(self, entry: Entry, row: Row | None = None) -> Reading:
         try:
             found = self.book.read(entry, self.context, self.markets, row)
         except Finished as over:
@@ -172,14 +213,15 @@ class Run:
         return Reading(entry, skipped=found) if isinstance(found, Note) else Reading(entry, found)
 
     def readings(self) -> Iterator[Reading]:
-        return map(self._remembered if self.memory else self.read, self.book)
+        read = self._remembered if self.memory else self._read
+        return (self._unless_stopped(read(entry)) for entry in self.book)
 
     def _remembered(self, entry: Entry) -> Reading:
         known = cast(Memory, self.memory).readings
         if (plain := known.get((entry, None))) and _has_paid_nothing(plain):
             return plain
         if (key := (entry, self.context.paid_since)) not in known:
-            known[key] = self.read(entry)
+            known[key] = self._read(entry)
         return known[key]
 
     def valued(
@@ -237,7 +279,7 @@ class Run:
         with closing(self.valued(request, workers)) as found:
             yield from map(self.tally, found)
 
-    def tally(self, reading: Reading, more: Sequence[Note] = ()) -> RowResult:
+    def tally(self, reading: Reading, more: Sequence[Doubt] = ()) -> RowResult:
         """Count a row's problem or its notes, with any `more` of those, and put them into words."""
         entry, trade, skipped, problem, result, finished = reading
         if finished:
@@ -245,24 +287,35 @@ class Run:
             return RowResult(entry, finished=finished)
         if problem:
             return self._failed(entry, problem)
-        if trade and not (trade.notes or more or (result and result.warnings)):
+        if trade and not (trade.doubts or more or (result and result.warnings)):
             return RowResult(entry, "", "", trade, result)
-        notes = [*notes_of(trade, result), *more] if trade else [skipped] if skipped else []
-        said: dict[Hashable, Note | str] = {}
-        accepted: dict[Hashable, Note | str] = {}
-        for note in distinct(notes):
-            (accepted if self.settings.accepts(note) else said)[note.name] = note
+        doubts: list[Doubt] = [skipped] if skipped else []
+        if trade:
+            doubts = [*doubts_of(trade, result, self.context.today), *more]
+        if entry in self.unstoppable:
+            doubts = [doubt for doubt in doubts if isinstance(doubt, Note)]
+        if stops := self.settings.stops_among(doubts):
+            return self._failed(entry, Stopped(stops))
+        said: dict[Hashable, Doubt | str] = {}
+        accepted: dict[Hashable, Doubt | str] = {}
+        for doubt in distinct(doubts):
+            (accepted if self.settings.accepts(doubt) else said)[doubt.name] = doubt
         self.notes.add(label := self.book.label(entry), said, entry.text("id"))
         self.accepted.add(label, accepted, entry.text("id"))
         self.not_counted += not trade
         return RowResult(entry, "", " ".join(map(str, said.values())), trade, result)
 
     def _failed(self, entry: Entry, error: Exception) -> RowResult:
-        if not isinstance(error, RowError) or error.number is None:
-            error = RowError(str(error) or repr(error), entry.number)
-        problem = error.on_row(label := self.book.label(entry))
-        self.problems.add(label, {error.cause: problem}, entry.text("id"))
-        return RowResult(entry, problem)
+        label, causes = self.book.label(entry), dict[Hashable, Doubt | str]()
+        fault, stops = (error.fault, error.stops) if isinstance(error, Stopped) else (error, ())
+        start = f"Row {label}:"
+        if fault is not None:
+            if not isinstance(fault, RowError) or fault.number is None:
+                fault = RowError(str(fault) or repr(fault), entry.number)
+            causes[fault.cause] = start = fault.on_row(label)
+        causes |= {stop.name: stop for stop in stops}
+        self.problems.add(label, causes, entry.text("id"))
+        return RowResult(entry, joined(start, *stops))
 
 
 # ── The fit of each of a run's markets.
@@ -274,7 +327,7 @@ class Fits(NamedTuple):
     by_name: dict[str, Fit]
     #: Why some quotes cannot be used.
     flaws: list[str]
-    doubts: list[Note]
+    doubts: list[Doubt]
 
     def table(self) -> list[Cells]:
         rows: list[Cells] = [

@@ -15,7 +15,9 @@ from asian_mpdata.desk.jobs.moved_markets import moved_markets
 from asian_mpdata.desk.jobs.moves import Scenario
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Reading, Run, item_of, valued
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+)
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import WorkerFactory
@@ -29,11 +31,11 @@ class Changes:
 
     #: By currency, and then by scenario.
     totals: dict[str, Floats] = field(default_factory=dict)
-    #: By currency: the trades with a problem or no known size.
+    #: By currency: the trades with a problem.
     left_out: dict[str, int] = field(default_factory=dict)
     count_left_out: int = 0
     remarks: set[str] = field(default_factory=set)
-    doubts: list[Note] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     #: By the place of a scenario: the first trade that cannot be valued in it, and why.
     refused: dict[int, str] = field(default_factory=dict)
 
@@ -52,10 +54,10 @@ class Revaluation(NamedTuple):
         """`run` tallies the notes and problems. Raises `InputError` for a bad move."""
         found = Changes()
         for marked in map(run.tally, self.by_trade(scenarios, run, found, expands)):
-            currency, units = run.currency_of(marked), marked.trade and marked.trade.units
-            if units is not None and marked.result and marked.result.changes is not None:
+            currency = run.currency_of(marked)
+            if marked.trade and marked.result and marked.result.changes is not None:
                 total = found.totals.setdefault(currency, np.zeros(len(scenarios)))
-                total += units * marked.result.changes
+                total += marked.trade.units * marked.result.changes
                 for topic, text in marked.result.warnings:
                     failed = np.isnan(marked.result.changes) & (topic is Topic.REFUSED_IN_SCENARIO)
                     for at in np.flatnonzero(failed).tolist():

@@ -1,8 +1,9 @@
 """Value at risk: a book under the history's daily changes, and its losses at their tail."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
@@ -13,13 +14,15 @@ from asian_mpdata._words import counted
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.moves import Scenario
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, lines_of
-from asian_mpdata.desk.jobs.replay import replay
-from asian_mpdata.desk.jobs.run import Run
+from asian_mpdata.desk.jobs.replay import Replay, replay
+from asian_mpdata.desk.jobs.run import RowResult, Run
 from asian_mpdata.desk.jobs.scenarios import Changes, Revaluation, outcome_of
+from asian_mpdata.desk.jobs.unmeasured import unmeasured
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import WorkerFactory
 
 LEVELS = (95, 99)
+NO_FIGURE = "Value at risk: none."
 _CAUSES_SHOWN = 10
 # An expansion and its tail cost about as much as so many days in full.
 _FEWEST_TO_EXPAND = 20
@@ -34,8 +37,6 @@ class Tail(NamedTuple):
     value_at_risk: float
     shortfall: float
     days: int
-    #: Whether the history has too few days for that level.
-    is_thin: bool
 
 
 def _count(days: int, level: int) -> int:
@@ -44,15 +45,26 @@ def _count(days: int, level: int) -> int:
 
 
 def tails(changes: Iterable[float]) -> Iterator[Tail]:
+    """Give the tail at each level for which there is at least one whole day in it."""
     losses = sorted((-change + 0.0 for change in changes if not math.isnan(change)), reverse=True)
-    for level in LEVELS if losses else ():
+    for level in (level for level in LEVELS if len(losses) >= _fewest_days(level)):
         tail = losses[: _count(len(losses), level)]
-        yield Tail(level, tail[-1], fmean(tail), len(tail), len(losses) * (100 - level) < 100)
+        yield Tail(level, tail[-1], fmean(tail), len(tail))
+
+
+def _fewest_days(level: int) -> int:
+    return 100 // (100 - level)
 
 
 def value_at_risk(
-    run: Run, days: int, tol: float | None, workers: WorkerFactory, exchange: Exchange | None
+    run: Run,
+    days: int,
+    tol: float | None,
+    workers: WorkerFactory,
+    exchange: Exchange | None,
+    buckets: Callable[[], Iterable[RowResult]],
 ) -> Outcome:
+    """Replay the history. `buckets` gives the book's risk, if it is needed to judge the history."""
     readings = list(run.readings())
     if not (trades := [each.trade for each in readings if each.trade]):
         for reading in readings:
@@ -61,26 +73,60 @@ def value_at_risk(
         raise InputError("\n".join(["The book has no trade to replay.", *causes]))
     found = replay(trades, run.context.history, run.context.today, days)
     book, scenarios = Revaluation(readings, tol, workers, found.absent, exchange), found.scenarios
-    with_curves = sum(any(move.curve for move in each.moves) for each in scenarios)
+    with_curves = sum(any(move.curve or move.vol for move in each.moves) for each in scenarios)
     changes = book.under(scenarios, run, expands := with_curves > _FEWEST_TO_EXPAND)
     if expands:
         found.limits.append(_in_full_at_tail(changes, scenarios, book, run))
     outcome = outcome_of(run, scenarios, changes, exchange)
+    measured, withheld = _supported(changes, found, run, exchange, cache(lambda: [*buckets()]))
     lines = [
         f"At {tail.level}%{in_currency(currency)}: value at risk {tail.value_at_risk:,.2f}, "
-        f"expected shortfall {tail.shortfall:,.2f}, from the worst {counted(tail.days, 'day')}"
-        + ("; the history is too short for that level." if tail.is_thin else ".")
-        for currency, each in changes.totals.items()
-        for tail in tails(each.tolist())
+        f"expected shortfall {tail.shortfall:,.2f}, from the worst {counted(tail.days, 'day')}."
+        for currency, each in measured.items()
+        for tail in each
     ]
+    if withheld:
+        lines.append(" ".join(["Some figures are withheld." if lines else NO_FIGURE, *withheld]))
     lines = [*found.remarks, *lines, *outcome.totals(), *found.limits]
-    remarks = [*found.remarks, *outcome.remarks, *found.limits]
-    moves = [move for each in scenarios for move in each.moves]
-    whole = {x.underlying for x in moves if x.curve and any(step.vol for step in x.curve.values())}
-    is_partial = any(move.underlying not in whole for move in moves)
     return replace(
-        outcome, totals=lambda: lines, doubts=found.doubts, remarks=remarks, is_partial=is_partial
+        outcome,
+        totals=lambda: lines,
+        doubts=found.doubts,
+        remarks=[*found.remarks, *outcome.remarks, *found.limits],
+        tails=measured,
+        withheld=withheld,
     )
+
+
+def _supported(
+    changes: Changes,
+    found: Replay,
+    run: Run,
+    exchange: Exchange | None,
+    buckets: Callable[[], list[RowResult]],
+) -> tuple[dict[str, list[Tail]], list[str]]:
+    """Give by currency the tails that the history can measure, and why the others are withheld."""
+    if run.settings.stops_among(found.doubts):
+        return {}, ["The history has a problem."]
+    measured, whys = dict[str, list[Tail]](), list[str]()
+    for currency, each in changes.totals.items():
+        own, count = list(tails(each.tolist())), int(np.isfinite(each).sum())
+        if short := [level for level in LEVELS if count < _fewest_days(level)]:
+            whys.append(
+                f"The history gives {counted(count, 'day')}, and {short[0]}% needs "
+                f"{_fewest_days(short[0])}; add earlier days."
+            )
+        if own and not all(each.is_whole for each in found.coverage.values()):
+            rates = {currency: 1.0}
+            if exchange and currency == exchange.title:
+                rates = {x: exchange.rate(x) or 0.0 for x in changes.totals if x != currency}
+            missed = unmeasured(buckets(), found.coverage, rates)
+            reasons = {tail: missed.why_withheld(tail.value_at_risk) for tail in own}
+            own = [tail for tail in own if not reasons[tail]]
+            whys += [why for each in reasons.values() for why in each]
+        if own:
+            measured[currency] = own
+    return measured, list(dict.fromkeys(whys))
 
 
 def _in_full_at_tail(

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from asian_mpdata._checks import MAX_YEARS
 from asian_mpdata._words import counted
 from asian_mpdata.conventions.calendars import business_days
-from asian_mpdata.conventions.periods import day_of, years_to
+from asian_mpdata.conventions.periods import DAYS_A_YEAR, day_of, years_to
 from asian_mpdata.conventions.units import Pair, pair_of
 from asian_mpdata.desk.history.series import ValuationDay
-from asian_mpdata.desk.markets.futures import of_futures
+from asian_mpdata.desk.markets.futures import of_futures, past_the_last
 from asian_mpdata.desk.markets.rates import Rates, curve_of, undated
 from asian_mpdata.desk.markets.smiles import Style, as_smile, as_vols, remarks_on, style_of, vol_of
 from asian_mpdata.desk.quotes.checks import far_strikes
@@ -22,6 +23,7 @@ from asian_mpdata.desk.quotes.files import EUROPEAN_ROOTS
 from asian_mpdata.desk.quotes.quotes import (
     ALWAYS,
     PRICES,
+    TO_COME,
     BuiltMarket,
     OwnQuotes,
     Quote,
@@ -33,17 +35,20 @@ from asian_mpdata.desk.quotes.quotes import (
     moved,
     one_value,
 )
-from asian_mpdata.desk.quotes.values import unstated_type
-from asian_mpdata.desk.schema.notes import Note, Setting, product_table
+from asian_mpdata.desk.quotes.values import with_usual_deltas
+from asian_mpdata.desk.schema.notes import Note, Stop, product_table
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.smiles import Smile, Surface
-from asian_mpdata.market.spot import Curve, Market, NormalVol, discount
+from asian_mpdata.market.spot import Curve, Market, NormalVol, discount, knots
 from asian_mpdata.market.spot import forward as forward_of
 
 # With less interest than this to expiry, early exercise adds next to nothing to a put.
 _LITTLE_INTEREST = 0.004
 # With less carry than this a year, two days of it are under 0.03% of the price.
 _LARGE_CARRY, _DAILY_YEARS = 0.05, 2
+# The last forward holds for so many days, as tenors and value dates differ by as many. The last
+# vols hold for a month, as they do for the next future.
+_DAYS_HELD, _DAYS_OF_VOLS = 4, 31
 
 
 def assemble(
@@ -71,10 +76,7 @@ def assemble(
     ):
         if listing.has_value_dates and (pair := pair_of(name)):
             forwards = _with_weekends(forwards, own_spot, pair, day.today)
-        market = replace(market, forwards=forwards)
-        cause = f"It runs past the last forward of {name}, which is held flat from there."
-        beyond = Note("borrowed", f"{name} forwards", cause)
-        issues.append(QuoteIssue("forward", (forwards.times[-1], math.inf), beyond))
+        market = replace(market, forwards=_carried_on(forwards, listing, rates, issues))
     else:
         carry = "its yield"
         if dividend_yield is None:
@@ -144,6 +146,33 @@ def _forwards(
     return Curve(curve.times, [moved(each, quoted_spot, spot, listing) for each in curve.values])
 
 
+def _carried_on(
+    forwards: Curve, listing: UnderlyingQuotes, rates: Rates, issues: list[QuoteIssue]
+) -> Curve:
+    """Continue a pair's forwards by its two rates. Other forwards end at their last quote."""
+    name, pair, last = listing.name, pair_of(listing.name), forwards.times[-1]
+    if pair and pair.base in rates and pair.quote in rates:
+        theirs: list[QuoteIssue] = []
+        base, quote = (Market(1, rates.of(currency, theirs), 0) for currency in pair)
+        for issue in theirs:
+            issues.append(
+                issue._replace(column="forward", span=(max(issue.span[0], last), math.inf))
+            )
+        times = np.union1d(*(knots(each, last, max(last, MAX_YEARS)) for each in (base, quote)))
+        growth = discount(base, times) / discount(quote, times)
+        later = forwards.values[-1] * growth[1:] / growth[0]
+        return Curve([*forwards.times, *times[1:].tolist()], [*forwards.values, *later.tolist()])
+    if not listing.product.extrapolate:
+        remedy = (
+            f"add a later one, or rates in both {' and '.join(pair)}" if pair else "add a later one"
+        )
+        stop = past_the_last(
+            name, "forwards", f"It runs past the last forward of {name}; {remedy}."
+        )
+        issues.append(QuoteIssue("forward", (last + _DAYS_HELD / DAYS_A_YEAR, math.inf), stop))
+    return forwards
+
+
 def _with_weekends(forwards: Curve, spot: float, pair: Pair, today: dt.date) -> Curve:
     """Add the days between the quoted ones, where a day's carry is large enough to show.
 
@@ -185,11 +214,8 @@ def _foreign_rate(name: str, base: str, rates: Rates, issues: list[QuoteIssue]) 
         rate = rates.of(base, theirs)
         issues += [issue._replace(column="dividend_yield") for issue in theirs]
         return rate
-    cause = (
-        f"The market has no forwards of {name} and no rates in {base}, which are taken as 0; add "
-        "either."
-    )
-    issues.append(QuoteIssue("dividend_yield", ALWAYS, Note("missing", f"{name} forwards", cause)))
+    cause = f"The market has no forwards of {name} and no rates in {base}; add either."
+    issues.append(QuoteIssue("dividend_yield", TO_COME, Stop("missing", f"{name} forwards", cause)))
     return 0.0
 
 
@@ -219,7 +245,7 @@ def _add_surface(quoted: BuiltMarket, market: Market, quotes: list[Quote], name:
                 ]
                 issues += doubts_of(group, "vol", onwards)
                 issues += [QuoteIssue("vol", onwards, d) for d in far_strikes(group, forward, name)]
-                issues += [QuoteIssue("vol", onwards, d) for d in unstated_type(group, time, name)]
+                group = with_usual_deltas(group, time, name)
                 vol = vol_of(group, time, forward, factor * forward / (market.spot or 1))
                 vols[time] = as_smile(vol, time, forward)
                 quoted.expiries.append(group[0].label)
@@ -235,13 +261,18 @@ def _add_surface(quoted: BuiltMarket, market: Market, quotes: list[Quote], name:
     smiles = list(vols.values())
     quoted.market = replace(market, vol=Surface(smiles))
     quoted.remarks.append(f"vols at {counted(len(smiles), 'expiry', 'expiries')}")
-    cause = f"It runs past the last vols of {name}, at {quoted.expiries[-1]}, which are carried on."
-    issues.append(
-        QuoteIssue("vol", (smiles[-1].expiry, math.inf), Note("borrowed", f"{name} vols", cause))
+    last, cause = (
+        smiles[-1].expiry,
+        f"It runs past the last vols of {name}, at {quoted.expiries[-1]}",
     )
+    note = Note("borrowed", f"{name} vols", f"{cause}, which are carried on.")
+    issues.append(QuoteIssue("vol", (last, math.inf), note))
+    if not listing.product.extrapolate:
+        stop = past_the_last(name, "vols", f"{cause}; add later ones.")
+        issues.append(QuoteIssue("vol", (last + _DAYS_OF_VOLS / DAYS_A_YEAR, math.inf), stop))
 
 
-def _early_puts(quotes: list[Quote], style: Style, listing: UnderlyingQuotes) -> Iterator[Note]:
+def _early_puts(quotes: list[Quote], style: Style, listing: UnderlyingQuotes) -> Iterator[Stop]:
     """The right to exercise early is taken out of options on futures only."""
     name, said = listing.name, listing.product.option_exercise
     puts = [quote for quote in quotes if quote.measure == "premium" and quote.side == "put"]
@@ -249,8 +280,9 @@ def _early_puts(quotes: list[Quote], style: Style, listing: UnderlyingQuotes) ->
     is_american = said == "american" or (is_listed and not said)
     if puts and is_american and style.rate * (puts[0].time or 0) > _LITTLE_INTEREST:
         cause = (
-            f"{puts[0].place}: the puts on {name} may be exercised early, but are read as "
-            "European, which overstates their vols."
+            f"{puts[0].place}: the puts on {name} may be exercised early, which overstates "
+            "the vols that they give; give vols in place of their premiums, or the calls alone."
         )
-        choice = Setting(product_table(name), "option_exercise", "european")
-        yield Note("premium", f"{name} exercise", cause, choice)
+        stop = Stop("premium", f"{name} exercise", cause)
+        case = "they may be read as European"
+        yield stop.offering(case, product_table(name), "option_exercise", "european")

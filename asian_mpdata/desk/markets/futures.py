@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -35,14 +36,22 @@ from asian_mpdata.desk.quotes.quotes import (
     moved,
     one_value,
 )
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, product_table
 from asian_mpdata.errors import InputError
+from asian_mpdata.market.damping import implied_damping
 from asian_mpdata.market.futures import Future, FuturesMarket
 from asian_mpdata.market.screening import EVERYWHERE
 from asian_mpdata.market.smiles import Smile
 from asian_mpdata.market.spot import Curve, Market, NormalVol, discount
 
 _MOST_CARRIED = 25
+
+
+def past_the_last(name: str, what: str, cause: str) -> Stop:
+    """Give the stop for a trade that runs past an underlying's last vols or forwards."""
+    stop = Stop("borrowed", f"{name} later {what}", cause)
+    case = f"the last {what} hold for all later dates"
+    return stop.offering(case, product_table(name), "extrapolate", True)
 
 
 class _NoOptionsError(InputError):
@@ -86,10 +95,12 @@ def of_futures(
     first = next(iter(prices.values()))
     levels = {time: moved(prices.get(time, first), first, spot, listing) for time in live}
     options, futures, expiries = _Options(listing, listed, levels, rate, day), [], []
+    damping, decorrelation = product.dynamics
+    damping = options.implied_damping() if damping is None else damping
     for time, price in levels.items():
         doubts: Doubts = []
         try:
-            vol, label = options.of(time, doubts)
+            vol, label = options.of(time, damping, doubts)
             futures.append(Future(time, price, vol))
         except InputError as error:
             unquoted = live[time][0].label if isinstance(error, _NoOptionsError) else ""
@@ -105,15 +116,18 @@ def of_futures(
         futures,
         rate,
         roll_on_expiry=rolls(listing),
-        damping=product.damping,
-        decorrelation=product.decorrelation,
+        damping=damping,
+        decorrelation=decorrelation,
     )
     labels = [group[0].label for group in live.values()]
-    remarks = _remarks(listing, len(live), len(listed) - len(live), options.unused)
+    remarks = _remarks(listing, market, len(listed) - len(live), options.unused)
     return BuiltMarket(market, listing, issues, labels, expiries, remarks)
 
 
-def _remarks(listing: UnderlyingQuotes, live: int, expired: int, unused: int) -> list[str]:
+def _remarks(
+    listing: UnderlyingQuotes, market: FuturesMarket, expired: int, unused: int
+) -> list[str]:
+    live = len(market.futures)
     roll = "rolling on their last day" if rolls(listing) else "each fixing on its last day"
     is_swaps = listing.is_swap_curve
     remarks = [
@@ -129,16 +143,16 @@ def _remarks(listing: UnderlyingQuotes, live: int, expired: int, unused: int) ->
             "or has later ones"
         )
     product = listing.product
-    dynamics = f"damping {product.damping:g} and decorrelation {product.decorrelation:g}"
-    overvalues = not (product.damping and product.decorrelation)
-    remarks.append(dynamics + ", and 0 overvalues long averages" * overvalues)
+    implied = ", implied from its vols," if product.dynamics[0] is None else ""
+    dynamics = f"damping {market.damping:g}{implied} and decorrelation {market.decorrelation:g}"
+    remarks.append(dynamics if market.has_dynamics else "its futures move as one")
     is_of_averages = any(quote.is_of_average for quote in listing.quotes["vol"])
     remarks += ["its quotes are of each month's average"] * is_of_averages
     remarks += remarks_on(listing, product.option_exercise == "american" and not is_of_averages)
     return remarks + [f"its {c}s are not used" for c in ("spot", "forward") if listing.quotes[c]]
 
 
-def _everywhere(doubts: Iterable[Note]) -> Doubts:
+def _everywhere(doubts: Iterable[Doubt]) -> Doubts:
     return [(doubt, EVERYWHERE) for doubt in doubts]
 
 
@@ -195,29 +209,41 @@ class _Options:
         doubts += more
         return quotes
 
-    def of(self, time: float, doubts: Doubts) -> tuple[float | NormalVol | Smile, str]:
+    def implied_damping(self) -> float:
+        """Give the damping that the futures' own vols imply. Borrowed vols tell nothing of it."""
+        quoted = [time for time in self._levels if time in self.owned]
+        if all(group[0].is_tenor for group in self._all.values()):
+            quoted = list(self._levels)
+        futures = []
+        for time in quoted:
+            with suppress(InputError):
+                vol = self.of(time, 0.0, [])[0]
+                futures.append(Future(time, self._levels[time], vol))
+        return implied_damping(futures)
+
+    def of(
+        self, time: float, damping: float, doubts: Doubts
+    ) -> tuple[float | NormalVol | Smile, str]:
         """A future's vol, and what its expiry is called."""
         name, price, label = self._listing.name, self._levels[time], self._listed[time][0].label
-        own, source = self.owned.get(time, []), ""
+        own = self.owned.get(time, [])
         if own and own[0].is_of_average:
             doubts += _everywhere(d for quote in own for d in quote.doubts)
             doubts += _everywhere(far_strikes(own, price, name))
             rate, listing = self._rate_to(time), self._listing
-            return smile_of_month(own, price, rate, listing, self._day, doubts), own[0].label
+            return smile_of_month(own, price, rate, listing, self._day, damping, doubts), own[
+                0
+            ].label
         own = self._vols(own, time, doubts) or self._flat
         if not own and time in self._serial:
             own, owner = self._serial[time]
             own, ratio = self._vols(own, owner, doubts), price / self._levels.get(owner, price)
             own = [replace(q, at=q.at * ratio) if q.axis == "strike" else q for q in own]
-            source = (
-                f"takes the vols of {own[0].label}, which are of options on "
-                f"{self._listed[owner][0].label}"
-            )
         elif not own and self._all and all(group[0].is_tenor for group in self._all.values()):
-            own, source = self._between_tenors(time), "takes vols interpolated from the tenors"
+            own = self._between_tenors(time)
         elif not own and self._listing.carries_vols and time > max(self.owned, default=time):
             own = self._carried_on(time, doubts)
-            source = f"takes the vols of {own[0].label}, which are the last" if own else ""
+            doubts += _everywhere([self._of_carrying(time, own[0].label)] if own else [])
         expiry = own[0].time if own else None
         has_expired = expiry is not None and expiry <= 0
         if (time == next(iter(self._levels)) and not own) or has_expired:
@@ -227,25 +253,29 @@ class _Options:
                 raise _NoOptionsError(f"The market has no quotes for {label} of {name}; add them.")
             if (vol := at_the_money(later, price) or 0.0) == 0:
                 raise InputError(f"The market has no vols of {name}; add a table of them.")
-            cause = (
-                f"The future {label} takes the vol at the money of {later[0].label}, as it has no "
-                "live options."
-            )
-            borrowed = Note("borrowed", f"{name} vols", cause)
-            doubts += _everywhere([borrowed, *(d for q in later for d in q.doubts)])
+            doubts += _everywhere(doubt for quote in later for doubt in quote.doubts)
             return NormalVol(vol) if self._listing.is_normal else vol, later[0].label
         if not own:
             raise _NoOptionsError(
                 f"The market has no vols for the future {label} of {name}; add them."
             )
-        if source:
-            cause = f"The future {label} has no options, and {source}."
-            doubts += _everywhere([Note("borrowed", f"{name} vols", cause)])
         # A future is its own forward, so there is no other thing that a moneyness could be of.
         found = (issue.cause for issue in doubts_of(own, "vol", ALWAYS))
-        kept = (d for d in found if isinstance(d, Note) and d.subject != f"{name} moneyness")
+        kept = (d for d in found if isinstance(d, Doubt) and d.subject != f"{name} moneyness")
         doubts += _everywhere([*kept, *far_strikes(own, price, name)])
         return vol_of(own, expiry or 1.0, price), own[0].label or "all"
+
+    def _of_carrying(self, time: float, source: str) -> Doubt:
+        """The last vols are near enough for the next future, but for no later one."""
+        name, label = self._listing.name, self._listed[time][0].label
+        is_next = time == min(later for later in self._levels if later > max(self.owned))
+        if is_next or self._listing.product.extrapolate:
+            cause = (
+                f"The future {label} has no options, and takes the last vols, those of {source}."
+            )
+            return Note("borrowed", f"{name} vols", cause)
+        cause = f"The future {label} has no vols, and the last are those of {source}; add its own."
+        return past_the_last(name, "vols", cause)
 
     def _carried_on(self, time: float, doubts: Doubts) -> list[Quote]:
         """Give the last options' vols, moved to a later future's price and expiry."""

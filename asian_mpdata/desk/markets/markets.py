@@ -21,6 +21,7 @@ from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.quotes.gathering import Names, has_prices, listing_of
 from asian_mpdata.desk.quotes.quotes import (
     ALWAYS,
+    TO_COME,
     BuiltMarket,
     OwnQuotes,
     Quote,
@@ -28,7 +29,7 @@ from asian_mpdata.desk.quotes.quotes import (
     TwoPriceMarket,
     UnderlyingQuotes,
 )
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, product_table
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.futures import AnyMarket, FuturesMarket
 from asian_mpdata.market.smiles import Smile
@@ -86,6 +87,15 @@ class Markets:
             )
         return self._carrying
 
+    def as_one(self) -> "Markets":
+        """Give a copy in which all futures move as one, as they do in most banks' marks."""
+
+        def listing(name: str) -> UnderlyingQuotes:
+            own = self.listing(name)
+            return replace(own, product=replace(own.product, damping=0.0, decorrelation=0.0))
+
+        return self.edited(listing, self.rates, self)
+
     def listed(self, name: str) -> Listed:
         """Give what an underlying's history must agree with."""
         with suppress(InputError):
@@ -134,11 +144,12 @@ class Markets:
             currency = priced_in
         serving = rates.serving(currency)
         if currency and currency not in rates and len(self._currencies) > 1:
-            cause = f"The market's rates name no currency, and are taken for {currency} too."
-            issues.append(QuoteIssue("rate", ALWAYS, Note("currency", "rates", cause)))
+            cause = "The market's rates name no currency, and the book has several; name theirs."
+            stop = Stop("currency", f"{currency} rates", cause)
+            issues.append(QuoteIssue("rate", ALWAYS, stop.confirmable(f"they are in {currency}")))
         elif not currency and serving and priced_in and serving != priced_in:
-            cause = f"The market's rates are in {serving}, and are taken for prices in {priced_in}."
-            issues.append(QuoteIssue("rate", ALWAYS, Note("currency", "rates", cause)))
+            cause = f"The market has rates in {serving} only, and prices in {priced_in}; add those."
+            issues.append(QuoteIssue("rate", ALWAYS, Stop("currency", "rates", cause)))
         return rates.of(currency, issues)
 
     def _assemble(self, name: str, currency: str, own: OwnQuotes, nearby: int) -> BuiltMarket | str:
@@ -154,9 +165,9 @@ class Markets:
             )
             quoted = assemble(listing, self.rates, rate, own, self._day)
             quoted.issues += issues
-            quoted.issues += [
-                QuoteIssue("spot", ALWAYS, d) for d in (self.files or MarketFiles()).doubts
-            ]
+            quoted.issues += [QuoteIssue("spot", ALWAYS, doubt) for doubt in self._unread(name)]
+            if own.forward is None and own.dividend_yield is None:
+                quoted.issues += self._of_no_curve(listing)
             if own.spot is None and own.forward is None:
                 quoted.issues += _against_history(quoted, self._day.history, self._as_of)
             quoted.remarks += listing.remarks
@@ -173,6 +184,28 @@ class Markets:
         except InputError as error:
             return str(error)
 
+    def _unread(self, name: str) -> Iterator[Doubt]:
+        """A table that was not read touches the underlyings that it names, or else all."""
+        known = {*self.names.spelt}
+        for doubt, names in self.files.unread if self.files else ():
+            if name_key(name) in names or not names & known:
+                yield doubt
+
+    def _of_no_curve(self, listing: UnderlyingQuotes) -> Iterator[QuoteIssue]:
+        """A commodity's forwards do not grow at the interest rate, as a share's do."""
+        name, product = listing.name, self.catalogue.find(listing.name)
+        has_carry = any(
+            listing.quotes[x] for x in ("future", "forward", "points", "dividend_yield")
+        )
+        if product and product.code and not has_carry:
+            cause = (
+                f"The market has only a spot of {name}, which does not tell its later prices; add "
+                "its futures or forwards, or a dividend_yield."
+            )
+            stop = Stop("missing", f"{name} curve", cause)
+            stop = stop.offering(f"it is not {product.title}", product_table(name), "like", "")
+            yield QuoteIssue("forward", TO_COME, stop)
+
     def with_vols(self) -> list[str]:
         """The names that have vols, but for those which only repeat another's."""
         found = {}
@@ -188,7 +221,7 @@ class Markets:
                     found[rows.table, rows.numbers[0]] = name
         return list(dict.fromkeys(found.values()))
 
-    def for_fitting(self, name: str) -> tuple[AnyMarket, list[Note | str]]:
+    def for_fitting(self, name: str) -> tuple[AnyMarket, list[Doubt | str]]:
         """The market, and what is wrong with its quotes. Rates count only if they set forwards."""
         quoted = self.quoted(name)
         needs_rates = isinstance(quoted.market, Market) and quoted.market.forwards is None
@@ -211,27 +244,30 @@ class Markets:
 
 
 def settle_currency(listing: UnderlyingQuotes, currency: str, issues: list[QuoteIssue]) -> str:
-    """Give the value's currency.
-
-    With no pair to convert into the trade's, it is that of the prices.
-    """
+    """Give the value's currency, where the market has no pair that converts into the trade's."""
     priced_in = listing.unit.currency
     if not currency or not priced_in or currency == priced_in:
         return currency
-    if listing.states_currency:
-        outcome = f"so the strike and the value are taken to be in {priced_in} too"
-    else:
-        outcome = f"but its prices here are taken to be in {currency}"
-    cause = (
-        f"The trade's currency is {currency}, while {listing.name} is priced in {priced_in}, "
-        f"{outcome}."
+    name, cause = (
+        listing.name,
+        f"The trade's currency is {currency}, and {listing.name} is priced in {priced_in}",
     )
-    issues.append(QuoteIssue("spot", ALWAYS, Note("currency", f"{listing.name} {currency}", cause)))
+    remedy = (
+        f"write {priced_in}"
+        if pair_of(name)
+        else f"add a spot of {currency}{priced_in}, and rates in {currency}"
+    )
+    stop = Stop("currency", f"{name} {currency}", f"{cause}; {remedy}.")
+    if not listing.states_currency:
+        stop = stop.offering(
+            f"its prices are in {currency}", product_table(name), "currency", currency
+        )
+    issues.append(QuoteIssue("spot", ALWAYS, stop))
     return priced_in if listing.states_currency else currency
 
 
 def _against_history(quoted: BuiltMarket, history: History, day: dt.date) -> Iterator[QuoteIssue]:
-    """Note a market whose first price is not the history's, as when its files are old."""
+    """Doubt a market whose first price is not the history's, as when its files are old."""
     name, market = quoted.listing.name, quoted.market
     is_of_book = name_key(name) in map(name_key, history.underlyings)
     prices = None if quoted.listing.is_swap_curve else history.prices(name, not is_of_book)
@@ -253,7 +289,8 @@ def _against_history(quoted: BuiltMarket, history: History, day: dt.date) -> Ite
             f"The market's price of {name} is {own:g}{hint}, but the history has {latest:g} on "
             f"{dates[-1]}; check that both are of the right day and the same price."
         )
-        yield QuoteIssue("spot", ALWAYS, Note("stale", f"{name} history", cause))
+        stop = Stop("stale", f"{name} against its history on {day}", cause)
+        yield QuoteIssue("spot", ALWAYS, stop.confirmable("both are right"))
 
 
 def _with_heston(quoted: BuiltMarket) -> BuiltMarket:

@@ -5,9 +5,10 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
+from asian_mpdata.conventions.banks import banking_calendar
 from asian_mpdata.conventions.units import CURRENCIES
 from asian_mpdata.desk.markets.zero_rates import zero_rates
-from asian_mpdata.desk.quotes.dates import of_the_day
+from asian_mpdata.desk.quotes.dates import dates_in_text, of_the_day
 from asian_mpdata.desk.quotes.gathering import left_out
 from asian_mpdata.desk.quotes.quotes import (
     ALWAYS,
@@ -20,8 +21,6 @@ from asian_mpdata.desk.quotes.quotes import (
 )
 from asian_mpdata.desk.quotes.rows import read_quotes
 from asian_mpdata.desk.quotes.tables import RATES, MarketTable
-from asian_mpdata.desk.quotes.values import HIGH_RATE
-from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.spot import Curve
 from asian_mpdata.tables.cells import text_of
@@ -86,13 +85,12 @@ class Rates:
                 found = read_quotes(table, numbers, currency or "rates", of_rates=True)
                 quotes = zero_rates(found, table, currency, today)
                 if quotes:
-                    doubts = tuple(table.doubts)
+                    doubts = (*table.doubts, *dates_in_text(table, banking_calendar(currency)))
                     self._quotes[currency] += [replace(q, doubts=q.doubts + doubts) for q in quotes]
         self._quotes = {
-            currency: [
-                _checked(q, currency)
-                for q in of_the_day(quotes, "rate", currency or "rates", as_of)
-            ]
+            currency: of_the_day(
+                quotes, "rate", currency or "rates", as_of, banking_calendar(currency)
+            )
             for currency, quotes in self._quotes.items()
         }
 
@@ -109,6 +107,11 @@ class Rates:
         is_only = "" not in self._quotes and not currency and len(self._quotes) == 1
         return next(iter(self._quotes)) if is_only else ""
 
+    def values(self, currency: str) -> list[float]:
+        """Give the rates that are quoted for a trade in this currency."""
+        quotes = self._quotes.get(self.serving(currency), [])
+        return [quote.value for quote in quotes if quote.value is not None]
+
     def of(self, currency: str, issues: list[QuoteIssue]) -> float | Curve:
         quotes = self._quotes.get(self.serving(currency), [])
         for other, theirs in self._quotes.items() if currency in self._quotes else ():
@@ -122,13 +125,3 @@ class Rates:
             cause = f"The market has no rates{where}{named and f', only in {named}'}; {remedy}."
             issues.append(QuoteIssue("rate", ALWAYS, cause))
         return rate or 0.0
-
-
-def _checked(quote: Quote, currency: str) -> Quote:
-    if quote.value is None or abs(quote.value) <= HIGH_RATE:
-        return quote
-    cause = (
-        f"{quote.place}: the rate is {100 * quote.value:.4g}%, which is over 15%; write the % sign "
-        f"if it means {quote.value:.4g}%."
-    )
-    return replace(quote, doubts=(*quote.doubts, Note("percent", currency or "rates", cause)))

@@ -17,7 +17,7 @@ from asian_mpdata.desk.history.fixings import past_fixings, price_on
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.quotes import Quote, UnderlyingQuotes
 from asian_mpdata.desk.quotes.values import rule_of
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.futures import Future, FuturesMarket
 from asian_mpdata.market.screening import EVERYWHERE, StrikeRange
@@ -30,7 +30,7 @@ from asian_mpdata.market.spot import NormalVol
 _PARITY, _PAIRS_COMPARED = 0.01, 3
 _NAMED = 12
 
-Doubts = list[tuple[Note, StrikeRange]]
+Doubts = list[tuple[Doubt, StrikeRange]]
 
 
 class Style(NamedTuple):
@@ -192,7 +192,8 @@ def _of_parity(
         f"{statistics.median(implied):.6g}, but the market's is {forward:.6g}; check that both "
         "are of one moment, and give any dividend_yield or forwards."
     )
-    return [(Note("premium", f"{listing.name} forward", cause), EVERYWHERE)]
+    stop = Stop("premium", f"{listing.name} {first.label} forward of {forward:.6g}", cause)
+    return [(stop.confirmable("the market's forward is right"), EVERYWHERE)]
 
 
 # ── From one expiry's vols, on whatever axis a file gives them, to a smile.
@@ -338,6 +339,7 @@ def smile_of_month(
     rate: float,
     listing: UnderlyingQuotes,
     day: ValuationDay,
+    damping: float,
     doubts: Doubts,
 ) -> Smile | float | NormalVol:
     """The smile with which the model reprices them, on daily fixings of the product's calendar."""
@@ -357,15 +359,17 @@ def smile_of_month(
     quoted = as_smile(vol_of(quotes, expiry, mean), expiry, mean)
     middle = float(np.interp(mean, quoted.strikes, quoted.vols))
 
-    def note(at: int, cause: str) -> None:
+    def place(at: int) -> tuple[str, str, StrikeRange]:
+        """Give the subject and the first words of a doubt about one quote, and its reach."""
         strike = quoted.strikes[at]
-        cause = f"{first.place}: the quote of {first.label} at {strike:g} {cause}."
         reach = StrikeRange.of(strike, mean, middle * expiry**0.5, quoted.normal)
-        doubts.append((Note("quote", f"{name} {first.label} {strike:g}", cause), reach))
+        start = f"{first.place}: the quote of {first.label} at {strike:g}"
+        return f"{name} {first.label} {strike:g}", start, reach
 
-    for at in (odd := at_odds(quoted, mean)):
-        note(at, "is left out, as at odds with the rest of its smile")
-    quoted, damping = quoted.without(odd), listing.product.damping
+    for subject, start, reach in map(place, odd := at_odds(quoted, mean)):
+        cause = f"{start} is left out, as at odds with the rest of its smile."
+        doubts.append((Note("quote", subject, cause), reach))
+    quoted = quoted.without(odd)
     try:
         smile, fitted = smile_behind(
             quoted,
@@ -377,7 +381,10 @@ def smile_of_month(
         raise InputError(f"{first.place}: {error}") from None
     limit = DOUBTFUL_MISS * (middle / USUAL_VOL if quoted.normal else 1)
     for at in np.flatnonzero(np.abs(fitted - quoted.vols) > limit).tolist():
-        note(at, f"has a vol of {quoted.vols[at]:.4g}, and the model gives {fitted[at]:.4g}")
+        subject, start, reach = place(at)
+        cause = f"{start} has a vol of {quoted.vols[at]:.4g}, and the model gives {fitted[at]:.4g}"
+        stop = Stop("quote", f"{subject} on {day.today}", f"{cause}; correct or drop it.")
+        doubts.append((stop.confirmable("the model's vol will do"), reach))
     return smile
 
 
@@ -397,7 +404,7 @@ def _fixings(
             f"{quote.place} is of {quote.label}, which has begun, so it needs the fixings of "
             f"{name}; {day.history.why_absent(name)}."
         )
-    notes: list[Note] = []
+    notes: list[Doubt] = []
     past = (
         [f.price for f in past_fixings(prices, name, known, day.missing, notes)] if prices else []
     )

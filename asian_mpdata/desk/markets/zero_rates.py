@@ -11,9 +11,8 @@ import numpy as np
 from dateutil.relativedelta import relativedelta
 
 from asian_mpdata.conventions.periods import DAYS_A_YEAR, day_of, years_to
-from asian_mpdata.desk.quotes.quotes import Quote
+from asian_mpdata.desk.quotes.quotes import Quote, UnsureRates
 from asian_mpdata.desk.quotes.tables import MarketTable
-from asian_mpdata.desk.schema.notes import Note
 from asian_mpdata.tables.cells import text_of
 
 _PAR = re.compile(r"\b(par|swaps?|irs)\b")
@@ -63,12 +62,16 @@ def zero_rates(
         return rates
     if said.payments is not None and (said.days or re.search("compound|simple", text)):
         return [_compounded(quote, said) for quote in rates]
-    if (index := _INDEX.search(text)) and not is_zero:
+    title = table.sheet.titles.get("rate", "")
+    if (
+        (index := _INDEX.search(text))
+        and not is_zero
+        and not table.sheet.renames.of(title, ["rate"])
+    ):
         cause = (
-            f"{table.source}: its text says {index[0]!r}, but its rates are taken as continuously "
-            "compounded zero rates; head them zero rate if they are, or else par_rate."
+            f"{table.source}: its text says {index[0]!r}, so {title!r} could be zero or par rates."
         )
-        return _noted(rates, Note("meaning", "rates", cause))
+        return _in_doubt(rates, _from_swaps(rates, said, currency, today), title, cause)
     return rates
 
 
@@ -79,8 +82,19 @@ def _said_in(text: str) -> _Said:
     return _Said(next(payments, None), days and (365 if days[1][0] == "3" else int(days[2])))
 
 
-def _noted(quotes: list[Quote], note: Note) -> list[Quote]:
-    return [replace(quote, doubts=(*quote.doubts, note)) for quote in quotes]
+def _in_doubt(zeros: list[Quote], from_par: list[Quote], title: str, cause: str) -> list[Quote]:
+    """Give rates that are read as zero rates, with how far the other reading is from them."""
+    own = {q.time: q.value for q in zeros if q.time and q.value is not None}
+    gaps = {
+        q.time: abs(q.value - own[q.time])
+        for q in from_par
+        if q.time in own and q.value is not None
+    }
+    times = tuple(sorted(gaps))
+    stop = UnsureRates("meaning", title, cause, times=times, gaps=tuple(gaps[t] for t in times))
+    stop = stop.offering("they are the rates of swaps or deposits", "columns", title, "par_rate")
+    stop = stop.offering("they are continuously compounded zero rates", "columns", title, "rate")
+    return [replace(quote, doubts=(*quote.doubts, stop)) for quote in zeros]
 
 
 def _agree(rate: Quote, factor: Quote) -> bool:
@@ -115,17 +129,10 @@ def _from_swaps(quotes: list[Quote], said: _Said, currency: str, today: dt.date)
             factors = np.exp(np.interp(dates, [*times, end], [*logs, log]))
             log = math.log(max((1 - coupons[:-1] @ factors[:-1]) / (1 + coupons[-1]), 1e-9))
         times, logs, found[end] = [*times, end], [*logs, log], -log / end
-    zeros = [
+    return [
         replace(q, value=found[q.time]) if q.time in found and q.value is not None else q
         for q in quotes
     ]
-    if not zeros or None not in said:
-        return zeros
-    cause = (
-        f"{quotes[0].place}: the par swap rates are taken to pay every {months} months, on "
-        f"Actual/{days}; state both in a title, as in annual ACT/360."
-    )
-    return _noted(zeros, Note("meaning", "rates", cause))
 
 
 def _from_factor(quote: Quote) -> Quote:

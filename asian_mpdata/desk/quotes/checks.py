@@ -11,9 +11,9 @@ from dateutil.relativedelta import relativedelta
 
 from asian_mpdata._checks import JUST_BEFORE, SAME_INSTANT
 from asian_mpdata.conventions.periods import DAYS_A_YEAR, code_of, month_end, months_in, years_to
-from asian_mpdata.desk.quotes.dates import month_of
+from asian_mpdata.desk.quotes.dates import month_of, rule_day
 from asian_mpdata.desk.quotes.quotes import ALWAYS, Quote, QuoteIssue, UnderlyingQuotes, by_time
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Stop, product_table
 from asian_mpdata.market.smiles import USUAL_VOL
 
 # A price jumps if it is off both neighbours by this share, and by so many usual steps.
@@ -61,14 +61,11 @@ def _missing_contracts(listing: UnderlyingQuotes, today: dt.date) -> Iterator[Qu
                         max((t for t in times if t < end), default=-1.0),
                         code_of(product.code, month),
                     )
-                    cause = (
-                        f"The futures of {name} lack {code}, so a later one fixes in its place; "
-                        "add it."
-                    )
+                    cause = f"The futures of {name} lack {code}; add it."
                     yield QuoteIssue(
                         "future",
                         (start + shift, end + shift),
-                        Note("missing", f"{name} {code}", cause),
+                        Stop("missing", f"{name} {code}", cause),
                     )
     else:
         yield from _gaps_in_a_monthly_run(name, live, shift)
@@ -87,7 +84,13 @@ def _gaps_in_a_monthly_run(name: str, live: list[Quote], shift: float) -> Iterat
                 f"to {live[at + 1].label}; add any that is missing."
             )
             span = times[at] + shift, times[at + 1] - 25 / DAYS_A_YEAR
-            yield QuoteIssue("future", span, Note("missing", f"{name} {live[at + 1].label}", cause))
+            stop = Stop("missing", f"{name} {live[at].label} to {live[at + 1].label}", cause)
+            yield QuoteIssue("future", span, stop.confirmable("none is listed between them"))
+
+
+def _odd_price(listing: UnderlyingQuotes, quote: Quote, today: dt.date, cause: str) -> Stop:
+    subject = f"{listing.name} {quote.label} of {quote.value:g} on {quote.date or today}"
+    return Stop("jump", subject, cause).confirmable("that price is right")
 
 
 def _jumps(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
@@ -118,7 +121,7 @@ def _jumps(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
                 )
                 cause = (
                     f"{quote.place}: the {column} {quote.label} of {listing.name} is "
-                    f"{quote.value:g}, beside {beside}; check it."
+                    f"{quote.value:g}, beside {beside}; correct it."
                 )
                 start = (priced[at - 1].time or 0.0) if at else -1.0
                 end = (
@@ -132,7 +135,7 @@ def _jumps(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
                 yield QuoteIssue(
                     column,
                     (start + shift, (end or 0.0) + shift),
-                    Note("jump", f"{listing.name} {quote.label}", cause),
+                    _odd_price(listing, quote, today, cause),
                 )
 
 
@@ -146,7 +149,7 @@ def _forwards_far_from_the_spot(listing: UnderlyingQuotes, today: dt.date) -> It
                 f"{quote.place}: the forward {quote.value:g} is far from the spot of {spots[0]:g}; "
                 "if it is forward points, head it points."
             )
-            yield QuoteIssue("forward", ALWAYS, Note("jump", f"{listing.name} forwards", cause))
+            yield QuoteIssue("forward", ALWAYS, _odd_price(listing, quote, today, cause))
             return
 
 
@@ -156,36 +159,54 @@ def _no_cash_price(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteI
             f"Averages of {listing.name} are of its cash price, but it is priced from futures; add "
             "a row Cash."
         )
-        yield QuoteIssue("future", ALWAYS, Note("missing", f"{listing.name} cash", cause))
+        stop = Stop("missing", f"{listing.name} cash", cause).offering(
+            "your averages are of the futures", product_table(listing.name), "averages_cash", False
+        )
+        yield QuoteIssue("future", ALWAYS, stop, is_of_averages=True)
 
 
 def _odd_signs(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
-    """Note prices of a doubtful sign. Only a swap gets as far as this note."""
-    is_spread = not (listing.quotes["vol"] or listing.product.usual_prices)
-    if listing.is_normal or (is_spread and min(listing.prices("future"), default=0) < 0):
+    """Doubt a commodity's prices that are not positive. Only a swap gets as far as this."""
+    if listing.is_normal or not listing.product.usual_prices:
         return
     start, shift = -1.0, roll_shift(listing)
     for quote in _live(listing, "future"):
         if quote.value is not None and quote.value <= 0:
             cause = (
-                f"{quote.place}: the future {quote.label} is {quote.value:g}, and is used as it "
-                "stands; check it. Options on it need a normal_vol."
+                f"{quote.place}: the future {quote.label} is {quote.value:g}; correct it. Options "
+                "on such a price need a normal_vol."
             )
-            doubt = Note("jump", f"{listing.name} {quote.label}", cause)
+            doubt = _odd_price(listing, quote, today, cause)
             yield QuoteIssue("future", (start + shift, (quote.time or 0.0) + shift), doubt)
         start = quote.time or 0.0
 
 
 def _low_vols(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
-    """Note vols that no commodity has, as they are when they are quoted for a day."""
+    """Doubt vols that no commodity has, as they are when they are quoted for a day."""
     quotes = (q for q in listing.quotes["vol"] if not q.measure and q.axis not in _DIFFERENCES)
     vols = [quote for quote in quotes if quote.value]
     if vols and listing.product.usual_prices and max(q.value or 0 for q in vols) < _LOWEST_VOL:
         cause = (
-            f"{vols[0].place}: the vols of {listing.name} are all under {_LOWEST_VOL:.0%}, and are "
-            "used as they stand; check that they are for a year."
+            f"{vols[0].place}: the vols of {listing.name} are all under {_LOWEST_VOL:.0%}; give "
+            "vols for a year, which are about 15.9 times those for a day."
         )
-        yield QuoteIssue("vol", ALWAYS, Note("percent", f"{listing.name} vols", cause))
+        stop = Stop("percent", f"{listing.name} vols on {today}", cause)
+        yield QuoteIssue("vol", ALWAYS, stop.confirmable("they are for a year"))
+
+
+def _other_expiries(listing: UnderlyingQuotes, today: dt.date) -> Iterator[QuoteIssue]:
+    """Doubt the fixings between a future's stated last day and the one that its rule gives."""
+    product, shift = listing.product, roll_shift(listing)
+    for quote in () if product.averages_cash else listing.quotes["future"]:
+        if quote.day and (ruled := rule_day(product, quote)) and ruled != quote.day:
+            cause = (
+                f"{quote.place} has the expiry {quote.day}, but by the rules of "
+                f"{product.title or listing.name} that future expires on {ruled}; correct it."
+            )
+            stop = Stop("expiry", f"{listing.name} {quote.day}", cause)
+            start, end = sorted(years_to(day, today) + shift for day in (quote.day, ruled))
+            stop = stop.confirmable("the file is right")
+            yield QuoteIssue("future", (start, end), stop, is_of_averages=True)
 
 
 _CHECKS = (
@@ -195,6 +216,7 @@ _CHECKS = (
     _jumps,
     _forwards_far_from_the_spot,
     _no_cash_price,
+    _other_expiries,
 )
 
 
@@ -202,8 +224,8 @@ def of(listing: UnderlyingQuotes, today: dt.date) -> list[QuoteIssue]:
     return [issue for check in _CHECKS for issue in check(listing, today)]
 
 
-def far_strikes(quotes: list[Quote], forward: float, name: str) -> Iterator[Note]:
-    """Note the strikes, among one expiry's vols, that are far from the forward."""
+def far_strikes(quotes: list[Quote], forward: float, name: str) -> Iterator[Stop]:
+    """Doubt the strikes, among one expiry's vols, that are far from the forward."""
     if not (strikes := [quote.at for quote in quotes if quote.axis == "strike"]):
         return
     low, high, slack = min(strikes), max(strikes), 1.02 if len(set(strikes)) > 2 else 1.25
@@ -215,8 +237,10 @@ def far_strikes(quotes: list[Quote], forward: float, name: str) -> Iterator[Note
         room = (slack - 1) * max(abs(forward), (quotes[0].value or 0) / USUAL_VOL)
         low, high, slack = low - room, high + room, 1
     if not low / slack <= forward <= high * slack:
-        yield Note(
-            "far_strikes", name, f"{span}; check their unit, and that they are no moneyness."
-        )
+        remedy = "give them in its unit, or write % signs if they are percentages of it"
     elif quotes[0].is_centred and abs(forward - 100) > 5:
-        yield Note("far_strikes", name, f"{span}; if they are percentages of it, write % signs.")
+        remedy = "write % signs if they are percentages of it"
+    else:
+        return
+    subject = f"{name} from {min(strikes):g} to {max(strikes):g}"
+    yield Stop("far_strikes", subject, f"{span}; {remedy}.").confirmable("they are strikes")

@@ -12,7 +12,7 @@ from typing import cast
 from dateutil.relativedelta import relativedelta
 
 from asian_mpdata.conventions.banks import banking_calendar
-from asian_mpdata.conventions.calendars import business_days_back
+from asian_mpdata.conventions.calendars import business_days, business_days_back
 from asian_mpdata.conventions.periods import (
     Code,
     Span,
@@ -24,9 +24,15 @@ from asian_mpdata.conventions.periods import (
 )
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Pair, pair_of
-from asian_mpdata.desk.quotes.quotes import UNKNOWN_TIME, Quote, UnderlyingQuotes, bracketed
+from asian_mpdata.desk.quotes.quotes import (
+    UNKNOWN_TIME,
+    PartOfPeriod,
+    Quote,
+    UnderlyingQuotes,
+    bracketed,
+)
 from asian_mpdata.desk.quotes.tables import MarketTable
-from asian_mpdata.desk.schema.notes import Note, ignorable, product_table
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_stop, product_table
 from asian_mpdata.desk.schema.text import days_in
 from asian_mpdata.tables.cells import Cell, Conventions, is_no_value, text_of
 
@@ -35,6 +41,7 @@ from asian_mpdata.tables.cells import Cell, Conventions, is_no_value, text_of
 _TIME_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[a-z]{2,4})*")
 # Older rows can only be of contracts that are no longer quoted, and a history may hold years.
 _DAYS_KEPT = 5
+_OF_EXPIRY = re.compile("expir|matur|deliver|prompt")
 
 
 class QuoteDates:
@@ -55,13 +62,13 @@ class QuoteDates:
                 self._read[cell] = str(error)
         return self._read[cell]
 
-    def of(self, number: int) -> tuple[dt.date | None, list[Note]]:
+    def of(self, number: int) -> tuple[dt.date | None, list[Doubt]]:
         if not isinstance(date := self._date(number), str):
             return date, []
         sheet = self._table.sheet
         shown, title = sheet.text(number, "quote_date")[:40], sheet.titles["quote_date"]
         cause = f"{self._table.source}: Row {number}: the quote's date {shown!r} {date}."
-        return None, [ignorable(title, f"{cause} It is taken as the valuation date.")]
+        return None, [column_stop(title, cause)]
 
     def latest(self, numbers: Sequence[int]) -> Sequence[int]:
         """The rows of the last few days up to the valuation date, or else of the first after."""
@@ -84,17 +91,34 @@ def _day(cell: Cell, table: MarketTable) -> dt.date | None:
         raise
 
 
-def dates_in_text(table: MarketTable) -> Iterator[Note]:
-    """A title, a footer or a name may say of which day the quotes are."""
-    is_dated = "quote_date" in table.sheet.places
-    for text in table.texts:
-        is_name = not text.place.startswith("Row")
-        if (days := days_in(text.words)) and table.as_of not in days and not (is_name and is_dated):
+def is_latest(day: dt.date, today: dt.date, calendar: str) -> bool:
+    """Whether a market has been shut since a day, so that its quotes still hold today."""
+    with suppress(ValueError):
+        return day <= today and not business_days(day + dt.timedelta(1), today, calendar)
+    return False
+
+
+def _stale(name: str, day: dt.date, cause: str) -> Stop:
+    cause = f"{cause}; give the valuation date's quotes, or --date {day}."
+    return Stop("stale", f"{name} of {day}", cause).confirmable("that day's quotes are to be used")
+
+
+def dates_in_text(table: MarketTable, calendar: str) -> Iterator[Stop]:
+    """A title, a footer or a name may say of which day the quotes are, unless their rows do."""
+    for text in () if "quote_date" in table.sheet.places else table.texts:
+        days = days_in(text.words)
+        # A later date may be the expiry of all that the table holds.
+        if _OF_EXPIRY.search(text_of(text.words)) or text.place == "The sheet's name":
+            days = {day for day in days if day <= table.as_of}
+        if days and not any(is_latest(day, table.as_of, calendar) for day in days):
+            day = min(days, key=lambda day: abs(day - table.as_of))
             cause = f"{table.source}: {text} has another date than {table.as_of}"
-            yield Note("stale", table.path.name, f"{cause}; check --date and the file.")
+            yield _stale(table.path.name, day, cause)
 
 
-def of_the_day(quotes: list[Quote], column: str, name: str, today: dt.date) -> list[Quote]:
+def of_the_day(
+    quotes: list[Quote], column: str, name: str, today: dt.date, calendar: str
+) -> list[Quote]:
     """Keep each expiry's quotes of the valuation date, or else the latest before it."""
     days = Counter(quote.date for quote in quotes if quote.date)
     if days.keys() <= {today}:
@@ -116,8 +140,11 @@ def of_the_day(quotes: list[Quote], column: str, name: str, today: dt.date) -> l
         if quote.date is None or quote.date == today:
             found.append(quote)
         elif quote.date == latest.get(point(quote)):
-            cause = f"{quote.place} is a {column} of {quote.date}, the latest before {today}."
-            found.append(replace(quote, doubts=(*quote.doubts, Note("stale", name, cause))))
+            cause = f"{quote.place} is a {column} of {quote.date}, the latest before {today}"
+            stale = (
+                () if is_latest(quote.date, today, calendar) else (_stale(name, quote.date, cause),)
+            )
+            found.append(replace(quote, doubts=(*quote.doubts, *stale)))
         elif not latest:
             flaw = (
                 f"{quote.place} is of {quote.date}, after the valuation date; give that day's "
@@ -169,6 +196,8 @@ def give_dates(listing: UnderlyingQuotes, today: dt.date) -> None:
                 if column != "points" or (quote.value and not quotes["spot"])
             ]
     quotes["future"] = [q for q in quotes["future"] if q.code.kind != "strip"]
+    if product.expiry:
+        quotes["future"] = _without_delivery_dates(quotes["future"])
     if product.averages_cash and (is_cash["future"] or any(q.is_prompt for q in quotes["future"])):
         quotes["forward"] += quotes.pop("future")
     if product.averages_cash:
@@ -185,7 +214,7 @@ def give_dates(listing: UnderlyingQuotes, today: dt.date) -> None:
             quotes["future"] += [q for q in quotes.pop("forward") if q.between]
         quotes["forward"] = [quote for quote in quotes["forward"] if quote not in months]
     if listing.is_swap_curve:
-        quotes["vol"] = _by_month(listing.name, quotes["vol"])
+        quotes["vol"] = _by_month(listing, quotes["vol"], today)
     supplied = []
     for column in ("future", "forward", "vol"):
         if any(q.code.kind and q.time is None for q in quotes[column]) and product.expiry:
@@ -202,6 +231,23 @@ def give_dates(listing: UnderlyingQuotes, today: dt.date) -> None:
         listing.remarks.append(
             f"where the files are silent, {product.title} supplies {', '.join(supplied)}"
         )
+
+
+def _without_delivery_dates(futures: list[Quote]) -> list[Quote]:
+    """If each date is the first of its contract's month, it is no expiry, but names that month."""
+    dated = [quote for quote in futures if quote.day]
+    if len(dated) < 2 or any(not _is_first_of_month(quote) for quote in dated):
+        return futures
+
+    def undated(quote: Quote, month: dt.date) -> Quote:
+        code = replace(quote.code, kind="month", span=(month, month_end(month)))
+        return replace(quote, code=code, day=None, time=None)
+
+    return [undated(quote, quote.day) if quote.day else quote for quote in futures]
+
+
+def _is_first_of_month(quote: Quote) -> bool:
+    return quote.day is not None and quote.day == (quote.code.month or quote.day.replace(day=1))
 
 
 def _as_cash_date(quote: Quote, product: Product, today: dt.date) -> Quote:
@@ -275,12 +321,10 @@ def _dated(listing: UnderlyingQuotes, quote: Quote, column: str, today: dt.date)
         )
         flaw += " For a swap curve, head its prices forward." if column == "future" else ""
         return replace(quote, value=None, flaw=flaw, between=UNKNOWN_TIME)
-    is_checked = column == "future" or (of_options and quote.code.month)
-    if day and quote.day and day != quote.day and is_checked and not product.averages_cash:
-        what = "options expire" if of_options else "future expires"
+    if day and quote.day and day != quote.day and of_options and quote.code.month:
         cause = (
             f"{quote.place} has the expiry {quote.day}, which is used, but by the rules of "
-            f"{product.title or name} that {what} on {day}."
+            f"{product.title or name} those options expire on {day}."
         )
         return replace(quote, doubts=(*quote.doubts, Note("expiry", name, cause)))
     return quote
@@ -296,21 +340,39 @@ def _nth_contract(product: Product, code: Code, day: dt.date) -> Code:
     return code
 
 
-def _by_month(name: str, quotes: list[Quote]) -> list[Quote]:
+def _parts_of_period(
+    listing: UnderlyingQuotes, quote: Quote, what: str, months: Sequence[dt.date]
+) -> tuple[Doubt, ...]:
+    """Give the doubts of a quote that stands for these months, which have none of their own."""
+    if len(months) < 2 or listing.product.extrapolate:
+        return quote.doubts
+    cause = (
+        f"{quote.place}: {quote.label} is one {what} for several months, and the trade is on only "
+        f"some of them; add the {what}s of its months."
+    )
+    stop = PartOfPeriod(
+        "borrowed", f"{listing.name} {quote.label} {what}", cause, months=frozenset(months)
+    )
+    table = product_table(listing.name)
+    return *quote.doubts, stop.offering("it may stand for each month", table, "extrapolate", True)
+
+
+def _by_month(listing: UnderlyingQuotes, quotes: list[Quote], today: dt.date) -> list[Quote]:
     """The vol of a strip of monthly options serves those of its months that have none."""
     strips = [q for q in quotes if q.is_of_average and q.code.kind == "strip" and q.code.span]
     found = [q for q in quotes if not (q.is_of_average and q.code.kind == "strip")]
     serving = {q.code.month: q.code.span for q in found if q.is_of_average}
     for quote in sorted(strips, key=lambda q: len([*months_in(cast(Span, q.code.span))])):
-        cause = f"{quote.place}: the vol of {quote.label} is taken for each month that has none."
-        doubts = (*quote.doubts, Note("borrowed", f"{name} strips", cause))
+        span = cast(Span, quote.code.span)
+        served = [month for month in months_in(span) if serving.setdefault(month, span) == span]
+        live = [month for month in served if month_end(month) >= today]
+        doubts = _parts_of_period(listing, quote, "vol", live)
         if quote.measure == "premium":
             flaw = f"{quote.place} is one premium for several months; give each month's, or a vol."
             quote = replace(quote, value=None, flaw=flaw)
-        for month in months_in(cast(Span, quote.code.span)):
-            if serving.setdefault(month, quote.code.span) == quote.code.span:
-                code = Code("month", span=(month, month_end(month)))
-                found.append(replace(quote, code=code, doubts=doubts))
+        for month in served:
+            code = Code("month", span=(month, month_end(month)))
+            found.append(replace(quote, code=code, doubts=doubts))
     return found
 
 
@@ -323,15 +385,9 @@ def _swap_curve(listing: UnderlyingQuotes, quotes: list[Quote], today: dt.date) 
         known = [found[month][0].value for month in months if month in found]
         rest = [month for month in months if month not in found]
         for quote in (quote for quote in quotes if quote.code.span == span and rest):
-            value, doubts = quote.value, quote.doubts
+            value, doubts = quote.value, _parts_of_period(listing, quote, "price", rest)
             if value is not None and known and None not in known:
                 value += len(known) * (value - fmean(k or 0.0 for k in known)) / len(rest)
-            if len(rest) > 1:
-                cause = (
-                    f"{quote.place}: {quote.label} is taken as the price of each of its months "
-                    "that has none of its own."
-                )
-                doubts += (Note("borrowed", f"{listing.name} strips", cause),)
             for month in rest:
                 label = quote.label if len(months) == 1 else f"{month:%b%y}"
                 time, code = (

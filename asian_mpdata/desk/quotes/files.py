@@ -10,13 +10,13 @@ from typing import NamedTuple
 from asian_mpdata._words import joined
 from asian_mpdata.conventions.products import built_in, name_key
 from asian_mpdata.conventions.units import pair_of
-from asian_mpdata.desk.quotes.dates import dates_in_text
 from asian_mpdata.desk.quotes.tables import MarketTable, is_book
+from asian_mpdata.desk.quotes.unread import looks_like_quotes
 from asian_mpdata.desk.schema.market import CORRELATION_COLUMNS, MARKET, time_unit
-from asian_mpdata.desk.schema.notes import Note, unread_sheet
+from asian_mpdata.desk.schema.notes import Doubt, Stop, sheet_note, sheet_stop
 from asian_mpdata.desk.schema.publishers import Publisher, publisher_of
 from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.schema.text import Text, doubts_about_text, texts_of
+from asian_mpdata.desk.schema.text import Text, stops_in_texts, text_stop, texts_of
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, readings, text_of
@@ -118,7 +118,7 @@ def _key(name: str) -> tuple[str, int]:
 
 
 def correlation_of(
-    tables: Iterable[CorrelationTable], first: str, second: str, doubts: list[Note]
+    tables: Iterable[CorrelationTable], first: str, second: str, doubts: list[Doubt]
 ) -> float | None:
     """Give the correlation of two underlyings, or None if no table has it."""
     (keys, wanted_sign), found = _keys(first, second), dict[float, str]()
@@ -131,7 +131,7 @@ def correlation_of(
                     value = row.fraction("correlation", 1)
                 if abs(value) > 1:
                     raise row.refusal("correlation", "is none; write one from -1 to 1, or with a %")
-            doubts += Unread(sheet, f"{source}: ").doubts(number)
+            doubts += Unread(sheet, f"{source}: ").of_formats(number)
             found.setdefault(sign * wanted_sign * float(value), f"{source}: Row {number}")
     if len(found) > 1:
         raise InputError(f"{' and '.join(found.values())} give other correlations; keep one.")
@@ -146,6 +146,7 @@ _OTHER_VOLS = re.compile(
     r"\b(break-? ?evens?|(daily|weekly|1-day)( \w+)? (vols?|volatilit\w+|moves?|terms)|variances?|"
     r"(?<!log-)(?<!log )normal|bachelier|(not |un|non-)annuali[sz]ed)\b"
 )
+_OTHER_SCALES = re.compile(r"\b(pips|basis points|bps)\b")
 # A bare expiry between these is more likely a count of days.
 _MOST_YEARS, _MOST_DAYS = 59, 11_000
 
@@ -156,8 +157,8 @@ class MarketFiles:
 
     tables: list[MarketTable] = field(default_factory=list)
     correlations: list[CorrelationTable] = field(default_factory=list)
-    #: On what was not read at all, which could touch any trade.
-    doubts: list[Note] = field(default_factory=list)
+    #: On each table that was not read at all, with the keys of the names that it may hold.
+    unread: list[tuple[Doubt, set[str]]] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
     #: The day of its quotes, if that is not the valuation date.
     as_of: dt.date | None = None
@@ -244,34 +245,35 @@ def _add(
         why = "is hidden" if grid.is_hidden else "has no market table that we know"
         files.summary.append(f"{source}: it {why}, so it is not used.")
         if not is_other and grid.title != "totals":
-            files.doubts.append(
-                unread_sheet(grid.title or path.name, f"{source} {why}, and is not read.")
-            )
+            files.unread.append(_unread(grid, path, name, f"{source} {why}, and is not read"))
         return
     table.check_header()
     footer = [n for n in table.sheet.body[-_FOOTER_ROWS:] if _is_text(grid[n])]
     text = [*table.sheet.above, *footer]
-    table.texts = [*texts_of(table.sheet, text), *_names_of(path, grid)]
-    table.doubts += [
-        *doubts_about_text(table.sheet, text, f"{source}: "),
-        *dates_in_text(table),
-        *_other_vols(table),
-    ]
-    if grid.hides_errors and len(table.columns) + len(table.across) > 1:
-        cause = f"{source}: an error such as #N/A looks empty in this format; save it as xlsx."
-        table.doubts.append(Note("blank", path.name, cause))
+    texts = texts_of(table.sheet, text)
+    table.texts = [*texts, *_names_of(path, grid)]
+    words = () if "points" in table.columns else (_OTHER_SCALES,)
+    table.doubts += [*stops_in_texts(texts, source, *words), *_other_vols(table)]
     expiries = (
         table.sheet.distinct(at) if (at := table.sheet.places.get("expiry")) is not None else []
     )
     many = [cell for cell in expiries if _MOST_YEARS < readings(cell).get(".", 0) < _MOST_DAYS]
     if many and not time_unit(table.sheet.titles["expiry"]):
-        cause = (
-            f"{source}: the expiry {many[0]} is taken as years; if it is days, write {many[0]}D."
-        )
-        table.doubts.append(Note("period", path.name, cause))
+        cause = f"{source}: the expiry {many[0]} could be days or years; add a D or a Y."
+        table.doubts.append(Stop("period", path.name, cause))
     table.footer = footer
     files.tables.append(table)
     files.summary += table.summary()
+
+
+def _unread(grid: RawTable, path: Source, name: str | None, cause: str) -> tuple[Doubt, set[str]]:
+    title = grid.title or path.name
+    if not looks_like_quotes(grid):
+        return sheet_note(title, f"{cause}."), set()
+    cells = {str(cell) for number in grid for cell in grid[number] if isinstance(cell, str)}
+    texts = {*cells, name or "", *re.findall(r"[^\W_]+", f"{path.name} {grid.title}")}
+    remedy = "say what its headers mean with --column THEIRS=OURS"
+    return sheet_stop(title, f"{cause}, but looks like quotes; {remedy}."), {*map(name_key, texts)}
 
 
 def _names_of(path: Source, grid: RawTable) -> list[Text]:
@@ -283,15 +285,15 @@ def _names_of(path: Source, grid: RawTable) -> list[Text]:
     return names
 
 
-def _other_vols(table: MarketTable) -> Iterator[Note]:
+def _other_vols(table: MarketTable) -> Iterator[Stop]:
     """Text may say that the numbers under vol are no lognormal vols for a year."""
     for text in table.texts if "vol" in table.columns and table.vols in ([], ["vol"]) else ():
         if words := _OTHER_VOLS.search(text_of(text.words.replace("_", " "))):
             cause = (
-                f"{table.source}: {text} is not read, and the vols are taken as lognormal ones for "
-                "a year; convert them, or head them normal_vol."
+                f"{table.source}: {text} speaks of {words[0]!r}; give lognormal vols for a year, "
+                "or head them normal_vol."
             )
-            yield Note("text", words[0], cause)
+            yield text_stop(text, cause)
 
 
 def _is_text(cells: Cells) -> bool:

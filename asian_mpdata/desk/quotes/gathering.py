@@ -20,12 +20,12 @@ from asian_mpdata.conventions.products import (
 from asian_mpdata.conventions.units import Unit, pair_of, price_in
 from asian_mpdata.desk.quotes import checks, dates
 from asian_mpdata.desk.quotes.checks import roll_shift
-from asian_mpdata.desk.quotes.dates import of_the_day
+from asian_mpdata.desk.quotes.dates import dates_in_text, of_the_day
 from asian_mpdata.desk.quotes.quotes import ALWAYS, PRICES, Quote, QuoteIssue, UnderlyingQuotes
 from asian_mpdata.desk.quotes.rows import read_quotes
 from asian_mpdata.desk.quotes.tables import RATES, MarketTable
-from asian_mpdata.desk.schema.notes import Note, Setting, product_table
-from asian_mpdata.desk.schema.text import differs, units_in
+from asian_mpdata.desk.schema.notes import Stop, product_table
+from asian_mpdata.desk.schema.text import differs, text_stop, units_in
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.formats import naming
 from asian_mpdata.tables.headers import key_of
@@ -60,7 +60,7 @@ class Names:
         self, tables: list[MarketTable], catalogue: Catalogue, wanted: Collection[str] | None
     ) -> None:
         """`wanted` are the book's underlyings, if there is a book."""
-        self._catalogue = catalogue
+        self._catalogue, self._wanted = catalogue, {*map(name_key, wanted or ())}
         self._by_key: dict[str, list[NamedRows]] = defaultdict(list)
         self._aliased: dict[str, list[NamedRows]] = {}
         self._by_product: dict[str, list[NamedRows]] = defaultdict(list)
@@ -70,7 +70,7 @@ class Names:
         for table in tables:
             for rows in _named(table):
                 self._add(rows)
-        known = {*self._by_key, *map(name_key, wanted or ())}
+        known = {*self._by_key, *self._wanted}
         for table in tables:
             with naming(table.source):
                 if whole := self._of_whole(table, known, wanted is None):
@@ -103,6 +103,10 @@ class Names:
             return None
         body = [number for number in table.sheet.body if number not in table.footer]
         return NamedRows(table, name, body, any(r.by_code for r in _named(table)), by_name(name))
+
+    def is_known(self, name: str) -> bool:
+        """Whether a name is that of a product, a pair or a trade's underlying, so no slip."""
+        return bool(name_key(name) in self._wanted or pair_of(name) or self._catalogue.find(name))
 
     def own(self, name: str) -> list[NamedRows]:
         return self._by_key.get(name_key(name), [])
@@ -172,7 +176,8 @@ def strays(listing: UnderlyingQuotes, own: list[NamedRows], names: Names) -> Ite
     for rows in (rows for rows in own if not rows.by_code):
         for number in among(rows.table, rows.numbers):
             other = names.own(rows.table.sheet.text(number, "underlying"))
-            if len(other) == 1 and len(other[0].numbers) <= 2 and other[0] not in (*suspects, *own):
+            is_rare = len(other) == 1 and len(other[0].numbers) <= 2
+            if is_rare and not names.is_known(other[0].name) and other[0] not in (*suspects, *own):
                 suspects.append(other[0])
     for rows in suspects:
         for column, quotes in read_quotes(rows.table, rows.numbers, listing.name).items():
@@ -219,7 +224,8 @@ def left_out(
             span = (start, math.inf) if shift is None else (start + shift, quote.time + shift)
         elif column == "future":  # Its product tells whether a contract is missing.
             continue
-        yield QuoteIssue(column, span, Note("missing", f"{name} {column}s", cause))
+        stop = Stop("missing", f"{name} {column}s under {other or 'no name'}", cause)
+        yield QuoteIssue(column, span, stop.confirmable(f"it is not of {name}"))
 
 
 # ── An underlying's quotes from all tables: of the right day, in one unit, with their product.
@@ -233,8 +239,9 @@ def listing_of(
     name: str, names: Names, catalogue: Catalogue, today: dt.date, as_of: dt.date
 ) -> UnderlyingQuotes:
     listing, own, aliased = UnderlyingQuotes(name), names.own(name), names.aliased(name)
-    quotes = _read(own, name, as_of)
-    borrowed = _read(aliased, name, as_of) if aliased else {}
+    calendar = (catalogue.find(name) or Product()).calendar
+    quotes = _read(own, name, as_of, calendar)
+    borrowed = _read(aliased, name, as_of, calendar) if aliased else {}
     columns = [] if any(quotes.get(column) for column in PRICES) else [*borrowed]
     has_vols = any(not quote.is_spare for quote in quotes.get("vol", []))
     columns += ["vol"] if not has_vols and (quotes.get("future") or columns) else []
@@ -263,28 +270,33 @@ def _is_normal(listing: UnderlyingQuotes) -> bool:
     return has_negatives or any(quote.measure == "normal" for quote in vols)
 
 
-def _read(found: list[NamedRows], name: str, today: dt.date) -> dict[str, list[Quote]]:
+def _read(
+    found: list[NamedRows], name: str, today: dt.date, calendar: str
+) -> dict[str, list[Quote]]:
     quotes: dict[str, list[Quote]] = defaultdict(list)
     for rows in found:
-        doubts, mentions = tuple(rows.table.doubts), tuple(_mentions(rows.table))
+        doubts = (*rows.table.doubts, *dates_in_text(rows.table, calendar))
+        mentions = tuple(_mentions(rows.table))
         for column, each in read_quotes(rows.table, rows.numbers, name, rows.by_code).items():
             quotes[column] += (
                 [replace(q, doubts=q.doubts + doubts, mentions=mentions) for q in each]
                 if doubts or mentions
                 else each
             )
-    return {column: of_the_day(each, column, name, today) for column, each in quotes.items()}
+    return {
+        column: of_the_day(each, column, name, today, calendar) for column, each in quotes.items()
+    }
 
 
-def _mentions(table: MarketTable) -> Iterator[tuple[Unit, Note]]:
+def _mentions(table: MarketTable) -> Iterator[tuple[Unit, Stop]]:
     for text in table.texts:
         for unit in (unit for unit in units_in(text.words) if unit.is_money):
             cause = f"{table.source}: {text} speaks of {unit}, and is not read; put it in a header."
-            yield unit, Note("text", str(unit), cause)
+            yield unit, text_stop(text, cause)
 
 
 def _unused_mentions(listing: UnderlyingQuotes) -> Iterator[QuoteIssue]:
-    """Note a unit in a title or a name that the quotes are not taken in."""
+    """Doubt a unit in a title or a name that the quotes are not taken in."""
     used = listing.unit._replace(cents=listing.unit.cents or listing.factor != 1)
     for column in () if pair_of(listing.name) else (*PRICES, "vol"):
         quotes = (q for q in listing.quotes[column] if not q.unit.is_money)
@@ -300,12 +312,13 @@ def _note_alias(
     by_strike = [rows for rows in giving if rows.has_strike == (column == "vol")]
     others = listed(dict.fromkeys(rows.name for rows in by_strike or giving))
     listing.remarks.append(f"its {column}s are those of {others}")
-    if catalogue.is_settled(listing.name) and not built_in(listing.name):
-        cause = (
-            f"The market has no {column}s of {listing.name}, so those of {others} are used, as it "
-            "is like them."
+    name, product = listing.name, catalogue.find(listing.name) or Product()
+    if catalogue.is_settled(name) and not built_in(name) and not product.quotes:
+        cause = f"The market has no {column}s of {name}, but only of {others}; add them."
+        stop = Stop("alias", name, cause).offering(
+            f"it is priced as {others}", product_table(name), "quotes", product.code
         )
-        listing.issues.append(QuoteIssue(column, ALWAYS, Note("alias", listing.name, cause)))
+        listing.issues.append(QuoteIssue(column, ALWAYS, stop))
 
 
 def _add_product(listing: UnderlyingQuotes, catalogue: Catalogue, today: dt.date) -> None:
@@ -419,9 +432,8 @@ def _tell_cents_from_dollars(listing: UnderlyingQuotes, level: float, place: str
         listing.unit = listing.unit._replace(cents=not product.unit.cents)
         if not listing.unit.cents:
             return
-    cause = (
-        f"{place}: prices near {level:g} are unusual for {product.title} in {product.unit}, and "
-        "are used as they stand."
-    )
-    doubt = Note("unit", name, cause, Setting(product_table(name), "unit", str(listing.unit)))
-    listing.issues.append(QuoteIssue("future", ALWAYS, doubt))
+    cause = f"{place}: prices near {level:g} are unusual for {product.title} in {product.unit}"
+    stop = Stop("unit", name, f"{cause}; correct them, or put their unit into the header.")
+    table, unit = product_table(name), str(listing.unit)
+    stop = stop.offering(f"they are in {unit}", table, "unit", unit)
+    listing.issues.append(QuoteIssue("future", ALWAYS, stop))

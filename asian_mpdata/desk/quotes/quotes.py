@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from asian_mpdata._checks import unchecked
 from asian_mpdata.conventions.periods import Code
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Unit
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt, Stop
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.bumps import levels_of
@@ -22,6 +23,8 @@ from asian_mpdata.market.screening import EVERYWHERE, StrikeRange
 from asian_mpdata.market.spot import Curve, NormalVol
 
 ALWAYS, UNKNOWN_TIME = (-math.inf, math.inf), (-1.0, math.inf)
+#: The span of all times after today.
+TO_COME = (0.0, math.inf)
 # What counts as a usual spread, as a share of its larger leg.
 _SPREAD_SIZE = 0.1
 PRICES = ("spot", "forward", "future")
@@ -73,12 +76,12 @@ class Quote:
     is_at_the_money: bool = False
     #: Whether its strike is one of a header that is symmetric about 100, as percentages are.
     is_centred: bool = False
-    #: The units that the text around its table mentions, each with a note for if it is unused.
-    mentions: tuple[tuple[Unit, Note], ...] = ()
+    #: The units that the text around its table mentions, each with a stop for if it is unused.
+    mentions: tuple[tuple[Unit, Stop], ...] = ()
     unit: Unit = field(default_factory=Unit)
     #: Whether it counts only where no other table gives such quotes.
     is_spare: bool = False
-    doubts: tuple[Note, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 class QuoteIssue(NamedTuple):
@@ -86,16 +89,34 @@ class QuoteIssue(NamedTuple):
 
     It concerns trades that need `column` after the span's start, and up to its end.
 
-    A `Note` is passed on to them. Any other cause stops them.
+    A `Doubt` is passed on to them. Any other cause is their problem.
     """
 
     column: str
     span: tuple[float, float]
-    cause: Note | str
+    cause: Doubt | str
     #: The future that it is about, if all that is wrong is that it has no options.
     unquoted: str = ""
     #: The strikes that it could matter to.
     reach: StrikeRange = EVERYWHERE
+    #: Whether it concerns only averages, and no trade on one contract.
+    is_of_averages: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartOfPeriod(Stop):
+    """A stop for a quote of several months. It is no doubt to a trade that covers them all."""
+
+    months: frozenset[dt.date]
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnsureRates(Stop):
+    """A stop for rates that have two readings. It is no doubt where they give the same value."""
+
+    #: By time: how far apart the two zero rates are.
+    times: tuple[float, ...]
+    gaps: tuple[float, ...]
 
 
 @dataclass
@@ -204,6 +225,13 @@ class BuiltMarket:
     @property
     def parts(self) -> list["BuiltMarket"]:
         return self.joint.parts if self.joint else [self]
+
+    @cached_property
+    def as_one(self) -> "BuiltMarket":
+        """The same market, with futures that move as one."""
+        if self.joint or not getattr(self.market, "has_dynamics", False):
+            return self
+        return replace(self, market=unchecked(self.market, damping=0.0, decorrelation=0.0))
 
     def from_history(self, price: float) -> float:
         """A past price may be in cents, if the market's files are."""

@@ -12,9 +12,10 @@ from asian_mpdata.conventions.periods import Code, parse_period, tenor_end, year
 from asian_mpdata.desk.quotes.dates import QuoteDates
 from asian_mpdata.desk.quotes.quotes import UNKNOWN_TIME, Quote, bracketed
 from asian_mpdata.desk.quotes.tables import RATES, MarketTable
+from asian_mpdata.desk.quotes.unread import of_unread_cells
 from asian_mpdata.desk.quotes.values import Values
 from asian_mpdata.desk.schema.market import ROW_KINDS, VALUE_DATES, time_unit
-from asian_mpdata.desk.schema.notes import Note, Setting
+from asian_mpdata.desk.schema.notes import Stop
 from asian_mpdata.desk.schema.text import says_total
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.smiles import MAX_QUOTES
@@ -34,8 +35,8 @@ class Times:
     `by_code` says that the symbols of these rows are contracts' codes.
     """
 
-    def __init__(self, table: MarketTable, name: str, by_code: bool) -> None:
-        self._table, self._name = table, name
+    def __init__(self, table: MarketTable, by_code: bool) -> None:
+        self._table = table
         title = table.sheet.titles.get("expiry")
         self._unit, self._is_of_fixing = time_unit(title), key_of(title) == "fixingdate"
         self._is_prompt = key_of(title) in ("prompt", *VALUE_DATES)
@@ -101,14 +102,9 @@ class Times:
         return replace(quote, time=years_to(given, today), day=day, label=label)
 
     def _of_month(self, quote: Quote, row: Row) -> Quote:
-        """A future often ends in the month before its own, so the two must not be confused."""
+        """A month under the expiry is the contract's, although a future often ends before it."""
         code, label = self._contract(row, "expiry")
-        cause = (
-            f"{quote.place}: the expiry {label} shows only a month, and is taken as the "
-            "contract's month; head it contract if it is."
-        )
-        doubts = () if code.root or self._is_prompt else (Note("period", self._name, cause),)
-        return replace(quote, code=code, label=label, doubts=quote.doubts + doubts)
+        return replace(quote, code=code, label=label)
 
     def _unknown(self, quote: Quote, error: InputError) -> Quote:
         return replace(quote, between=UNKNOWN_TIME, flaw=f"{self._table.source}: {error}")
@@ -160,7 +156,7 @@ class _Reader:
         self._table, self._sheet, self._dates = table, table.sheet, dates
         own = table.sheet.conventions_of(numbers, table.across)
         self._conventions = own.or_else(table.conventions)
-        self._times = Times(table, name, by_code)
+        self._times = Times(table, by_code)
         self._values = Values(table, numbers, name, self._conventions)
 
     def of_row(self, number: int, columns: list[str]) -> Iterator[tuple[str, Quote]]:
@@ -176,11 +172,12 @@ class _Reader:
         ):
             return
         date, doubts = self._dates.of(number)
-        doubts += table.unread.doubts(number)
+        doubts += of_unread_cells(table.unread, number, table.source, "vol" in columns)
         if kind is None and not is_no_value(row.cells.get("kind")):
-            word, fault = row.shown("kind"), row.refusal("kind", "is unknown, and the row is read")
-            choice = Setting("values.kind", word, "future")
-            doubts.append(Note("column", word, f"{table.source}: {fault}", choice))
+            word, fault = row.shown("kind"), row.refusal("kind", "is unknown")
+            stop = Stop("column", f"kind {word}", f"{table.source}: {fault}")
+            stop = stop.offering("such rows are futures", "values.kind", word, "future")
+            doubts.append(stop.offering("they do not count", "values.kind", word, "other"))
         base = Quote(f"{table.source}: Row {number}", side=side, date=date, doubts=tuple(doubts))
         base = self._times.of_row(base, row)
         # A footer has words, and no number that could be a quote. Nor is a total one.

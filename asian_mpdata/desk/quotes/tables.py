@@ -23,9 +23,9 @@ from asian_mpdata.desk.schema.market import (
     sided_wing,
     wing_of,
 )
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Doubt
 from asian_mpdata.desk.schema.publishers import Publisher
-from asian_mpdata.desk.schema.text import Text, units_in
+from asian_mpdata.desk.schema.text import Text, titles_line, units_in
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, Conventions, Month, is_date, readings, text_of
@@ -85,7 +85,7 @@ class MarketTable:
         self.is_by_expiry = False
         #: The rows of text at its end, and the doubts that hold for all its quotes.
         self.footer: list[int] = []
-        self.doubts: list[Note] = []
+        self.doubts: list[Doubt] = []
         #: Its titles and footers, and the names of its sheet and its file.
         self.texts: list[Text] = []
         self._find_dates()
@@ -388,6 +388,7 @@ class MarketTable:
 
     def summary(self) -> Iterator[str]:
         first, *rest = self.sheet.summary(self.conventions)
+        rest += titles_line(self.sheet, [*self.sheet.above, *self.footer])
         wings = {(wing_of(self.sheet.header[at]) or ("strike",))[0] for at in self.across}
         axes = set(AXES) & self.sheet.places.keys() or wings
         how = "risk reversal and butterfly" if "reversal" in axes else " and ".join(sorted(axes))

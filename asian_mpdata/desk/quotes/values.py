@@ -10,17 +10,17 @@ from asian_mpdata.desk.quotes.quotes import Quote
 from asian_mpdata.desk.quotes.tables import MarketTable
 from asian_mpdata.desk.schema.book import DOUBTFUL_FRACTION
 from asian_mpdata.desk.schema.market import AXES, PLAIN_PRICES, PREMIUMS, wing_of
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import Stop
 from asian_mpdata.desk.schema.words import YES_OR_NO, measured, unit_of
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.smiles import STRADDLE, DeltaRule
 from asian_mpdata.tables.cells import Cell, Conventions, Percent, is_no_value, readings, text_of
 from asian_mpdata.tables.headers import key_of
-from asian_mpdata.tables.rows import Row
+from asian_mpdata.tables.rows import Row, says_percent
 
 # ── Whether bare rates and vols are percentages or fractions, settled for a column as a whole.
 
-#: Above this, a rate gets a note. Below it, a bare one looks like a fraction.
+#: Above this, a bare rate is in doubt. Below it, a bare one looks like a fraction.
 HIGH_RATE = 0.15
 
 
@@ -91,18 +91,12 @@ def rule_of(quotes: list[Quote], foreign_discount: float | None) -> DeltaRule:
     return DeltaRule(is_adjusted, foreign_discount)
 
 
-def unstated_type(quotes: list[Quote], expiry: float, name: str) -> Iterator[Note]:
-    wings = [q for q in quotes if q.axis in BY_DELTA and abs(q.at) != STRADDLE]
-    if not wings or any(q.delta_type for q in quotes) or not (pair := pair_of(name)):
-        return
-    basis, is_adjusted = usual = pair.usual_delta(expiry)
-    if usual != _DEFAULT:
-        kind = f"{basis} premium adjusted" if is_adjusted else basis
-        cause = (
-            f"{wings[0].place}: the deltas of {name} are taken as forward deltas, but its market "
-            f"usually quotes {kind} ones; add a column delta_type that says which they are."
-        )
-        yield Note("delta_type", name, cause)
+def with_usual_deltas(quotes: list[Quote], expiry: float, name: str) -> list[Quote]:
+    """Give one expiry's vols the kind of delta that their pair is quoted by, if they state none."""
+    has_wings = any(q.axis in BY_DELTA and abs(q.at) != STRADDLE for q in quotes)
+    if not has_wings or any(q.delta_type for q in quotes) or not (pair := pair_of(name)):
+        return quotes
+    return [replace(quote, delta_type=pair.usual_delta(expiry)) for quote in quotes]
 
 
 # ── The number that a row of a market table quotes, and where a vol lies on its smile.
@@ -156,23 +150,20 @@ class Values:
             scale = self._scale(column)
             is_difference = _is_difference(names[0]) or _is_difference(row.cells.get("delta"))
             values = [scale.read(row, name, is_difference) for name in names]
-            if scale.is_doubtful:
-                cause = (
-                    f"{quote.place}: {row.shown(names[0])} is taken as {100 * values[0]:g}%, as "
-                    "its header says; write the % sign if that is right."
-                )
-                doubts.append(Note("percent", self._name, cause))
+            doubts += self._of_scale(quote, row, names[0], scale, values[0])
         else:
             prices = [self._price(row, name, column) for name in names]
             values, unit = [price for price, _ in prices], prices[0][1]
         if values[-1] < values[0]:
             raise row.refusal(names[0], "is above the ask; correct one of them")
         if names[0] in ("last", "mid") and column in row.cells:
-            cause = (
-                f"{quote.place}: {row.titles[column]!r} has no price, so {row.titles[names[0]]!r} "
-                "stands in for it."
+            stand_in = row.titles[names[0]]
+            cause = f"{quote.place}: {row.titles[column]!r} has no price; fill it in."
+            stop = Stop(
+                "last", f"{self._name} {quote.label} on {quote.date or self._table.as_of}", cause
             )
-            doubts.append(Note("last", self._name, cause))
+            stop = stop.offering(f"all prices are to be {stand_in!r}", "columns", stand_in, column)
+            doubts.append(stop.confirmable(f"{stand_in!r} may stand in for this one"))
         rolls = row.word("roll_on_expiry", YES_OR_NO, "") if column == "future" else ""
         quote = replace(
             quote,
@@ -189,6 +180,21 @@ class Values:
         if quote.axis in BY_DELTA and not is_no_value(row.cells.get("delta_type")):
             return replace(quote, delta_type=row.read("delta_type", parse_delta_type))
         return quote
+
+    def _of_scale(
+        self, quote: Quote, row: Row, name: str, scale: Scale, value: float
+    ) -> Iterator[Stop]:
+        """Doubt a bare rate that is as likely on the other scale. A % sign leaves no doubt."""
+        is_high = scale.column == "rate" and not scale.is_percent and abs(value) > HIGH_RATE
+        is_bare = not isinstance(row.read(name, row.conventions.number), Percent)
+        if value and is_bare and (scale.is_doubtful or is_high):
+            number, title = row.amount(name), row.titles[name]
+            cause = (
+                f"{quote.place}: {number:g} under {title!r} could mean {number:g}% or "
+                f"{100 * number:g}%; write the % sign."
+            )
+            stop = Stop("percent", f"{self._name} under {title}", cause)
+            yield stop.confirmable(f"it means {100 * value:g}%")
 
     def _premium(self, quote: Quote, row: Row, names: list[str]) -> Quote:
         side = names[0].removesuffix("_bid")
@@ -221,8 +227,8 @@ class Values:
             for cell in self._table.filled(titles, rows):
                 with suppress(ValueError):
                     numbers.append(self._conventions.number(cell))
-            says_percent = any("%" in sheet.titles.get(t, "") and not readings(t) for t in titles)
-            self._scales[column] = Scale.of(column.removeprefix("par_"), numbers, says_percent)
+            is_said = any(says_percent(sheet.titles.get(t, "")) and not readings(t) for t in titles)
+            self._scales[column] = Scale.of(column.removeprefix("par_"), numbers, is_said)
         return self._scales[column]
 
     def _price(self, row: Row, name: str, column: str) -> tuple[float, Unit]:
@@ -285,10 +291,11 @@ class Values:
             is_centred = 100 in self._levels and low < 100 and low + high == 200
             if self._may_be_deltas():
                 cause = (
-                    f"{quote.place}: the headers from {low:g} to {high:g} are taken as strikes; if "
+                    f"{quote.place}: the headers from {low:g} to {high:g} could be strikes; if "
                     "they are deltas, head them as in 10P, 25P, ATM, 25C and 10C."
                 )
-                doubt = Note("far_strikes", f"{self._name} deltas", cause)
+                stop = Stop("far_strikes", f"{self._name} from {low:g} to {high:g}", cause)
+                doubt = stop.confirmable("they are strikes")
                 quote = replace(quote, doubts=(*quote.doubts, doubt))
             return replace(quote, axis="strike", at=float(at), is_centred=is_centred)
         if not 0 < low < 1 < high:
@@ -297,8 +304,9 @@ class Values:
                 "long table with the header moneyness or delta."
             )
         cause = (
-            f"{quote.place}: headers such as {100 * at:g}% are taken as shares of the forward, and "
-            "not of the spot."
+            f"{quote.place}: headers such as {100 * at:g}% could be shares of the forward or of "
+            "the spot; if they are of the spot, give the strikes themselves."
         )
-        doubt = Note("far_strikes", f"{self._name} moneyness", cause)
+        stop = Stop("far_strikes", f"{self._name} moneyness", cause)
+        doubt = stop.confirmable("they are shares of the forward")
         return replace(quote, axis="moneyness", at=float(at), doubts=(*quote.doubts, doubt))

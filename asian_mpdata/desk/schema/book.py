@@ -127,6 +127,7 @@ def _is_blank(name: str, cell: Cell) -> bool:
     if name in BOOK.dates and _NO_DATE.fullmatch(cell):
         return True
     is_word = name in ("calendar", "fixings", "target_ending") and text_of(cell) == "none"
+    is_word |= name in ("premium_amount", "premium_price") and text_of(cell) == "nan"
     is_sign = text_of(cell) in _NOT_APPLICABLE and name not in _NEVER_BLANK and not is_word
     return is_sign or is_null(cell)
 

@@ -13,6 +13,9 @@ from asian_mpdata.tables.formats import split_argument
 #: The keys that name one file, and those that name several, each with any underlying.
 PATHS = ("book", "moves", "previous_book", "theirs", "out", "plot", "draft")
 SOURCES = ("market", "history", "previous_market")
+#: The keys that say how a book is read. They have no flags.
+OF_THE_BOOK = ("end_dates", "repeated_ids", "own_quotes")
+WINDOWS_PATH = "write a Windows path in single quotation marks, or with forward slashes"
 _DATE_IN_PATH = re.compile(r"\{date(?::([^}]*))?\}")
 
 
@@ -23,6 +26,12 @@ def _is_text(value: object) -> bool:
 def _are_texts(value: Any) -> bool:
     many = value.values() if isinstance(value, Mapping) else value
     return _is_text(value) or (isinstance(value, list | Mapping) and all(map(_are_texts, many)))
+
+
+def _has_escape(value: Any) -> bool:
+    if isinstance(value, list | Mapping):
+        return any(map(_has_escape, value.values() if isinstance(value, Mapping) else value))
+    return any(character in "\b\f\n\r\t" for character in str(value))
 
 
 def _one_of(*words: str) -> tuple[Callable[[Any], bool], str]:
@@ -42,11 +51,14 @@ KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
         (lambda x: type(x) is dt.date or _is_text(x), "a date such as 2027-03-15"),
     ),
     **dict.fromkeys(
-        ("strict", "greeks", "implied_vol", "verbose"), (lambda x: type(x) is bool, "true or false")
+        ("strict", "greeks", "implied_vol", "verbose", "dynamics", "own_quotes"),
+        (lambda x: type(x) is bool, "true or false"),
     ),
     **dict.fromkeys(("total_in", "scheduler", "explain"), (_is_text, "text in quotation marks")),
     "column": (lambda x: isinstance(x, Mapping) or _are_texts(x), 'a list such as ["Px=price"]'),
     "missing": _one_of("refuse", "skip", "previous"),
+    "end_dates": _one_of("included", "excluded"),
+    "repeated_ids": _one_of("all", "last"),
     "sticky": _one_of("delta", "strike"),
     "tol": (lambda x: type(x) in (int, float) and 0 < x < math.inf, "a number above zero"),
     "jobs": _count(1, 1024),
@@ -66,6 +78,9 @@ def read_run(table: object) -> dict[str, Any]:
             raise InputError(f"[run] gives {key} twice; keep one.")
         if not KEYS[key][0](value):
             raise InputError(f"in [run], {spelt} cannot be {value!r}; write {KEYS[key][1]}.")
+        # Between double quotation marks, the backslash of a path such as books\new is an escape.
+        if key in (*PATHS, *SOURCES) and _has_escape(value):
+            raise InputError(f"in [run], {spelt} cannot be {value!r}; {WINDOWS_PATH}.")
         found[key] = value
     return found
 

@@ -15,8 +15,16 @@ from asian_mpdata.conventions.products import Catalogue
 from asian_mpdata.desk.schema import publishers
 from asian_mpdata.desk.schema.book import BOOK
 from asian_mpdata.desk.schema.market import MARKET, ROW_KINDS
-from asian_mpdata.desk.schema.notes import KINDS, Note, distinct
-from asian_mpdata.desk.schema.run_table import read_run
+from asian_mpdata.desk.schema.notes import (
+    KINDS,
+    RETIRED_KINDS,
+    Doubt,
+    Setting,
+    Stop,
+    Stopped,
+    distinct,
+)
+from asian_mpdata.desk.schema.run_table import WINDOWS_PATH, read_run
 from asian_mpdata.desk.schema.trade_types import (
     OWN_STRUCTURE,
     TRADE_TYPES,
@@ -31,6 +39,7 @@ from asian_mpdata.desk.schema.words import (
     OwnKind,
     as_phrase,
     is_instrument,
+    is_per,
     is_unit,
     parse_instrument,
 )
@@ -43,7 +52,7 @@ from asian_mpdata.tables.headers import Renames, key_of, rename_key
 TABLES = ("columns", "values", "products", "sheets", "accept", "defaults", "structures", "run")
 _COLUMNS = {*BOOK.columns, *MARKET.columns, *publishers.NAMES, "value"}
 _FREE_WORDS = ("underlying", "currency", "period", "contract", "expiry", "payment_lag")
-_NO_DEFAULT = ("id", "instrument", "per")
+_NO_DEFAULT = ("id", "instrument")
 _DEEPEST = 10
 _TOO_DEEP = f"its tables or lists are nested over {_DEEPEST} deep, as no setting is; flatten them."
 _CALENDARS = ("calendar", "payment_calendar")
@@ -62,6 +71,8 @@ class Settings:
     types: dict[str, TradeType] = field(default_factory=TRADE_TYPES.copy)
     #: The file as it was read.
     stated: dict[str, Any] = field(default_factory=dict)
+    #: The table `[run]`, with each key in its usual spelling.
+    run: dict[str, Any] = field(default_factory=dict)
     _sheets: set[str] = field(default_factory=set)
     _accepted: dict[str, bool] = field(default_factory=dict)
 
@@ -81,14 +92,39 @@ class Settings:
     def ignores_sheet(self, *titles: str) -> bool:
         return any(text_of(title) in self._sheets for title in titles)
 
-    def accepts(self, doubt: Note) -> bool:
-        """Whether a note is accepted. The setting that has the most of its first words decides."""
+    def accepts(self, doubt: Doubt) -> bool:
+        """Whether the settings silence a note, or have decided a stop.
+
+        For a note, the line of `[accept]` that has the most of its first words decides.
+        """
+        if isinstance(doubt, Stop):
+            lines = [answer.setting for answer in doubt.answers]
+            if doubt.kind in ("column", "sheet"):  # Their whole names are of one column or sheet.
+                lines.append(Setting("accept", doubt.name, True))
+            return any(map(self._confirms, lines))
         words = text_of(doubt.name).split() if self._accepted else []
         names = (" ".join(words[:count]) for count in range(len(words), 0, -1))
         return next((self._accepted[name] for name in names if name in self._accepted), False)
 
-    def open_among(self, doubts: Iterable[Note]) -> list[Note]:
-        return [doubt for doubt in distinct(doubts) if not self.accepts(doubt)]
+    def _confirms(self, line: Setting) -> bool:
+        """Whether the settings have this line. Other tables than these two change the reading."""
+        if line.table == "accept":
+            return self._accepted.get(text_of(line.key), False)
+        return line.table == "run" and self.run.get(line.key) == line.value
+
+    def open_among(self, doubts: Iterable[Doubt]) -> list[Doubt]:
+        """Give the stops that are not decided, and then the notes that are not silenced."""
+        stops_first = sorted(doubts, key=lambda doubt: not isinstance(doubt, Stop))
+        return [doubt for doubt in distinct(stops_first) if not self.accepts(doubt)]
+
+    def stops_among(self, doubts: Iterable[Doubt]) -> list[Stop]:
+        """Give the stops that are not decided."""
+        return distinct(x for x in doubts if isinstance(x, Stop) and not self.accepts(x))
+
+    def heed(self, doubts: Iterable[Doubt]) -> None:
+        """Raise `Stopped` if any of these doubts is a stop that is not decided."""
+        if stops := self.stops_among(doubts):
+            raise Stopped(stops)
 
     def _take(self, stated: Mapping[str, Any]) -> None:
         if _is_deeper(stated, _DEEPEST):
@@ -96,7 +132,7 @@ class Settings:
         if unknown := [key for key in stated if key not in TABLES]:
             tables = ", ".join(f"[{table}]" for table in TABLES)
             raise InputError(f"the key {unknown[0]!r} is unknown; use the tables {tables}.")
-        read_run(stated.get("run", {}))
+        self.run = read_run(stated.get("run", {}))
         self._take_columns(stated)
         for name, terms in _entries(stated, "structures", dict):
             try:
@@ -117,7 +153,7 @@ class Settings:
                 raise InputError(f'in [sheets], {title!r} cannot be {use!r}; "" ignores it.')
             self._sheets.add(text_of(title))
         for name, is_accepted in _entries(stated, "accept", bool):
-            if text_of(name).partition(" ")[0] not in KINDS:
+            if text_of(name).partition(" ")[0] not in (*KINDS, *RETIRED_KINDS):
                 raise InputError(
                     f"in [accept], {name!r} is no kind of note; start with {', '.join(KINDS)}."
                 )
@@ -142,6 +178,10 @@ class Settings:
         kind = (known and known.kind) or as_phrase(name)
         if not may_be_replaced(kind) or not kind:
             raise ValueError("that kind is built in, and is no structure; give another name")
+        if trade_type.extends not in ("", *self.types):
+            raise ValueError(
+                f"extends cannot be {trade_type.extends!r}; write {kinds_in_words(self.types)}"
+            )
         self.types[kind] = trade_type
         sides = {"": ""} | {x: side for side in SIDES for x in (side, *SIDES[side].split())}
         for own in (name, *trade_type.names):
@@ -184,13 +224,14 @@ class Settings:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(path.read_bytes())[0]
     try:
-        stated = tomllib.loads(decode(path.read_bytes())[0])
+        stated = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"it is not valid TOML ({error}); put quotation marks round each header and word, and "
-            "give each key once."
-        ) from None
+        remedy = "put quotation marks round each header and word, and give each key once"
+        if re.search("hex value|Unescaped|scalar value", str(error)):
+            remedy = WINDOWS_PATH
+        raise InputError(f"it is not valid TOML ({error}); {remedy}.") from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     if _is_deeper(stated, _DEEPEST):
@@ -227,6 +268,8 @@ def _remedy(column: str, ours: str) -> str:
         return "" if is_known else f"write {kinds_in_words()}"
     if column in ("unit", "price_unit") and not is_unit(ours):
         return "write a unit such as bbl, t/month, lots or USD/gal"
+    if column == "per" and not is_per(ours):
+        return "write month, day or total"
     if column in _CALENDARS:
         try:
             calendars.describe(ours)

@@ -2,26 +2,29 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+from asian_mpdata._words import listed
 from asian_mpdata.conventions.units import LOTS, Unit, parse_unit
-from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.tables.cells import Conventions, readings, text_of
+from asian_mpdata.desk.schema.notes import Stop
+from asian_mpdata.desk.schema.words import MILLIONS, OTHER_SCALES, THOUSANDS
+from asian_mpdata.tables.cells import Conventions, text_of
 from asian_mpdata.tables.raw import Cells
 from asian_mpdata.tables.sheets import Sheet
 
 PARTY = r"(client|customer|counterpart(y|ies)|cpty|ctpy|bank|broker|dealer|their)"
-_CHANGES_NUMBERS = re.compile(
-    r"\b(cents?|pence|usc|thousands?|millions?|000s?|lots|per (day|month)|a day|kb|bpd|pips|"
-    rf"basis points|bps|sold|sales|short|{PARTY}'?s?'? "
-    r"(side|view|viewpoint|point of view|perspective|positions?|direction|buys|sells)|"
-    r"[mk]{1,2}(bbls?|boe|bpd|gals?)|lakhs?|crores?)\b|"
-    r"\b(c|¢) ?/ ?(gal|lb|bu)|/ ?(d|day|month)\b"
+#: Words that say that the sides are another party's.
+THEIR_VIEW = re.compile(
+    rf"\b{PARTY}'?s?'? (side|view|viewpoint|point of view|perspective|positions?|direction|buys|"
+    r"sells|bought|sold)\b"
 )
-_SCALE = re.compile(r"\b(thousands?|millions?|000s?|[m]{1,2}(bbls?|boe|bpd|gals?))\b")
+#: Words that say that the numbers are in thousands, or on some other scale.
+SCALE = re.compile(
+    rf"(?<![\w.,-])({THOUSANDS}|{MILLIONS}|{OTHER_SCALES}|kb|kbpd|k(bbls?|gals?|boe))\b"
+)
 _TOTAL = re.compile(r"(.* )?(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b.*|net( position)?:?")
 _DATE = re.compile(
     r"(?<![\d.])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?(?:st|nd|rd|th)?"
@@ -66,19 +69,24 @@ def texts_of(sheet: Sheet, numbers: list[int]) -> list[Text]:
     return found + [Text(group, "The header") for group in unseen]
 
 
-def doubts_about_text(sheet: Sheet, numbers: list[int], source: str = "") -> Iterator[Note]:
-    """Titles and footers are labels, unless they could change what the numbers mean."""
-    name = Text(sheet.grid.title.replace("_", " "), "The sheet's name")
-    for text in [*texts_of(sheet, numbers), *[name] * bool(_SCALE.search(text_of(name.words)))]:
-        if words := _CHANGES_NUMBERS.search(text_of(text.words)):
-            yield Note(
-                "text", words[0], f"{source}{text} is not read; put any unit or side in a column."
-            )
-    for number in (number for number in numbers if number in sheet.above):
-        if sum(bool(readings(cell)) for cell in sheet.grid[number]) > 1:
-            text = Text(line_of(sheet.grid[number]), f"Row {number}")
-            cause = f"{source}{text} is not read; move it below the header."
-            yield Note("text", f"row {number}", cause)
+def text_stop(text: Text, cause: str) -> Stop:
+    """Give the stop for a title, a heading or a footer that could change a number."""
+    return Stop("text", text.words, cause).confirmable("it changes nothing")
+
+
+def stops_in_texts(texts: Iterable[Text], source: str, *words: re.Pattern[str]) -> Iterator[Stop]:
+    """Give a stop for each text around a table that has any of these words, or those of a scale."""
+    for text in texts:
+        plain = text_of(text.words.replace("_", " "))
+        if found := next(filter(None, (each.search(plain) for each in (SCALE, *words))), None):
+            cause = f"{source}: {text} speaks of {found[0]!r}; put that into a header or the cells."
+            yield text_stop(text, cause)
+
+
+def titles_line(sheet: Sheet, numbers: Sequence[int]) -> list[str]:
+    """Give the line of a summary that prints the text of these rows, if there are any."""
+    titles = [repr(line_of(sheet.grid[number])[:80]) for number in numbers]
+    return [f"Text around the table: {listed(titles, 5)}."] if titles else []
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,6 @@ command, and the cells that the cache of schedules may ignore. A new kind of tra
 or in `structures.toml` if it is made of calls, puts and swaps.
 """
 
-import math
 import tomllib
 from collections.abc import Callable, Mapping
 from itertools import chain
@@ -49,6 +48,8 @@ class PathType(NamedTuple):
     state: str = ""
     #: Whether its periods are monthly averages if it settles monthly.
     averages: bool = False
+    #: Those of `takes` that the market has no one convention for, so that a row must state them.
+    asks: tuple[str, ...] = ()
 
 
 class TradeType(NamedTuple):
@@ -61,7 +62,7 @@ class TradeType(NamedTuple):
     claims: tuple[str, ...] = ()
     #: Its columns of strikes, from the lowest strike to the highest, if they have such an order.
     rising: tuple[str, ...] = ()
-    #: What a buyer is taken to hold, where the market has no single convention.
+    #: What a buyer holds, where desks differ on that. A row must then say whose it is.
     holds: str = ""
     #: A kind with fewer legs. A row of that kind becomes this one if it gives the further strikes.
     extends: str = ""
@@ -128,7 +129,11 @@ STRIKE_COLUMNS = {
 #: Each is named after the term of `AsianOption` that it fills.
 CLAIM_COLUMNS = {
     "cap": PayoffColumn(
-        Column(loose="payoutcap payoffcap maxpayout maximumpayout maxpayoff", common_word=True),
+        Column(
+            loose="payoutcap payoffcap maxpayout maximumpayout maxpayoff",
+            doubtful="payoutlimit payofflimit",
+            common_word=True,
+        ),
         "The most that the option pays.",
     ),
     "digital": PayoffColumn(
@@ -142,7 +147,7 @@ CLAIM_COLUMNS = {
 }
 BARRIER_COLUMNS = {
     "barrier": PayoffColumn(
-        Column(loose="barrierlevel barrierprice", common_word=True),
+        Column(loose="barrierlevel barrierprice", doubtful="ko ki trigger", common_word=True),
         "The price that ends the option, or that brings it to life.",
     ),
     "barrier_type": PayoffColumn(
@@ -154,6 +159,9 @@ BARRIER_COLUMNS = {
         Column(loose="barrierstyle barriermonitoring barrierobservation", common_word=True),
         "Whether every fixing is tested, or only the last.",
         "fixings|last",
+    ),
+    "barrier_scope": PayoffColumn(
+        Column(), "On a strip, month says that a hit decides its own month alone.", "month"
     ),
     "rebate": PayoffColumn(
         Column(loose="barrierrebate", common_word=True),
@@ -203,6 +211,7 @@ AS_FUTURE = "future"
 OWN_STRUCTURE = "structure"
 
 _SIGNS = {"buy": 1, "sell": -1, "always buy": 1, "always sell": -1}
+_LARGEST_SIZE = 1_000_000
 _STRUCTURE_KEYS = ("legs", "rising", "names", "holds", "extends")
 
 
@@ -232,8 +241,11 @@ def _leg(terms: object) -> TypeLeg:
                 f"a leg's {key} cannot be {given.get(key)!r}; write {' or '.join(words)}"
             )
     size, side = given.get("size", 1), given["side"]
-    if isinstance(size, bool) or not isinstance(size, int | float) or not 0 < abs(size) < math.inf:
-        raise ValueError(f"a leg's size cannot be {size!r}; write a number that is not zero")
+    if type(size) not in (int, float) or not 0 < abs(size) <= _LARGEST_SIZE:
+        raise ValueError(
+            f"a leg's size cannot be {size!r}; write a number that is not zero, up to "
+            f"{_LARGEST_SIZE:,}"
+        )
     return TypeLeg(
         given["kind"], given["strike"], _SIGNS[side] * given.get("size", 1), "always" in side
     )
@@ -249,7 +261,9 @@ _TARGET = PathType(
     "gained",
     True,
 )
-_ACCUMULATOR = PathType(Accumulator, ("knock_out",), ("leverage",), "knocked out")
+_ACCUMULATOR = PathType(
+    Accumulator, ("knock_out",), ("leverage",), "knocked out", asks=("leverage",)
+)
 _BUILT_IN = tomllib.loads(Path(__file__).with_name("structures.toml").read_text("utf-8"))
 
 TRADE_TYPES = {

@@ -35,8 +35,10 @@ SIDES = {
 STATUSES = {
     "live": "active open confirmed verified booked valid validated executed done approved new "
     "amended matched outstanding cleared filled",
-    "cancelled": "canceled cancel cxl cxld void voided deleted rejected terminated expired matured "
+    "cancelled": "canceled cancel cxl cxld void voided deleted rejected terminated "
     "closed dead novated unwound settled inactive reversed",
+    # Such a trade counts until it is paid.
+    "expired": "matured",
 }
 BARRIER_TYPES = {
     f"{way}-and-{end}": f"{way}and{end} {way}-{end} {way}{end} {way}&{end} {way[0]}{end[0]}"
@@ -50,6 +52,7 @@ ENDINGS = {
     "exact": "targetexact partgain",
     "full": "targetfull inclusive fullgain",
 }
+BARRIER_SCOPES = {"month": "monthly eachmonth period", "strip": "all whole once"}
 YES_OR_NO = {"yes": "y true t 1 x", "no": "n false f 0"}
 #: By column. The settings may add a desk's own spellings.
 WORDS = {
@@ -61,13 +64,14 @@ WORDS = {
     "status": STATUSES,
     "barrier_type": BARRIER_TYPES,
     "barrier_test": BARRIER_TESTS,
+    "barrier_scope": BARRIER_SCOPES,
     "target_ending": ENDINGS,
     "roll_on_expiry": YES_OR_NO,
 }
 # Words that describe every trade which we price.
 _PLAIN = frozenset(
     "asian apo tapo option options opt average averageprice avg commodity financial otc "
-    "fixedprice fixedfloat fixedforfloating fixed costless zerocost producer".split()
+    "fixedprice fixedfloat fixedforfloating fixed costless zerocost producer producers".split()
 )
 _PHRASES = re.compile(
     rf"\b({'|'.join(sorted(chain(*_NAMES.values()), key=len, reverse=True))})\b|"
@@ -91,6 +95,8 @@ class Instrument(NamedTuple):
     side: str = ""
     is_balmo: bool = False
     is_option: bool = False
+    #: Whether it is said to be a producer's, which settles the legs of a collar.
+    is_producers: bool = False
 
 
 @lru_cache(maxsize=1024, typed=True)
@@ -110,7 +116,8 @@ def parse_instrument(cell: Cell) -> Instrument | None:
     is_option = bool(rest & {"option", "options", "opt", "apo", "tapo"})
     if is_option and any(TRADE_TYPES[kind].fixings for kind in kinds):  # An option on a future.
         return None
-    return Instrument(next(iter(kinds), ""), next(iter(sides), ""), bool(balmo), is_option)
+    kind, side = next(iter(kinds), ""), next(iter(sides), "")
+    return Instrument(kind, side, bool(balmo), is_option, bool(rest & {"producer", "producers"}))
 
 
 def is_instrument(cell: Cell) -> bool:
@@ -214,11 +221,50 @@ def unit_of(row: Row, name: str) -> Unit:
     return unit
 
 
+#: Words for a scale, in the languages whose months are read.
+THOUSANDS = r"thousands?|1?,?000s?|tsd|tausend\w*|milliers?|miles|milhares|migliaia|duizend\w*"
+MILLIONS = r"millions?|mio|millionen|millones|milh[oõ]es|milioni|miljoen\w*"
+# An M is a thousand to some desks and a million to others.
+OTHER_SCALES = r"m{1,2}(?:bbls?|boe|bpd|gals?|bd)|mm|mn|lakhs?|crores?|hundreds|billions?"
+_PER = {"day": r"daily|(per|a|/) ?d(ay)?", "month": r"monthly|(per|a|/) ?(month|mo|mth)"}
+_PER["total"] = "total|aggregate"
+
+
+@lru_cache(maxsize=1024)
+def stated_in_header(title: str) -> tuple[float, Unit]:
+    """Give the scale and the unit that stand anywhere in a header which was mapped by hand.
+
+    Raises:
+        ValueError: If it has a scale that is not certain, or several units.
+    """
+    text, unit = text_of(title.replace("_", " ")), split_header(title)[1]
+    if other := re.search(rf"\b({OTHER_SCALES}|bps?|basis points|pips)\b|\(m\)", text):
+        raise ValueError(f"stands under {other[0]!r}, whose scale is not certain; write it out")
+    scale = 1.0
+    if re.search(rf"\b({MILLIONS})\b", text):
+        scale = 1e6
+    elif not unit.thousands and re.search(rf"(?<![\w.,])({THOUSANDS}|k)\b", text):
+        scale = 1e3
+    for word in re.findall(r"[^\s,;:()\[\]]+", re.sub(r"(?i) ?/ ?| per ", "/", title)):
+        said = (
+            parse_unit(word) if len(word) > 2 and not word.lower().startswith("contract") else None
+        )
+        if said and (said.measure or said.cents) and not said.thousands:
+            if said.measure and unit.measure not in ("", said.measure):
+                raise ValueError(f"is said to be in both {unit} and {said}; keep one")
+            unit = said._replace(thousands=unit.thousands).over(unit)
+    per = [name for name, words in _PER.items() if re.search(rf"(?<![a-z])({words})\b", text)]
+    return scale, unit if unit.is_money else unit.over(Unit(per=per[0] if len(per) == 1 else ""))
+
+
 def measured(row: Row, name: str, others: Unit = NO_UNIT) -> tuple[float, Unit]:
     """An amount, with the unit that its cell, its format, its header and `others` give it."""
     if row.in_percent(name) and not readings(row.titles[name]):
         raise row.refusal(name, "stands under a percent sign; write the amount itself")
-    cell, units = row.cells.get(name), [others, split_header(row.titles.get(name))[1]]
+    cell, scale, of_header = row.cells.get(name), 1.0, split_header(row.titles.get(name))[1]
+    if name in row.chosen and name in row.titles:
+        scale, of_header = row.read(name, lambda _: stated_in_header(row.titles[name]))
+    units = [others, of_header]
     if name in row.suffixes:
         units.append(parse_unit(row.suffixes[name]) or NO_UNIT)
     if isinstance(cell, str) and readings(cell):
@@ -237,4 +283,4 @@ def measured(row: Row, name: str, others: Unit = NO_UNIT) -> tuple[float, Unit]:
             if unit.clashes_with(whole):
                 raise row.refusal(name, f"is said to be in both {whole} and {unit}; keep one")
             whole = whole.over(unit)
-    return row.amount(name), whole
+    return scale * row.amount(name), whole

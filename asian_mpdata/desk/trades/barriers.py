@@ -1,5 +1,6 @@
 """A row's barrier, and whether a past fixing has reached it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,9 +9,12 @@ from asian_mpdata.contracts.barriers import Barrier, Reached
 from asian_mpdata.contracts.options import Continuous, European
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.quotes.quotes import PriceScale
-from asian_mpdata.desk.schema.notes import Note, Setting, ignorable
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+)
 from asian_mpdata.desk.schema.trade_types import BARRIER_COLUMNS, TRADE_TYPES
-from asian_mpdata.desk.schema.words import BARRIER_TESTS, BARRIER_TYPES
+from asian_mpdata.desk.schema.words import BARRIER_SCOPES, BARRIER_TESTS, BARRIER_TYPES
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.desk.trades.legs import LegDates
 from asian_mpdata.desk.trades.payoffs import RowPrices, has_amount, stated, unused
@@ -19,12 +23,6 @@ from asian_mpdata.tables.rows import Row
 
 _EVERY_INSTANT = "continuous cont continuously instant everyinstant intraday anytime touch".split()
 _NOT_SUPPORTED = "is tested at every instant, which is not supported"
-EACH_MONTH = Note(
-    "meaning",
-    "barrier",
-    "Each month has a barrier of its own, so a hit decides that month alone; if it decides all "
-    "that remain, this is not the trade's value.",
-)
 
 
 class BookedBarrier(NamedTuple):
@@ -65,22 +63,23 @@ class BookedBarrier(NamedTuple):
 
 
 def read_barrier(
-    row: Row, kind: str, prices: RowPrices, spot: PriceScale, notes: list[Note]
+    row: Row, kind: str, prices: RowPrices, spot: PriceScale, doubts: list[Doubt]
 ) -> BookedBarrier | None:
     if not (given := stated(row, BARRIER_COLUMNS)):
         return None
-    if "barrier" not in given or not has_amount(row, "barrier", notes):
+    if "barrier" not in given or not has_amount(row, "barrier", doubts):
         if "barrier" in row.cells and meaning(row.cells.get("barrier_type"), BARRIER_TYPES):
             raise row.refusal("barrier", "is no level, but there is a barrier_type; give the level")
-        notes += unused(row, f"{kind} with no barrier", [x for x in given if x != "barrier"])
+        doubts += unused(row, f"{kind} with no barrier", [x for x in given if x != "barrier"])
         return None
     if "barrier_type" not in row.cells:
         title = row.titles["barrier"]
-        cause = (
-            f"{title!r} ({row.shown('barrier')[:40]}) is not read, and the value leaves it out; "
-            "add a column barrier_type."
-        )
-        notes.append(ignorable(title, cause))
+        cause = f"{title!r} ({row.shown('barrier')[:40]}) has no type; add a column barrier_type."
+        stop = Stop("column", title, cause)
+        for way in BARRIER_TYPES:
+            if way.startswith("up") == (prices.of("barrier") > spot.spot):
+                stop = stop.offering(f"all are {way}", "defaults", "barrier_type", way)
+        doubts.append(stop.offering("it is no barrier", "columns", title, ""))
         return None
     if kind not in TRADE_TYPES or not TRADE_TYPES[kind].claims:
         raise row.refusal("barrier", f"is not for a {kind}; clear it, or give each option a row")
@@ -88,12 +87,12 @@ def read_barrier(
     rebate = prices.difference("rebate") if "rebate" in given else 0.0
     if rebate < 0:
         raise row.refusal("rebate", "is negative; give what the option's buyer receives")
-    notes += checks.of_strike(level, spot, "barrier")
+    doubts += checks.of_strike(row, level, spot, prices.has_unit, "barrier")
     barrier = Barrier(row.word("barrier_type", BARRIER_TYPES), level, rebate=rebate)
-    return BookedBarrier(barrier, _tests_last(row, notes))
+    return BookedBarrier(barrier, _tests_last(row, doubts))
 
 
-def _tests_last(row: Row, notes: list[Note]) -> bool:
+def _tests_last(row: Row, doubts: list[Doubt]) -> bool:
     text = row.text("barrier_test")
     if text.replace(" ", "") in _EVERY_INSTANT:
         raise row.refusal("barrier_test", f"means that it {_NOT_SUPPORTED}; write fixings or last")
@@ -101,8 +100,21 @@ def _tests_last(row: Row, notes: list[Note]) -> bool:
         return row.word("barrier_test", BARRIER_TESTS, "fixings") == "last"
     word = row.shown("barrier_test")
     cause = (
-        f"The barrier_test {word!r} is taken as every fixing. Some desks mean every instant by it, "
-        "which is not supported, and under which a hit is more likely."
+        f"The barrier_test {word!r} could mean every fixing, or every instant, which is not "
+        "supported."
     )
-    notes.append(Note("meaning", word, cause, Setting("values.barrier_test", word, "fixings")))
+    stop = Stop("meaning", word, cause)
+    doubts.append(stop.offering("it means every fixing", "values.barrier_test", word, "fixings"))
     return False
+
+
+def of_scope(row: Row) -> Iterator[Stop]:
+    """Ask what a hit decides, on a strip whose months each have the barrier."""
+    unsupported = "a hit that decides the whole strip is not supported"
+    if (scope := row.word("barrier_scope", BARRIER_SCOPES, "")) == "strip":
+        raise row.refusal(
+            "barrier_scope", f"cannot be priced, as {unsupported}; use a PathContract"
+        )
+    if not scope:
+        stop = Stop("meaning", "barrier", f"It is a strip with a barrier, and {unsupported}.")
+        yield checks.asking(row, stop, "barrier_scope", {"a hit decides its own month": "month"})

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,19 +11,20 @@ from typing import NamedTuple
 from asian_mpdata._words import listed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.schema.book import layout_for, needed_columns
-from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, unread_sheet
-from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.schema.text import (
-    Text,
-    days_in,
-    doubts_about_text,
-    line_of,
-    texts_of,
+from asian_mpdata.desk.schema.book import BOOK, layout_for, needed_columns
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+    Stopped,
+    sheet_note,
+    sheet_stop,
 )
-from asian_mpdata.desk.schema.trade_types import STRIKES, Types
-from asian_mpdata.desk.schema.words import STATUSES, is_instrument
+from asian_mpdata.desk.schema.settings import Settings
+from asian_mpdata.desk.schema.text import Text, days_in, line_of, text_stop, texts_of, titles_line
+from asian_mpdata.desk.schema.words import is_instrument
 from asian_mpdata.desk.trades.reading import Trade, check_unfinished, read_trade
+from asian_mpdata.desk.trades.repeats import versions
 from asian_mpdata.desk.trades.sheets import (
     apply_title,
     apply_units,
@@ -31,58 +32,26 @@ from asian_mpdata.desk.trades.sheets import (
     is_heading,
     is_old,
     is_total_or_header,
+    looks_like_trades,
     without_needless,
 )
-from asian_mpdata.desk.trades.surroundings import Surroundings, side_in
+from asian_mpdata.desk.trades.status import asking_status, status_of, why_not_counted
+from asian_mpdata.desk.trades.strips import with_end_excluded
+from asian_mpdata.desk.trades.surroundings import Surroundings
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Conventions, is_no_value, meaning, text_of
+from asian_mpdata.tables.cells import readings, text_of
 from asian_mpdata.tables.formats import Source, naming, read_grids
-from asian_mpdata.tables.raw import cell_at
+from asian_mpdata.tables.headers import Renames
+from asian_mpdata.tables.raw import RawTable, cell_at
 from asian_mpdata.tables.rows import Row, RowError
 from asian_mpdata.tables.sheets import Sheet, header_score
 
-# ── Whether a trade counts on the valuation date.
-
-
-def why_not_counted(row: Row, today: dt.date, notes: list[Note]) -> Note | None:
-    shown, status = row.shown("status")[:40], meaning(row.cells.get("status"), STATUSES)
-    if status == "cancelled":
-        return Note("status", shown, f"Its status is {shown!r}, so it is not counted.")
-    if row.has("status") and status is None:
-        cause = f"Its status {shown!r} is neither live nor cancelled, and it is counted."
-        notes.append(Note("status", shown, cause, Setting("values.status", shown, "live")))
-    try:
-        if not is_no_value(row.cells.get("trade_date")) and _is_later(row, today):
-            cause = f"It is dated {row.date('trade_date')}, after {today}, so it is not counted."
-            return Note("trade_date", "", cause)
-    except RowError as error:
-        notes.append(ignorable(row.titles["trade_date"], f"It is counted as done; {error.cause}"))
-    return None
-
-
-def _is_later(row: Row, today: dt.date) -> bool:
-    """The order of day and month matters only if the answer hangs on it."""
-    orders = [row.conventions.or_else(Conventions(day_first=first)) for first in (True, False)]
-    days = [replace(row, conventions=order).date("trade_date") for order in orders]
-    return max(days) > today and row.date("trade_date") > today
-
-
-# ── A book's file: its sheets of trades, and each row read with all that is said of it.
-
-# Two rows with one id are legs of one deal, unless these agree too.
-_SAME_LEG = (
-    "id",
-    "underlying",
-    "kind",
-    "instrument",
-    "period",
-    "contract",
-    "expiry",
-    "averaging_start",
-)
-# An earlier run's problems, whose wording is all that its output keeps of them.
+# An earlier run's problems, whose causes its output does not hold. Their wording is all it keeps.
 _MISSHAPEN = re.compile(r"has \d+ cells for|is merged into|beside it under one header")
-_FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|notes?\b")
+_OUTSIDE_THE_ROW = re.compile(
+    r"row \d+ \(|the sheet|the header \(|cell [a-z]+\d+, under|stands under '"
+)
+_FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|doubts?\b")
 _STRUCK = Note("status", "struck through", "Its row is struck through, so it is not counted.")
 
 
@@ -101,19 +70,22 @@ class Book:
     """A file of trades, with the sheets that are read and the reasons why others are not."""
 
     path: Source
-    types: Types
+    settings: Settings
     sheets: list[Sheet] = field(default_factory=list)
     #: By title: why a sheet is not read.
     others: dict[str, str] = field(default_factory=dict)
     summary: list[str] = field(default_factory=list)
     _around: dict[Sheet, Surroundings] = field(default_factory=dict)
-    _on_text: dict[Sheet, list[Note]] = field(default_factory=dict)
-    _seen: dict[int, Entry] = field(default_factory=dict)
+    _on_text: dict[Sheet, list[Doubt]] = field(default_factory=dict)
+    _unread: dict[str, RawTable] = field(default_factory=dict)
+    #: The sheets that look like trades but cannot be read, each with the stop of all its rows.
+    _refused: dict[Sheet, Stop] = field(default_factory=dict)
+    _versions: dict[dt.date, dict[Entry, list[Entry]]] = field(default_factory=dict)
 
     @staticmethod
     def open(path: Source, settings: Settings, has_market: bool, premiums: bool = False) -> "Book":
         book, layout, refusals = (
-            Book(path, settings.types),
+            Book(path, settings),
             layout_for(premiums),
             list[tuple[int, int, InputError]](),
         )
@@ -142,13 +114,14 @@ class Book:
                     refusals.append((-score(grid.top()), len(refusals), error))
                     if grid.is_hidden or (grid and grid.title != "totals"):
                         book.others[grid.title] = "it is hidden." if grid.is_hidden else str(error)
+                        book._unread[grid.title] = grid
             if not book.sheets:
                 raise (
                     min(refusals)[2]
                     if refusals
                     else InputError("the settings ignore all its sheets; keep one.")
                 )
-        live = [s for s in book.sheets if not is_old(s)]
+        live = [s for s in book.sheets if not is_old(s.grid.title)]
         for sheet in [sheet for sheet in book.sheets if live and sheet not in live]:
             book.sheets.remove(sheet)
             book.others[sheet.grid.title] = (
@@ -178,17 +151,11 @@ class Book:
         general = [*sheet.above, *sorted({*text} - {*headings})[:20]]
         texts = texts_of(sheet, general)
         texts += [Text(sheet.grid.title, "The sheet's name")] if sheet.grid.title else []
-        sideless = [n for n in headings if not side_in(text_of(line_of(sheet.grid[n])))]
-        applied = dict(apply_units(sheet, texts))
-        self._on_text[sheet] = [
-            *apply_title(sheet, len(self.sheets) > 1),
-            *applied.values(),
-            *doubts_about_text(
-                sheet, [n for n in (*general, *sideless[:20]) if f"Row {n}" not in applied]
-            ),
-        ]
+        apply_units(sheet, texts)
+        self._on_text[sheet] = [*apply_title(sheet, len(self.sheets) > 1), *_above_header(sheet)]
         self._around[sheet] = Surroundings(sheet, texts, headings)
         first, *rest = sheet.summary()
+        rest += titles_line(sheet, general)
         if totals:
             rest.append(f"Totals or headers, and no trades: row {listed(sorted(totals))}.")
         if text:
@@ -226,9 +193,23 @@ class Book:
             {text_of(name): name for name in (*self.distinct("underlying"), *seconds)}.values()
         )
 
-    def forget_sheets(self, titles: Collection[str]) -> None:
-        """Stop reporting these sheets as unread, since they are read as something else."""
-        self.others = {title: why for title, why in self.others.items() if title not in titles}
+    def settle_other_sheets(self, is_read: Callable[[str], bool]) -> None:
+        """Forget the sheets that are read as something else, and stop those that look like trades.
+
+        The rows of those stay in the book, each with that problem, so that no total hides them.
+        """
+        self.others = {title: why for title, why in self.others.items() if not is_read(title)}
+        renames = self.settings.renames
+        for title, grid in self._unread.items():
+            if title in self.others and not is_old(title) and looks_like_trades(grid, renames):
+                sheet = _as_it_stands(grid, renames)
+                sheet.body = [n for n in grid if any(map(readings, grid[n]))]
+                cause = f"The sheet {title!r} looks like trades, but {self.others.pop(title)}"
+                self.sheets.append(sheet)
+                self._refused[sheet] = sheet_stop(title, cause)
+
+    def drop_refused_sheets(self) -> None:
+        self.sheets = [sheet for sheet in self.sheets if sheet not in self._refused]
 
     def row(self, entry: Entry) -> Row:
         """An output is written our way, which must not settle what its own run left in doubt."""
@@ -240,6 +221,11 @@ class Book:
         if fault := _MISSHAPEN.search(problem):
             cause = f"had misplaced cells in the run that wrote this file (it {fault[0]} …)"
             raise RowError(f"{cause}; put them right, and clear its problem.", number, " ")
+        if _OUTSIDE_THE_ROW.search(problem):
+            cause = (
+                "was stopped by a title, a sheet or a format in the file that this one came from"
+            )
+            raise RowError(f"{cause}; settle that, and clear its problem.", number, " ")
         if " could be " in problem or (problem and row.conventions.decimal_assumed):
             return replace(row, conventions=replace(row.conventions, decimal=None))
         return row
@@ -249,29 +235,74 @@ class Book:
     ) -> Trade | Note:
         """Give the trade, or why it does not count. It raises `Finished` if all of it is paid.
 
-        `row` is the entry's, if that has been edited.
+        `row` is the entry's, if that has been edited. A trade may have stops among its doubts. A
+        fault is raised as `Stopped` if the row has open questions too.
         """
         sheet, number = entry
-        row, around, notes = row or self.row(entry), self._around[sheet], list[Note]()
+        if sheet in self._refused:
+            raise Stopped([self._refused[sheet]])
+        row, around, doubts = row or self.row(entry), self._around[sheet], list[Doubt]()
+        today = context.today
+        if left_out := self._why_not_counted(entry, row, today, doubts):
+            return left_out
+        if left_out := self._of_versions(entry, today, doubts):
+            return left_out
+        if sheet.supplied:
+            row = without_needless(row, sheet.supplied)
+        if self.settings.run.get("end_dates") == "excluded":
+            row = with_end_excluded(row)
+        row, hints = around.with_style(row, doubts), around.hints(number, row)
+        try:
+            trade = read_trade(row, context, markets, hints, self.settings.types, doubts)
+        except InputError as error:
+            check_unfinished(row, context, markets)
+            if stops := self.settings.stops_among(
+                [*around.doubts(number, row, None, today), *doubts]
+            ):
+                raise Stopped(stops, error) from None
+            raise
+        doubts[:0] = around.doubts(number, row, trade, today)
+        doubts += [*self._on_text[sheet], *self._on_name(today)]
+        if row.has("status") and status_of(row) == "expired" and trade.legs[-1].timing.expiry > 0:
+            shown = row.shown("status")
+            stop = Stop("status", shown, f"Its status is {shown!r}, but it has not expired.")
+            doubts.append(asking_status(stop, shown))
+        for title, why in self.others.items():
+            doubts.append(sheet_note(title, f"The sheet {title!r} is not read, as {why}"))
+        return trade
+
+    def _why_not_counted(
+        self, entry: Entry, row: Row, today: dt.date, doubts: list[Doubt]
+    ) -> Note | None:
+        sheet, number = entry
         if sheet.grid.is_struck(number) or self._was_struck(entry):
             return _STRUCK
-        if left_out := why_not_counted(row, context.today, notes):
-            return left_out
-        hints = around.hints(number, row)
-        if sheet.supplied:
-            unread = hints.has_unread_size, hints.has_unread_side
-            row = without_needless(row, sheet.supplied, unread)
-        try:
-            trade = read_trade(row, context, markets, hints, self.types)
-        except InputError:
-            check_unfinished(row, context, markets)
-            raise
-        trade.notes[:0] = [*around.unread.doubts(number), *notes]
-        trade.notes.extend([*self._on_text[sheet], *around.doubts(number, row, trade)])
-        trade.notes.extend([*self._on_row(entry, row), *self._on_name(context.today)])
-        for title, why in self.others.items():
-            trade.notes.append(unread_sheet(title, f"The sheet {title!r} is not read, as {why}"))
-        return trade
+        return self._around[sheet].why_not_counted(number) or why_not_counted(row, today, doubts)
+
+    def _of_versions(self, entry: Entry, today: dt.date, doubts: list[Doubt]) -> Note | None:
+        """Doubt a row that may repeat another, or tell that a later version takes its place."""
+        if today not in self._versions:
+
+            def counts(each: Entry) -> bool:
+                row = each.sheet.unchecked_row(each.number)
+                return not self._why_not_counted(each, row, today, [])
+
+            self._versions[today] = versions((x for x in self if x.sheet in self._around), counts)
+        if not (others := self._versions[today].get(entry)):
+            return None
+        if self.settings.run.get("repeated_ids") == "last":
+            last = max(entry, *others, key=lambda x: (self.sheets.index(x.sheet), x.number))
+            cause = f"Row {self.label(last)} is a later version of it, so it is not counted."
+            return None if last == entry else Note("duplicate", "", cause)
+        cause = (
+            f"Row {self.label(others[0])} has the same id, and may be the same trade; remove one."
+        )
+        stop = Stop("duplicate", "", cause)
+        stop = stop.offering(
+            "the last row of a trade is its latest version", "run", "repeated_ids", "last"
+        )
+        doubts.append(stop.offering("all such rows count", "run", "repeated_ids", "all"))
+        return None
 
     def _was_struck(self, entry: Entry) -> bool:
         """An output keeps no formats, but its note says that a row was struck through."""
@@ -284,37 +315,24 @@ class Book:
     def _days_in_name(self) -> set[dt.date]:
         return days_in(self.path.stem) if isinstance(self.path, Path) else set()
 
-    def _on_name(self, today: dt.date) -> Iterator[Note]:
+    def _on_name(self, today: dt.date) -> Iterator[Doubt]:
         if self._days_in_name and max(self._days_in_name) < today:
             cause = f"The name {self.path.name} has a date before {today}, so it may lack trades."
             yield Note("stale", "book", cause)
 
-    def _of_same_id(self, entry: Entry, row: Row) -> Iterator[Note]:
-        """Note a row that repeats an earlier one, or may be another version of it."""
-        leg = tuple([text_of(row.cells[name]) for name in _SAME_LEG if name in row.cells])
-        strikes = [row.text(name) for name in STRIKES if name in row.cells]
-        sign = row.text("side"), (row.text("quantity") or row.text("lots")).startswith("-")
-        if (first := self._seen.setdefault(hash((*leg, *strikes)), entry)) != entry:
-            cause = f"Row {self.label(first)} has the same id and terms, and both are counted."
-            yield Note("duplicate", "", cause)
-            return
-        first = self._seen.setdefault(hash((leg, sign)), entry)
-        if first == entry and row.has("status"):
-            first = self._seen.setdefault(hash(leg[:1]), entry)
-            first = entry if text_of(first.text("status")) == row.text("status") else first
-        if first != entry:
-            cause = (
-                f"Row {self.label(first)} has the same id, and may be another version of this "
-                "trade; both are counted."
-            )
-            yield Note("duplicate", "version", cause)
 
-    def _on_row(self, entry: Entry, row: Row) -> Iterator[Note]:
-        if row.has("id"):
-            yield from self._of_same_id(entry, row)
-        if entry.sheet.grid.hides_errors and (empty := [n for n in row.cells if not row.has(n)]):
-            cause = (
-                f"Its {empty[0]} is empty, as an error such as #N/A looks in this format; save the "
-                "book as xlsx."
-            )
-            yield Note("blank", self.path.name, cause)
+def _above_header(sheet: Sheet) -> Iterator[Stop]:
+    """Doubt a row above the header that looks like a trade."""
+    for cells, number in ((sheet.grid[number], number) for number in sheet.above):
+        if sum(bool(readings(cell)) for cell in cells) > 1 and any(map(is_instrument, cells)):
+            text = Text(line_of(cells), f"Row {number}")
+            yield text_stop(text, f"{text} looks like a trade; move it below the header.")
+
+
+def _as_it_stands(grid: RawTable, renames: Renames) -> Sheet:
+    """Give a sheet that is no book, with the ids and the underlyings that it may have."""
+    columns = {name: BOOK.columns[name] for name in ("id", "underlying", "currency")}
+    try:
+        return Sheet(grid, replace(BOOK, columns=columns, telling=[*columns]), renames, 0)
+    except InputError:  # One of those headers is doubled.
+        return Sheet(grid, replace(BOOK, columns={}), renames, 0)

@@ -18,12 +18,15 @@ from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.dates import month_of
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import Note
-from asian_mpdata.desk.schema.trade_types import AS_FUTURE, TradeType, is_linear
-from asian_mpdata.desk.schema.words import EXERCISES
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+)
+from asian_mpdata.desk.schema.trade_types import AS_FUTURE, TradeType
+from asian_mpdata.desk.trades.averaging import with_contract_as_period
 from asian_mpdata.desk.trades.payoffs import is_stated, unused
 from asian_mpdata.errors import InputError
-from asian_mpdata.tables.cells import Cell, Month, is_date, meaning, text_of
+from asian_mpdata.tables.cells import Cell, Month, is_date, text_of
 from asian_mpdata.tables.rows import Row
 
 SPOT = "spot"
@@ -40,6 +43,8 @@ class Contract(NamedTuple):
     span: Span
     #: Its place among the futures that have not expired on that day, counted from 1.
     nearby: int = 1
+    #: The last trading day of its future, if it is on one.
+    last: dt.date | None = None
 
 
 def names_contract(cell: Cell) -> bool:
@@ -53,14 +58,14 @@ def forward_of_month(product: Product, month: dt.date) -> dt.date:
 
 
 def contracts_of(
-    row: Row, listing: UnderlyingQuotes, today: dt.date, is_option: bool, notes: list[Note]
+    row: Row, listing: UnderlyingQuotes, today: dt.date, is_option: bool, doubts: list[Doubt]
 ) -> list[Contract]:
     """Give the row's contract, or one for each month of its period."""
     name = "contract" if row.has("contract") else "period"
     try:
         if not listing.quotes["future"]:
             return _on_forwards(row, name, listing.product, today, is_option)
-        return _on_futures(row, name, listing, today, is_option, notes)
+        return _on_futures(row, name, listing, today, is_option, doubts)
     except InputError:
         raise
     except ValueError as error:  # A calendar lacks the year.
@@ -108,7 +113,7 @@ def _on_futures(
     listing: UnderlyingQuotes,
     today: dt.date,
     is_option: bool,
-    notes: list[Note],
+    doubts: list[Doubt],
 ) -> list[Contract]:
     product, quotes = listing.product, [q for q in listing.quotes["future"] if q.time is not None]
     ends = {day_of(quote.time or 0, today): quote for quote in quotes}
@@ -128,7 +133,7 @@ def _on_futures(
             )
         wanted = [(None, min(later))]
     else:
-        _check_root(row, name, listing, today, notes)
+        _check_root(row, name, listing, today, doubts)
         months = _months(row, name, today)
         listed = [m for m in months if is_option or m in by_month or [*product.listed((m, m))]]
         futures = {m: product.future_of_options(m) if is_option else m for m in listed or months}
@@ -147,7 +152,7 @@ def _on_futures(
             raise row.refusal("expiry", f"is not before its future's last day, {last}; correct it")
         label = ends[last].label if last in ends else f"{month:%b%y}"
         span = (month, month_end(month)) if month else (day, day)
-        found.append(Contract(label, day, span, _nearby(listing, [*ends], day, last)))
+        found.append(Contract(label, day, span, _nearby(listing, [*ends], day, last), last))
     return found
 
 
@@ -162,14 +167,17 @@ def _nearby(listing: UnderlyingQuotes, ends: list[dt.date], day: dt.date, last: 
 
 
 def _check_root(
-    row: Row, name: str, listing: UnderlyingQuotes, today: dt.date, notes: list[Note]
+    row: Row, name: str, listing: UnderlyingQuotes, today: dt.date, doubts: list[Doubt]
 ) -> None:
-    """Note a code whose letters are another product's, as in HON27 on crude oil."""
+    """Doubt a code whose letters are another product's, as in HON27 on crude oil."""
     root, product = parse_code(row.cells.get(name), today).root, listing.product
     own = {quote.code.root for quote in listing.quotes["future"]}
     if root and root not in {*own, product.code, *product.option_symbols, listing.name.upper()}:
-        cause = f"The contract {row.shown(name)} is taken as that month's future of {listing.name}."
-        notes.append(Note("alias", f"{root} {listing.name}", cause))
+        cause = (
+            f"The contract {row.shown(name)} has other letters than {listing.name}; correct one."
+        )
+        stop = Stop("alias", f"{root} {listing.name}", cause)
+        doubts.append(stop.confirmable(f"{root} is {listing.name}"))
 
 
 def with_contract(
@@ -178,12 +186,12 @@ def with_contract(
     trade_type: TradeType,
     context: ValuationDay,
     markets: Markets,
-    notes: list[Note],
+    doubts: list[Doubt],
 ) -> Row:
     """Give a future or a plain option the `fixings` and the `nearby` that lead to its contract."""
     if trade_type.fixings:
         is_said = row.has("fixings") and row.text("fixings") not in ("none", "last day")
-        notes += unused(row, kind, ["fixings"] * (is_said and "fixings" in row.titles))
+        doubts += unused(row, kind, ["fixings"] * (is_said and "fixings" in row.titles))
         has_futures = (
             markets.has(name := row.shown("underlying")) and markets.listing(name).quotes["future"]
         )
@@ -192,8 +200,9 @@ def with_contract(
                 "expiry", "is empty; give the forward's date, or book a swap or a future"
             )
         row = row.with_cells(fixings=trade_type.fixings)
+    row = with_contract_as_period(row)
     if not is_on_contracts(row):
-        notes += unused(row, "trade on an average", ["contract"] * row.gives("contract"))
+        doubts += unused(row, "trade on an average", ["contract"] * row.gives("contract"))
         return row
     unusual = (x for x in ("second_underlying", "second_nearby", "barrier") if is_stated(row, x))
     for column in (*unusual, *["fixings"] * bool(trade_type.path)):
@@ -201,14 +210,9 @@ def with_contract(
             column, "is not for a trade on one future; clear it, or give each leg a row"
         )
     extra = ("averaging_start", "averaging_end", "average_so_far", "nearby")
-    notes += unused(
+    doubts += unused(
         row, "trade on one future", [x for x in extra if x in row.titles and row.gives(x)]
     )
-    is_early = meaning(row.cells.get("exercise"), EXERCISES) in ("american", "bermudan")
-    if is_early and not is_linear(kind):
-        cause = "An option on a future is valued as European; early exercise would add a little."
-        notes.append(Note("solver", "exercise", cause))
-        row = row.with_cells(exercise=None)
     nearby = 1
     if markets.has(name := row.shown("underlying")) and row.text("fixings") != AS_FUTURE:
         last = contracts_of(row, markets.listing(name), context.today, True, [])[-1]

@@ -29,7 +29,10 @@ from asian_mpdata.conventions.periods import DAYS_A_YEAR, day_of, month_end, yea
 from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
 from asian_mpdata.desk.history.series import Prices, ValuationDay
 from asian_mpdata.desk.quotes.quotes import PriceScale
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+)
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.errors import InputError
@@ -132,10 +135,10 @@ def read_timing(
     context: ValuationDay,
     spot: PriceScale,
     level: Callable[[float], float],
-    notes: list[Note],
+    doubts: list[Doubt],
 ) -> LegDates:
     """`level` turns a price of the history into the market's unit."""
-    reader = _Reader(row, context, spot, level, notes)
+    reader = _Reader(row, context, spot, level, doubts)
     expiry, payment = (years_to(day, context.today) for day in expiry_and_payment(row))
     if context.paid_since is None and expiry < 0 and (payment < 0 or floats):
         # Past expiry, a fixed strike's payoff is known and still has a value until it is paid.
@@ -183,15 +186,15 @@ class _Reader:
         context: ValuationDay,
         spot: PriceScale,
         level: Callable[[float], float],
-        notes: list[Note],
+        doubts: list[Doubt],
     ) -> None:
         self.row, self.today, self.context = row, context.today, context
-        self.spot, self.level, self.notes = spot, level, notes
+        self.spot, self.level, self.doubts = spot, level, doubts
         self.past: list[Fixed] = []
 
     def option(self, strike: float | str, expiry: float, payment: float) -> AsianOption:
         mean = self.row.word("mean", MEANS, "arithmetic")
-        self.notes += checks.of_payment(expiry, payment)
+        self.doubts += checks.of_payment(self.row, expiry, payment)
         averaging = rounded(self._averaging(expiry, mean), mean, self.row)
         return AsianOption(
             "call",
@@ -263,7 +266,7 @@ class _Reader:
             fixed = price_on(prices, self._underlying(), self.today)
             if fixed is not None:
                 past, coming = [*past, Fixed(self.today, self.level(fixed))], coming[1:]
-                self.notes += [
+                self.doubts += [
                     *prices.doubts,
                     *prices.doubts_on(self._underlying(), [self.today]),
                     *checks.of_fixings(self._underlying(), past[-1:], self.spot),
@@ -279,7 +282,7 @@ class _Reader:
                     name, "clashes with --fixing-times and --past; give only one"
                 )
         past = [item.amount("past") for item in items(self.row, "past")]
-        self.notes += checks.of_listed_past(past, self.spot)
+        self.doubts += checks.of_listed_past(past, self.spot)
         return Discrete(
             [self._years(item, "fixing_times") for item in items(self.row, "fixing_times")],
             past=past,
@@ -321,7 +324,8 @@ class _Reader:
             raise self.row.refusal("calendar", str(error)) from None
         if years := incomplete_years(*window, calendar):
             cause = f"The calendar {calendar.upper()} may lack some holidays of {years[0]}."
-            self.notes.append(Note("calendar", f"{calendar.upper()} {years[0]}", cause))
+            stop = Stop("calendar", f"{calendar.upper()} {years[0]}", cause)
+            self.doubts.append(stop.confirmable("the ones that it has will do"))
         return dates
 
     def _underlying(self) -> str:
@@ -338,7 +342,7 @@ class _Reader:
             raise self.row.refusal(
                 "average_so_far", "is how a spreadsheet shows no mean; give the mean, or clear it"
             )
-        self.notes += checks.of_mean_so_far(mean, count, self.spot)
+        self.doubts += checks.of_mean_so_far(mean, count, self.spot)
         return mean
 
     def _past(self, frequency: str, start: float, end: float) -> list[Fixed]:
@@ -361,13 +365,19 @@ class _Reader:
             raise InputError(
                 f"There is no fixing of {name} on {dates[0]} or any other day; {remedy}."
             )
-        past = past_fixings(prices, name, dates, self.context.missing, self.notes)
+        past = past_fixings(prices, name, dates, self.context.missing, self.doubts)
         past = [replace(fixed, price=self.level(fixed.price)) for fixed in past]
         first, last = self._window(frequency, start, end)
         last = min(last, self.today - dt.timedelta(1)) if frequency == "daily" else last
         is_open = set(business_days(first, last, row.text("calendar")))
         closed = (day for day in planned_dates(frequency, first, last) if day not in is_open)
-        skipped = [d for d in closed if d < self.today and isinstance(prices.entries.get(d), float)]
-        self.notes += [*prices.doubts, *checks.of_fixings(name, past, self.spot)]
-        self.notes += checks.of_skipped_prices(name, skipped, row.text("calendar"))
+        # A price that only repeats the day before has been filled in.
+        skipped = [
+            day
+            for day in closed
+            if day < self.today and isinstance(price := prices.entries.get(day), float)
+            if price != prices.entries.get(day - dt.timedelta(1))
+        ]
+        self.doubts += [*prices.doubts, *checks.of_fixings(name, past, self.spot)]
+        self.doubts += checks.of_skipped_prices(row, name, skipped)
         return past

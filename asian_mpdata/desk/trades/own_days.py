@@ -4,15 +4,23 @@ ICE's rules for cracks call that non-common pricing.
 """
 
 import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
 from asian_mpdata.contracts.options import Discrete, OnOwnDays
+from asian_mpdata.conventions.calendars import business_days
+from asian_mpdata.conventions.periods import Span
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+)
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
+from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.legs import LegDates, as_decimal, read_timing, rounded
 from asian_mpdata.market.combinations import Spread
 from asian_mpdata.tables.rows import Row
@@ -21,27 +29,40 @@ from asian_mpdata.tables.rows import Row
 _DAYS_OF = dict.fromkeys(("COMEX", "CBOT", "CME"), "NYMEX")
 
 
-def has_own_days(row: Row, quoted: BuiltMarket, floats: bool, notes: list[Note]) -> bool:
-    """Whether a row's legs each fix on their own days. If they should but cannot, it is noted."""
+def _calendars_apart(row: Row, quoted: BuiltMarket) -> list[str]:
+    """Give the calendars of a spread's legs, if they differ and the row names none."""
     if not isinstance(quoted.priced, Spread) or row.has("calendar"):
-        return False
-    first, second = (part.listing for part in quoted.parts)
-    codes = first.product.calendar, second.product.calendar
-    if len({_DAYS_OF.get(code, code) for code in codes}) == 1:
+        return []
+    codes = [part.listing.product.calendar for part in quoted.parts]
+    return codes if len({_DAYS_OF.get(code, code) for code in codes}) > 1 else []
+
+
+def has_own_days(row: Row, quoted: BuiltMarket, floats: bool) -> bool:
+    """Whether a row's legs each fix on their own days."""
+    if not (codes := _calendars_apart(row, quoted)):
         return False
     is_plain = not (
         floats or row.has("average_so_far") or row.has("fixing_times") or row.has("past")
     )
     usual = "daily" if row.has("period") or not row.has("expiry") else "continuous"
     terms = row.word("fixings", FIXINGS, usual), row.word("exercise", EXERCISES, "european")
-    if is_plain and all(codes) and terms == ("daily", "european"):
-        return row.word("mean", MEANS, "arithmetic") == "arithmetic"
-    cause = (
-        f"Its fixings follow the calendar of {first.name}, though {second.name} has another; give "
-        "it a calendar."
-    )
-    notes.append(Note("calendar", f"{first.name} {second.name}", cause))
-    return False
+    is_arithmetic = row.word("mean", MEANS, "arithmetic") == "arithmetic"
+    return is_plain and all(codes) and terms == ("daily", "european") and is_arithmetic
+
+
+def of_one_calendar(row: Row, quoted: BuiltMarket, spans: Sequence[Span | None]) -> Iterator[Stop]:
+    """Ask for a calendar, if the legs must share one and theirs differ in any of these spans."""
+    if not (codes := _calendars_apart(row, quoted)):
+        return
+    with suppress(ValueError):
+        if all(x and business_days(*x, codes[0]) == business_days(*x, codes[1]) for x in spans):
+            return
+    names = [part.listing.name for part in quoted.parts]
+    cause = f"{' and '.join(names)} have other holidays, and this trade fixes on one calendar."
+    answers = {
+        f"it is that of {n}": code or "weekends" for n, code in zip(names, codes, strict=True)
+    }
+    yield asking(row, Stop("calendar", " ".join(names), cause), "calendar", answers)
 
 
 def either_calendar(quoted: BuiltMarket) -> str:
@@ -49,10 +70,10 @@ def either_calendar(quoted: BuiltMarket) -> str:
 
 
 def read_own_days(
-    row: Row, context: ValuationDay, quoted: BuiltMarket, notes: list[Note]
+    row: Row, context: ValuationDay, quoted: BuiltMarket, doubts: list[Doubt]
 ) -> LegDates:
     """Read each leg's fixings on its own calendar, and join them into one average."""
-    legs = [_of_leg(row, context, part, notes) for part in quoted.parts]
+    legs = [_of_leg(row, context, part, doubts) for part in quoted.parts]
     if faulty := [leg for leg in legs if leg.fault]:
         return faulty[0]
     coming = [set(_fixings(leg).times) for leg in legs]
@@ -79,12 +100,12 @@ def read_own_days(
     return replace(legs[0], option=option, past=past, calendar=calendar, own_days=tuple(legs))
 
 
-def _of_leg(row: Row, context: ValuationDay, leg: BuiltMarket, notes: list[Note]) -> LegDates:
+def _of_leg(row: Row, context: ValuationDay, leg: BuiltMarket, doubts: list[Doubt]) -> LegDates:
     name, calendar = leg.listing.name, leg.listing.product.calendar
     own = row.with_cells(
         underlying=name, nearby=leg.market.nearby, calendar=calendar, decimals=None
     )
-    return read_timing(own, False, context, leg.level, leg.from_history, notes)
+    return read_timing(own, False, context, leg.level, leg.from_history, doubts)
 
 
 def _fixings(leg: LegDates) -> Discrete:

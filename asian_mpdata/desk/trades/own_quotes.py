@@ -1,5 +1,7 @@
 """The market of one row: the desk's files, outranked by whatever the row itself gives."""
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from asian_mpdata._words import listed
@@ -12,10 +14,16 @@ from asian_mpdata.desk.quotes.quotes import (
     OwnQuotes,
     QuoteIssue,
     UnderlyingQuotes,
+    by_time,
 )
 from asian_mpdata.desk.quotes.values import HIGH_RATE
 from asian_mpdata.desk.schema.book import DOUBTFUL_FRACTION
-from asian_mpdata.desk.schema.notes import Note, ignorable
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+    column_stop,
+)
 from asian_mpdata.desk.trades import two_prices
 from asian_mpdata.desk.trades.legs import items, nearby_of
 from asian_mpdata.desk.trades.payoffs import RowPrices, priced
@@ -29,19 +37,19 @@ _SMALL = 2
 
 
 def market_of(
-    row: Row, context: ValuationDay, markets: Markets, notes: list[Note], is_swap: bool
+    row: Row, context: ValuationDay, markets: Markets, doubts: list[Doubt], is_swap: bool
 ) -> BuiltMarket:
     name, currency = row.shown("underlying"), row.text("currency").upper()
     has_price = row.has("spot") or row.has("forward")
     is_quoted = markets.has(name, by_any_name=not has_price)
     listing = markets.listing(name) if is_quoted else _own_listing(row, markets)
-    own = _own_quotes(row, context, RowPrices(row, listing, None, notes), notes)
+    own = _own_quotes(row, context, RowPrices(row, listing, None, doubts), doubts)
     pair = two_prices.pair_for(row, listing, markets)
     if not two_prices.is_spread(row):
         for column in filter(row.gives, ("weight", "second_weight")):
             if readings(row.cells[column]).get(".") != {"weight": 1}.get(column):
                 cause = f"Its {column} is not read, as it has no second_underlying."
-                notes.append(ignorable(row.titles.get(column, column), cause))
+                doubts.append(column_stop(row.titles.get(column, column), cause))
     elif pair or not is_quoted:
         remedy = "would need a fourth dimension in another currency" if pair else "needs a --market"
         raise InputError(
@@ -52,11 +60,11 @@ def market_of(
             raise row.refusal("forwards", "clashes with --market; give only one")
         currency = listing.unit.currency if pair else currency
         quoted = markets.quoted(name, currency, _checked(own, listing, is_swap), nearby_of(row))
-        _note_outranking(own, quoted, markets, notes)
+        doubts += _of_outranking(row, own, listing, quoted.currency, markets)
         if two_prices.is_spread(row):
             second = _second(row, markets, currency, own, is_swap)
-            return two_prices.spread_of(row, quoted, second, markets, is_swap, notes)
-        return two_prices.converted(row, quoted, pair, markets, is_swap, notes) if pair else quoted
+            return two_prices.spread_of(row, quoted, second, markets, is_swap, doubts)
+        return two_prices.converted(row, quoted, pair, markets, is_swap, doubts) if pair else quoted
     if row.gives("quanto"):
         raise row.refusal("quanto", "needs the underlying in the market; add it there")
     if nearby_of(row) > 1 and not row.has("forward"):
@@ -72,8 +80,7 @@ def market_of(
         issues.append(QuoteIssue("vol", ALWAYS, row.refusal("vol", "is empty; fill it in").cause))
     if rate is None:
         rate = markets.rate(currency, "", issues) if markets.files else row.fraction("rate", 1)
-    elif markets.rates:
-        notes.append(Note("own_quote", "rate", "The trade's own rate outranks the market's."))
+    doubts += _of_outranking(row, own, listing, currency, markets)
     forwards = _curve(row, "forwards", context) if row.has("forwards") else None
     if own.forward is not None and forwards:
         raise row.refusal("forwards", "clashes with --forward; give only one")
@@ -130,25 +137,30 @@ def _own_listing(row: Row, markets: Markets) -> UnderlyingQuotes:
     )
 
 
-def _own_quotes(row: Row, context: ValuationDay, prices: RowPrices, notes: list[Note]) -> OwnQuotes:
+def _own_quotes(
+    row: Row, context: ValuationDay, prices: RowPrices, doubts: list[Doubt]
+) -> OwnQuotes:
     spot = prices.of("spot") if row.has("spot") else None
     cell, forward = row.cells.get("forward"), None
     if spot is not None and row.has("forward") and is_no_value(cell) and not is_error(cell):
-        cause = f"The forward is {row.shown('forward')!r}, so the spot stands in for it."
-        notes += [Note("own_quote", "forward", cause)] if row.text("forward") != "-" else []
+        if row.text("forward") != "-":
+            cause = (
+                f"The forward is {row.shown('forward')!r}; fill it in, or clear it to use the spot."
+            )
+            doubts.append(Stop("own_quote", "forward", cause))
     elif row.has("forward"):
         forward = prices.of("forward")
-    rate, vol, carry = (_quote(row, n, context, notes) for n in ("rate", "vol", "dividend_yield"))
+    rate, vol, carry = (_quote(row, n, context, doubts) for n in ("rate", "vol", "dividend_yield"))
     if forward is not None and spot is not None and carry is not None:
+        title = row.titles.get("forward", "forward")
         cause = (
-            f"The 'Forward' of {forward:g} is not read, as the spot and the yield give one; clear "
-            "those to use it."
+            f"{title!r} ({forward:g}) is not read beside a spot and a yield; clear those to use it."
         )
-        notes.append(Note("own_quote", "forward", cause))
+        doubts.append(column_stop(title, cause))
         forward = None
     elif forward is not None and (spot is not None or carry is not None):
         cause = "The forward stands for all fixings to come, so the spot or yield is not used."
-        notes.append(Note("own_quote", "spot", cause))
+        doubts.append(Note("own_quote", "spot", cause))
         spot = carry = None
     if not row.gives("normal_vol"):
         return OwnQuotes(spot, forward, rate, vol, carry)
@@ -159,25 +171,43 @@ def _own_quotes(row: Row, context: ValuationDay, prices: RowPrices, notes: list[
     return OwnQuotes(spot, forward, rate, NormalVol(normal), carry)
 
 
-def _note_outranking(
-    own: OwnQuotes, quoted: BuiltMarket, markets: Markets, notes: list[Note]
-) -> None:
-    given = [name for name, quote in own._asdict().items() if quote is not None]
-    if "dividend_yield" in given and quoted.market.has_futures:
-        given.remove("dividend_yield")
-        cause = "The dividend_yield is not used, as futures need none."
-        notes.append(Note("own_quote", "dividend_yield", cause))
-    has = {
-        "rate": bool(markets.rates),
-        "vol": bool(markets.listing(quoted.listing.name).quotes["vol"]),
+def _of_outranking(
+    row: Row, own: OwnQuotes, listing: UnderlyingQuotes, currency: str, markets: Markets
+) -> Iterator[Doubt]:
+    """Doubt a row's own quote that differs from the market's, as it may be an old one."""
+    for name, quote in own._asdict().items():
+        if quote is None:
+            continue
+        if name == "dividend_yield" and listing.quotes["future"]:
+            yield Note("own_quote", name, "The dividend_yield is not used, as futures need none.")
+        elif title := row.titles.get(name) or row.titles.get(f"normal_{name}"):
+            level = quote.vol if isinstance(quote, NormalVol) else quote
+            theirs = _quoted(name, listing, currency, markets)
+            if not all(x is not None and math.isclose(x, level) for x in theirs):
+                stop = Stop("own_quote", title, f"Its own {name} of {level:g} is not the market's.")
+                stop = stop.offering("the market's is meant", "columns", title, "")
+                yield stop.offering("each row's own quotes are meant", "run", "own_quotes", True)
+
+
+def _quoted(
+    name: str, listing: UnderlyingQuotes, currency: str, markets: Markets
+) -> Iterable[float | None]:
+    """Give the market's numbers that a row's own quote would take the place of."""
+    if name == "rate":
+        return markets.rates.values(currency)
+    if name == "spot":
+        futures = by_time(listing.quotes["future"]).items()
+        first = [group[0].value for time, group in futures if time >= 0][:1]
+        return first or listing.prices("spot")
+    columns = {
+        "forward": ("future", "forward", "points"),
+        "dividend_yield": (name, "forward", "points"),
     }
-    if given := [name for name in given if has.get(name, True)]:
-        verb = "outrank" if given[1:] else "outranks"
-        cause = f"The trade's own {' and '.join(given)} {verb} the market's."
-        notes.append(Note("own_quote", " ".join(given), cause))
+    quotes = (quote for column in columns.get(name, (name,)) for quote in listing.quotes[column])
+    return (quote.value for quote in quotes if (quote.time or 0) >= 0)
 
 
-def _quote(row: Row, name: str, context: ValuationDay, notes: list[Note]) -> float | Curve | None:
+def _quote(row: Row, name: str, context: ValuationDay, doubts: list[Doubt]) -> float | Curve | None:
     if not row.has(name):
         return None
     if row.number is None and ":" in row.text(name):
@@ -186,20 +216,16 @@ def _quote(row: Row, name: str, context: ValuationDay, notes: list[Note]) -> flo
     if name == "vol" or not is_bare:
         return row.fraction(name, DOUBTFUL_FRACTION[name])
     value = row.fraction(name, DOUBTFUL_FRACTION[name], least=0)
-    if row.in_percent(name):
-        if 0 < abs(shown := row.amount(name)) < HIGH_RATE:
-            cause = (
-                f"The {name} of {shown:g} is taken as {shown:g}%, as its header says; write the % "
-                "sign."
-            )
-            notes.append(Note("percent", name, cause))
-        return value
-    if name == "rate" and abs(value) > HIGH_RATE and row.number is not None:
+    shown, title = row.amount(name), row.titles.get(name, name)
+    is_low = row.in_percent(name) and 0 < abs(shown) < HIGH_RATE
+    is_high = name == "rate" and not row.in_percent(name) and abs(value) > HIGH_RATE
+    if (is_low or is_high) and row.number is not None:
         cause = (
-            f"The rate of {value:g} is taken as {100 * value:g}%, which is over 15%; write the % "
-            "sign."
+            f"The {name} of {shown:g} could mean {shown:g}% or {100 * shown:g}%; write the % sign."
         )
-        notes.append(Note("percent", name, cause))
+        doubts.append(
+            Stop("percent", f"under {title}", cause).confirmable(f"it means {100 * value:g}%")
+        )
     return value
 
 

@@ -13,7 +13,11 @@ from asian_mpdata.contracts.paths import Path, PathContract
 from asian_mpdata.contracts.targets import TargetRedemption
 from asian_mpdata.conventions.periods import day_of, years_to
 from asian_mpdata.desk.quotes.quotes import PriceScale
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+)
 from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, PathType
 from asian_mpdata.desk.schema.words import ENDINGS
 from asian_mpdata.desk.trades import checks
@@ -86,7 +90,7 @@ def has_monthly_averages(kind: str, strip: Strip) -> bool:
 
 
 def read_path_terms(
-    row: Row, kind: str, prices: RowPrices, spot: PriceScale, notes: list[Note]
+    row: Row, kind: str, prices: RowPrices, spot: PriceScale, doubts: list[Doubt]
 ) -> dict[str, Any]:
     """Read the contract's own arguments, by their names in Python."""
     path_type, terms = cast(PathType, TRADE_TYPES[kind].path), dict[str, Any]()
@@ -95,19 +99,21 @@ def read_path_terms(
     for name in ("knock_in", "knock_out"):
         if name in path_type.needs or (name in path_type.takes and is_stated(row, name)):
             terms[name] = prices.of(name)
-            notes += checks.of_strike(terms[name], spot, name)
+            doubts += checks.of_strike(row, terms[name], spot, prices.has_unit, name)
     if "target" in path_type.needs:
         terms |= {"target": prices.difference("target"), "last": row.word("target_ending", ENDINGS)}
     if row.gives("gearing") and not row.gives("leverage"):
         cause = f"The gearing of a {kind} is taken as its leverage, which multiplies the losses."
-        notes.append(Note("meaning", "gearing", cause))
+        doubts.append(Note("meaning", "gearing", cause))
     elif is_stated(row, "gearing") and row.amount("gearing") != 1:
         raise row.refusal("gearing", f"is not for a {kind} that has a leverage; clear it")
     for name in (name for name in ("gearing", "leverage") if row.gives(name)):
         terms["leverage"] = row.fraction(name, _LARGEST_LEVERAGE)
-    if "leverage" not in terms and "leverage" in row.titles:
-        usual = cast(Any, path_type.contract).leverage
-        notes.append(Note("blank", "leverage", f"Its leverage is empty, and is taken as {usual}."))
+    if "leverage" not in terms and ("leverage" in row.titles or "leverage" in path_type.asks):
+        stop = Stop("blank", "leverage", "It does not say what its losses are multiplied by.")
+        doubts.append(
+            checks.asking(row, stop, "leverage", {"they count once": 1, "they count twice": 2})
+        )
     if is_stated(row, "spread"):
         raise row.refusal("spread", f"is not for a {kind}; put it into the strike")
     return terms

@@ -4,9 +4,18 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from asian_mpdata.conventions.units import NO_UNIT, Unit, parse_unit, price_in
+from asian_mpdata._words import joined
+from asian_mpdata.conventions.units import CURRENCIES, NO_UNIT, Unit, parse_unit, price_in
 from asian_mpdata.desk.quotes.quotes import PriceScale, UnderlyingQuotes, is_in_cents
-from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Setting,
+    Stop,
+    column_note,
+    column_stop,
+    product_table,
+)
 from asian_mpdata.desk.schema.trade_types import (
     CLAIM_COLUMNS,
     PATH_COLUMNS,
@@ -19,8 +28,10 @@ from asian_mpdata.desk.schema.trade_types import (
     without_extended,
 )
 from asian_mpdata.desk.schema.words import Instrument, measured, parse_instrument, unit_of
+from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.strikes import read_strikes
 from asian_mpdata.tables.cells import is_no_value
+from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row
 
 # ── A row's prices in the unit of its market.
@@ -56,24 +67,25 @@ class RowPrices:
     """
 
     def __init__(
-        self, row: Row, listing: UnderlyingQuotes, level: PriceScale | None, notes: list[Note]
+        self, row: Row, listing: UnderlyingQuotes, level: PriceScale | None, doubts: list[Doubt]
     ) -> None:
-        self._row, self._listing, self._notes = row, listing, notes
+        self._row, self._listing, self._doubts = row, listing, doubts
         self._spot = level and (level.size or abs(level.spot))
         self.unit = listing.unit
         self._is_stated = listing.states_cents
+        #: Whether the row has stated the unit of a price that was read.
+        self.has_unit = False
 
     def of(self, name: str) -> float:
         price, unit = priced(self._row, name)
         if unit == Unit():
             return self.level(price)
-        own = self.unit.currency or self._row.text("currency").upper()
+        own, self.has_unit = self.unit.currency or self._row.text("currency").upper(), True
         if said := other_currency(unit, own):
-            cause = (
-                f"The {name} is in {said}, and is taken as it stands against prices in {own}; if "
-                "the trade is paid in that currency, give it as the currency."
-            )
-            self._notes.append(Note("currency", f"{self._listing.name} {said}", cause))
+            cause = f"The {name} is in {said}, and the prices are in {own}; convert it."
+            stop = Stop("currency", f"{self._listing.name} {said}", cause)
+            answers = {f"it is paid in {said}": said} if said in CURRENCIES else {}
+            self._doubts.append(asking(self._row, stop, "currency", answers))
         if unit.cents and not self.unit.is_money:
             unit_of_market = Unit(cents=not is_in_cents(price, self._spot))
             self.unit = self.unit.over(unit_of_market)
@@ -136,7 +148,7 @@ class RowPrices:
             cause = (
                 f"Prices of {name} are in cents, so the value is in {money}, and not in {currency}."
             )
-            self._notes.append(
+            self._doubts.append(
                 Note("unit", name, cause, Setting(product_table(name), "unit", str(self.unit)))
             )
         return money
@@ -162,7 +174,7 @@ class BookedLeg(NamedTuple):
     is_always: bool = False
 
 
-def read_instrument(row: Row, types: Types, notes: list[Note]) -> Instrument:
+def read_instrument(row: Row, types: Types, doubts: list[Doubt]) -> Instrument:
     """Read what the row is from its kind, and from a second column such as Instrument."""
     names = [name for name in ("kind", "instrument") if row.has(name)] or ["kind"]
     said = {name: row.read(name, parse_instrument) for name in names}
@@ -182,33 +194,57 @@ def read_instrument(row: Row, types: Types, notes: list[Note]) -> Instrument:
     is_swaption = "swap" in kinds and any(each.is_option for each in known)
     if len(kinds) > 1 or len(sides) > 1 or is_swaption:
         raise row.refusal(names[-1], f"contradicts {row.shown(names[0])!r}; correct one of them")
-    notes += [_not_understood(row, name) for name in names if not said[name]]
+    doubts += [_not_understood(row, name) for name in names if not said[name]]
     kind = kinds.pop()
     # A swap that has a sold put needs vols, as the structure that it is.
     kind = _fullest(row, kind, types) if len(types[kind].legs) == 1 else kind
-    return Instrument(kind, next(iter(sides), ""), any(each.is_balmo for each in known))
+    is_balmo, is_producers = any(x.is_balmo for x in known), any(x.is_producers for x in known)
+    return Instrument(kind, next(iter(sides), ""), is_balmo, is_producers=is_producers)
 
 
 def read_payoffs(
-    row: Row, kind: str, types: Types, prices: RowPrices, notes: list[Note]
+    row: Row, kind: str, types: Types, prices: RowPrices, doubts: list[Doubt]
 ) -> list[BookedLeg]:
     """Read the legs that the table of trade types gives to this kind."""
     given = [name for name in STRIKES if name in row.cells and not is_no_value(row.cells[name])]
     trade_type = types[_fullest(row, kind, types)]
     used = (*path.needs, *path.takes) if (path := trade_type.path) else (_gearing_column(row),)
-    notes += unused(row, kind, [n for n in stated(row, PATH_COLUMNS) if n not in used])
+    doubts += unused(row, kind, [n for n in stated(row, PATH_COLUMNS) if n not in used])
     if len(trade_type.legs) > 1 or kind not in TRADE_TYPES:
-        return _structure(row, kind, trade_type, given, prices, notes)
+        return _structure(row, kind, trade_type, given, prices, doubts)
     (leg,) = trade_type.legs
     # Some systems fill the columns that a trade has no use for with zeros.
-    names = [name for name in ("strike", leg.strike_column) if name in given] or ["strike"]
+    names = [name for name in ("strike", leg.strike_column) if name in given]
+    names = (
+        names or [name for name in ("strike", leg.strike_column) if name in row.cells] or ["strike"]
+    )
     name = next((name for name in names if not _is_zero(row, name)), names[0])
     is_floating = leg.kind != "swap" and row.text(name) in ("floating", "float")
-    notes += unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
+    doubts += unused(row, kind, [n for n in given if row.text(n) != row.text(name)])
     strike = "floating" if is_floating else prices.of(name)
     return [
-        BookedLeg(leg.kind, strike, leg.size, _bound(row, kind, trade_type, strike, prices, notes))
+        BookedLeg(leg.kind, strike, leg.size, _bound(row, kind, trade_type, strike, prices, doubts))
     ]
+
+
+def of_holder(row: Row, instrument: Instrument, types: Types) -> Iterator[Stop]:
+    """Ask whose collar it is, unless the row's kind or the headers of its strikes say so."""
+    holds = types[_fullest(row, instrument.kind, types)].holds
+    put, call = (key_of(row.titles.get(name)) for name in ("put_strike", "call_strike"))
+    is_said = re.match("long|bought|purchased", put) or re.match("short|sold", call)
+    if not holds or instrument.is_producers or is_said:
+        return
+    kind, word = instrument.kind, row.shown("kind" if row.has("kind") else "instrument")
+    stop = Stop("collar", word, f"Desks differ on which legs the buyer of a {kind} holds.")
+    cases = {f"the buyer holds {holds}": f"producer {kind}"}
+    if f"consumer {kind}" in types:
+        cases["the buyer holds the call, and sells the put"] = f"consumer {kind}"
+    if row.number is None:
+        yield asking(row, stop, "kind", cases)
+        return
+    for case, meant in cases.items():
+        stop = stop.offering(case, "values.kind", word, joined(instrument.side, meant))
+    yield stop
 
 
 def _fullest(row: Row, kind: str, types: Types) -> str:
@@ -229,20 +265,14 @@ def _structure(
     trade_type: TradeType,
     given: list[str],
     prices: RowPrices,
-    notes: list[Note],
+    doubts: list[Doubt],
 ) -> list[BookedLeg]:
-    _bound(row, kind, trade_type, 0.0, prices, notes)
+    _bound(row, kind, trade_type, 0.0, prices, doubts)
     filled = [
         name for name in given if name in trade_type.strike_columns or not _is_zero(row, name)
     ]
     strikes, left = read_strikes(row, kind, trade_type, filled, prices.of_each)
-    if trade_type.holds:
-        cause = (
-            f"A bought {kind} is taken as {trade_type.holds}, as a producer holds it; a consumer's "
-            "is sold."
-        )
-        notes.append(Note("collar", "", cause))
-    notes += unused(row, kind, left)
+    doubts += unused(row, kind, left)
     return [
         BookedLeg(leg, strikes[name], size, None, is_always)
         for leg, name, size, is_always in trade_type.legs
@@ -250,11 +280,11 @@ def _structure(
 
 
 def on_plain_average(
-    row: Row, payoffs: list[BookedLeg], prices: RowPrices, notes: list[Note]
+    row: Row, payoffs: list[BookedLeg], prices: RowPrices, doubts: list[Doubt]
 ) -> list[BookedLeg]:
     """An option on gearing × the average + spread is some options on the average itself."""
     column = _gearing_column(row)
-    has_gearing, has_spread = (has_amount(row, name, notes) for name in (column, "spread"))
+    has_gearing, has_spread = (has_amount(row, name, doubts) for name in (column, "spread"))
     gearing = row.fraction(column, _LARGEST_GEARING) if has_gearing else 1.0
     spread = prices.difference("spread") if has_spread else 0.0
     if (gearing, spread) == (1, 0):
@@ -262,10 +292,11 @@ def on_plain_average(
     if gearing != 1 and column == "leverage":
         title = row.titles.get(column, "leverage")
         cause = (
-            f"{title!r} is read as gearing, so the trade is on {gearing:g} × the average; if it "
-            "multiplies the volume, put it into the quantity."
+            f"{title!r} could multiply the volume or the price; if it is the volume, multiply the "
+            "quantity by it, and clear it."
         )
-        notes.append(Note("meaning", title, cause, Setting("columns", title, "gearing")))
+        stop = Stop("meaning", title, cause)
+        doubts.append(stop.offering("it multiplies the average", "columns", title, "gearing"))
     if gearing == 0:
         raise row.refusal(column, "leaves nothing to average; give 1 for none, or clear it")
     name, found = "spread" if spread else column, []
@@ -304,14 +335,12 @@ def _bound(
     trade_type: TradeType,
     strike: float | str,
     prices: RowPrices,
-    notes: list[Note],
+    doubts: list[Doubt],
 ) -> tuple[str, float] | None:
     if row.cells.keys().isdisjoint(CLAIM_COLUMNS):
         return None
     names = [n for n in CLAIM_COLUMNS if row.text(n) not in _NONE]
-    given = [(n, prices.difference(n)) for n in names if has_amount(row, n, notes)]
-    for name in (name for name, amount in given if amount == 0):
-        notes.append(Note("blank", name, f"Its {name} of 0 is taken as none; clear it."))
+    given = [(n, prices.difference(n)) for n in names if has_amount(row, n, doubts)]
     if not (given := [(name, amount) for name, amount in given if amount]):
         return None
     name, amount = given[-1]
@@ -319,41 +348,44 @@ def _bound(
         raise row.refusal(name, f"clashes with the {given[0][0]}; give only one")
     if name not in trade_type.claims:
         raise row.refusal(name, f"is not for a {kind}; clear it, or give each option a row")
-    if name == "cap" and isinstance(strike, float) and 0 < strike < amount < 2 * strike:
-        cause = (
-            f"The cap of {amount:g} is taken as the most that it pays; if it is a price, give its "
-            "distance from the strike."
+    is_like_price = name == "cap" and isinstance(strike, float) and 0 < strike < amount < 2 * strike
+    if is_like_price and name in row.titles and name not in row.chosen:
+        cause = f"The cap of {amount:g} looks like a price; give its distance from the strike."
+        stop = Stop("strike", "cap", cause)
+        doubts.append(
+            stop.offering("it is the most that is paid", "columns", row.titles[name], name)
         )
-        notes.append(Note("strike", "cap", cause))
     return name, amount
 
 
-def has_amount(row: Row, name: str, notes: list[Note]) -> bool:
+def has_amount(row: Row, name: str, doubts: list[Doubt]) -> bool:
     """Under Spread, some desks name the strategy."""
     if not row.gives(name):
         return False
     if not (is_amount := bool(re.match(r"\W*\d|#|=", row.text(name)))):
-        notes.append(_not_understood(row, name))
+        doubts.append(_not_understood(row, name))
     return is_amount
 
 
-def _not_understood(row: Row, name: str) -> Note:
+def _not_understood(row: Row, name: str) -> Doubt:
     if row.number is None:  # A flag, unlike a file's column, was meant for this program.
         raise row.refusal(name, "is not understood; give a number, or leave it out")
-    title = row.titles[name]
-    cause = f"{title!r} ({row.shown(name)[:40]}) is not understood, and the value leaves it out."
-    return ignorable(title, cause)
+    title, shown = row.titles[name], row.shown(name)[:40]
+    if name == "spread" and not re.search(r"\d", shown):
+        return column_note(title, f"{title!r} ({shown}) is no amount, and is not read.")
+    return column_stop(title, f"{title!r} ({shown}) is not understood; correct it.")
 
 
 def _is_zero(row: Row, name: str) -> bool:
     return row.has(name) and not row.text(name).strip("0.,$€£ ")
 
 
-def unused(row: Row, kind: str, names: list[str]) -> Iterator[Note]:
+def unused(row: Row, kind: str, names: list[str]) -> Iterator[Stop]:
+    """Give a stop for each of these cells that is filled, although this kind has no use for it."""
     for name in (name for name in names if not _is_zero(row, name)):
         if row.number is None:
             raise row.refusal(name, f"is not for a {kind}; leave it out")
-        title = row.titles[name]
-        yield ignorable(
-            title, f"{title!r} ({row.shown(name)[:40]}) is not read, as a {kind} has no use for it."
-        )
+        if title := row.titles.get(name):  # A default is only for the rows that need it.
+            cause = f"{title!r} ({row.shown(name)[:40]}) is not read, as a {kind} has no use for it"
+            remedy = "give it as a barrier with a barrier_type" if "knock" in name else "clear it"
+            yield column_stop(title, f"{cause}; {remedy}, or correct the kind.")

@@ -6,43 +6,52 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from asian_mpdata.conventions.products import Product, by_name
-from asian_mpdata.conventions.units import LOTS, Unit, count_in, pair_of
+from asian_mpdata.conventions.units import LOTS, NO_UNIT, Unit, count_in, pair_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import Note, Setting, product_table
-from asian_mpdata.desk.schema.words import SIDES, measured, unit_of
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+    column_stop,
+    product_table,
+)
+from asian_mpdata.desk.schema.text import SCALE
+from asian_mpdata.desk.schema.words import SIDES, measured, split_header, unit_of
+from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.strips import Strip
-from asian_mpdata.tables.cells import meaning, readings
+from asian_mpdata.tables.cells import meaning, readings, text_of
 from asian_mpdata.tables.headers import key_of
 from asian_mpdata.tables.rows import Row, RowError
 
+# By the measure of a quantity: another that such a price is often per.
+_ALSO_QUOTED = {"gal": "bbl", "bbl": "gal", "lb": "t", "t": "lb", "therm": "MMBtu"}
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"}
 
 
 class Position(NamedTuple):
     """How much of a trade is held, and how that is shared among its months.
 
-    `units` are negative if short, and None where the row does not settle them.
+    `units` are negative if short.
     """
 
-    units: float | None
+    units: float
     #: For each month of the trade: how many of the price's measure one unit is.
     weights: list[float]
     #: The size as the row states it, such as 20 lots or 500 bbl/day.
-    stated: tuple[float, Unit] | None = None
+    stated: tuple[float, Unit] = (1.0, NO_UNIT)
     #: What the weights count, if that is known.
     measure: str = ""
     #: The sum of the weights, with those of the months that are paid.
     volume: float = 1.0
     #: Whether the size is in a pair's second currency, so that each strike divides it.
     is_in_money: bool = False
+    #: Whether the size was stated in thousands or millions.
+    is_scaled: bool = False
 
 
 class Hints(NamedTuple):
-    """What else is known of a row's position: from its kind, its unread cells and other rows."""
+    """What else is known of a row's position: from its kind, and from the other rows."""
 
     side: str = ""
-    has_unread_size: bool = False
-    has_unread_side: bool = False
     #: Which of "side", "size" and "unit" the other rows of its sheet state.
     usual: Collection[str] = ()
     #: The measures in which the sheet counts this row's underlying.
@@ -55,7 +64,7 @@ def read_position(
     strip: Strip,
     quoted: BuiltMarket,
     measure: str,
-    notes: list[Note],
+    doubts: list[Doubt],
     fixings: tuple[int, str] | None = None,
 ) -> Position:
     """`measure` is the one that prices are per, if it is known.
@@ -69,38 +78,49 @@ def read_position(
     elif row.has("quantity"):
         row.amount("quantity")
     try:
-        size, unit = _size(row, hints, product, notes)
+        size, unit = _size(row, hints, product, doubts)
+        if not fixings:
+            unit = _with_time(row, unit, strip, doubts)
         is_in_money = _is_in_second_currency(row, unit, quoted.listing.name)
         lot, own = _lot(row, product) if unit.measure == LOTS else (1.0, unit.measure)
-        measure = measure or _assumed_measure(own, hints, quoted, notes)
+        measure = measure or _assumed_measure(own, hints, quoted, doubts)
         each = lot * _count(own, measure, product)
         shares = _by_fixing(unit, *fixings) if fixings else _shares(row, unit, strip)
         weights = [each * share for share in shares]
         paid = _shares(row, unit, strip._replace(pieces=[*strip.paid])) if strip.paid else []
     except RowError as error:
-        notes.append(Note("position", "size", f"There is no position_value: {error.cause}"))
-        return Position(None, plain)
-    try:
-        side = _side(row, hints, size)
-    except RowError as error:
-        word = row.shown("side") if not meaning(row.cells.get("side"), SIDES) else ""
-        choice = Setting("values.side", word, "buy") if word else None
-        notes.append(
-            Note(
-                "position",
-                f"side {word}".strip(),
-                f"There is no position_value: {error.cause}",
-                choice,
-            )
-        )
-        return Position(None, weights)
+        doubts.append(Stop("position", error.cause, _sentence(error)))
+        return Position(1.0, plain)
+    side = _side(row, hints, size, doubts)
     if side == "buy" and size < 0:
         raise row.refusal(name, "is negative, but the side is buy; correct one of them")
     stated = (size, unit._replace(thousands=False))
     if not row.has("quantity") and row.has("lots"):
         stated = measured(row, "lots")[0], Unit(LOTS, unit.per)
     units, volume = -abs(size) if side == "sell" else size, sum(weights) + each * sum(paid)
-    return Position(units, weights, stated, measure, volume, is_in_money)
+    is_scaled = unit.thousands or bool(
+        name in row.chosen and SCALE.search(text_of(row.titles[name]))
+    )
+    return Position(units, weights, stated, measure, volume, is_in_money, is_scaled)
+
+
+def _sentence(error: RowError) -> str:
+    return error.cause[0].upper() + error.cause[1:]
+
+
+def _with_time(row: Row, unit: Unit, strip: Strip, doubts: list[Doubt]) -> Unit:
+    """Say for what time a strip's size is. Only our own headers are known to mean each month."""
+    if unit.per or strip.months == 1:
+        return unit
+    if row.has("per"):  # It is a default, which is for strips alone.
+        return unit.over(unit_of(row, "per"))
+    title = row.titles.get("quantity", "quantity")
+    is_ours = key_of(split_header(title)[0]) == "quantity"
+    if row.has("quantity") and not is_ours and unit.measure != LOTS:
+        cause = f"{title!r} does not say whether it is for each of the strip's months, or for all."
+        answers = {"it is for each month": "month", "it is the total": "total"}
+        doubts.append(asking(row, Stop("position", title, cause), "per", answers))
+    return unit
 
 
 def _is_in_second_currency(row: Row, unit: Unit, name: str) -> bool:
@@ -115,28 +135,32 @@ def _is_in_second_currency(row: Row, unit: Unit, name: str) -> bool:
     return currency == pair.quote
 
 
-def _side(row: Row, hints: Hints, size: float) -> str:
+def _side(row: Row, hints: Hints, size: float, doubts: list[Doubt]) -> str:
     if not row.has("side"):
         if "side" in hints.usual and not hints.side and size > 0:
-            raise row.refusal("side", "is empty, and other rows have one; fill it in")
-        if hints.has_unread_side and not hints.side:
-            raise RowError("a side was not read, as its header does not say whose it is.")
+            cause = "Its side is empty, and other rows have one; fill it in."
+            doubts.append(Stop("position", "side", cause))
         return hints.side
     text, title = row.text("side"), key_of(row.titles.get("side"))
     if text == "p" and title in ("ps", "purchasesale"):
         text = "buy"
     elif "fixed" in title and text in ("p", "pay", "r", "rec", "receive"):
         text = "buy" if text[0] == "p" else "sell"
-    side = meaning(text, SIDES) or row.word("side", SIDES)
-    if hints.side and side != hints.side:
+    if not (side := meaning(text, SIDES) or ""):
+        word = row.shown("side")
+        stop = Stop("position", f"side {word}", f"Its side {word[:40]!r} is unknown.")
+        for meant in SIDES:
+            stop = stop.offering(f"it means that we {meant}", "values.side", word, meant)
+        doubts.append(stop)
+    elif hints.side and side != hints.side:
         raise row.refusal("side", "contradicts the side within the kind; keep one")
     return side
 
 
-def _size(row: Row, hints: Hints, product: Product, notes: list[Note]) -> tuple[float, Unit]:
+def _size(row: Row, hints: Hints, product: Product, doubts: list[Doubt]) -> tuple[float, Unit]:
     said = unit_of(row, "unit")
     said = Unit() if said.is_money and said.measure else said  # That is the price's unit.
-    said = said.over(unit_of(row, "per"))
+    said = said.over(unit_of(row, "per")) if "per" in row.titles else said
     given, unit = measured(row, "quantity", said) if row.has("quantity") else (None, said)
     is_bare = given is not None and not (unit.measure or row.has("unit") or row.has("lots"))
     if is_bare and "unit" in hints.usual:
@@ -149,6 +173,7 @@ def _size(row: Row, hints: Hints, product: Product, notes: list[Note]) -> tuple[
         lots, own = measured(row, "lots", Unit(per=said.per))
         if own.is_money or own.measure not in ("", LOTS):
             raise row.refusal("lots", f"is in {own}; give it as the quantity")
+        lots *= 1000 if own.thousands else 1
         size, per_lot = _lot(row, product)
         if given is None:
             return lots * size, Unit(per_lot, own.per)
@@ -159,25 +184,27 @@ def _size(row: Row, hints: Hints, product: Product, notes: list[Note]) -> tuple[
         return math.copysign(lots * size, min(given, lots)), unit
     if given is not None:
         if row.has("lot_size") and unit.measure != LOTS:
-            cause = (
-                "The quantity is taken as units, and lot_size is not used; if it counts lots, "
-                "read it as lots with --column."
+            title, of_size = (row.titles.get(x, x) for x in ("quantity", "lot_size"))
+            stop = Stop(
+                "position", "lots", f"Beside a lot_size, {title!r} could count lots or units."
             )
-            notes.append(Note("position", "lots", cause))
+            stop = stop.offering("it counts lots", "columns", title, "lots")
+            if not unit.measure:
+                doubts.append(stop.offering("it counts units", "columns", of_size, ""))
         elif row.has("lots") and abs(row.amount("lots") * (product.lot_size or 0)) != abs(given):
-            cause = "The position is the quantity; lots are not used, as they have no lot_size."
-            notes.append(Note("position", "lots", cause))
+            title = row.titles.get("lots", "lots")
+            doubts.append(column_stop(title, f"{title!r} does not come to its quantity; keep one."))
         return given, unit
     if row.has("lots"):
         raise row.refusal("lots", "has no size; add a column lot_size, or give the product one")
     if row.has("lot_size"):
         raise row.refusal("lot_size", "has no lots to multiply; add a column lots")
-    if hints.has_unread_size:
-        raise RowError("the size of the trade was not read.")
     for name in (name for name in ("quantity", "lots") if name in row.cells and row.number):
         if "size" in hints.usual:
             raise row.refusal(name, "is empty, and other rows have a size; fill it in")
-        notes.append(Note("blank", "size", f"Its {name} is empty, so one unit is valued."))
+        if header := row.titles.get(name):
+            stop = Stop("blank", "size", f"Its {name} is empty; fill it in.")
+            doubts.append(stop.offering("one unit is to be valued", "columns", header, ""))
     return 1.0, unit
 
 
@@ -193,7 +220,7 @@ def _lot(row: Row, product: Product) -> tuple[float, str]:
     return product.lot_size, product.unit.measure
 
 
-def _assumed_measure(own: str, hints: Hints, quoted: BuiltMarket, notes: list[Note]) -> str:
+def _assumed_measure(own: str, hints: Hints, quoted: BuiltMarket, doubts: list[Doubt]) -> str:
     """Give the measure that prices are taken to be per, where nothing states it."""
     name, usual = quoted.listing.name, by_name(quoted.listing.name or "?") or Product()
     low, high = usual.usual_prices or (math.inf, 0)
@@ -210,13 +237,15 @@ def _assumed_measure(own: str, hints: Hints, quoted: BuiltMarket, notes: list[No
         likely = own
     # A row that gives its own price means that price to be per its own unit.
     if likely != own or any(quoted.listing.quotes.values()):
-        unit = quoted.listing.unit._replace(measure=likely, cents=bool(quoted.listing.unit.cents))
-        cause = (
-            f"Its quantity is in {own}, and the prices, which have no unit, are taken per {likely}."
+        stop = Stop(
+            "unit", name, f"Its quantity is in {own}, and the prices of {name} have no unit."
         )
-        notes.append(
-            Note("unit", f"{name} {likely}", cause, Setting(product_table(name), "unit", str(unit)))
-        )
+        for measure in dict.fromkeys((likely, own, _ALSO_QUOTED.get(own, own))):
+            unit = quoted.listing.unit._replace(
+                measure=measure, cents=bool(quoted.listing.unit.cents)
+            )
+            stop = stop.offering(f"they are per {measure}", product_table(name), "unit", str(unit))
+        doubts.append(stop)
     return likely
 
 

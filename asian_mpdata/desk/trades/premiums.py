@@ -3,9 +3,14 @@
 import datetime as dt
 from typing import NamedTuple
 
+from asian_mpdata._words import joined
 from asian_mpdata.conventions.banks import banking_calendar
 from asian_mpdata.conventions.calendars import business_days
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+)
+from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.schema.words import measured
 from asian_mpdata.desk.trades.payoffs import RowPrices, is_stated
 from asian_mpdata.desk.trades.positions import Position
@@ -25,34 +30,36 @@ class Premium(NamedTuple):
     day: dt.date | None = None
     fault: str = ""
     #: They are said only where the premium is used.
-    notes: tuple[Note, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 def read_premium(
-    row: Row, position: Position, prices: RowPrices, currency: str, is_one_option: bool
+    row: Row, kind: str, position: Position, prices: RowPrices, currency: str
 ) -> Premium | None:
-    if not (is_stated(row, "premium_amount") or is_stated(row, "premium_price")):
-        return None
-    notes = list[Note]()
+    names = [name for name in ("premium_amount", "premium_price") if is_stated(row, name)]
+    # NaN may be a failed formula, but is also how pandas writes that a swap has no premium.
+    if blank := [name for name in names if row.text(name) == "nan"]:
+        row = row.with_cells(**dict.fromkeys(blank))
+    if blank == names:
+        fault = "Its premium is not known, as its cell holds NaN; write the premium, or 0."
+        return Premium(None, currency, None, fault) if blank and not is_linear(kind) else None
+    doubts = list[Doubt]()
     try:
-        paid, currency = _paid_by_buyer(row, position, prices, currency, notes)
+        paid, currency = _paid_by_buyer(row, position, prices, currency)
+        day = _day(row, currency, doubts)
     except InputError as error:
         return Premium(
             None, currency, None, f"Its premium is not known: {getattr(error, 'cause', error)}"
         )
-    if paid < 0 and is_one_option:
-        cause = "Its premium is negative, and is taken as what the buyer pays all the same."
-        notes.append(Note("premium", "sign", cause))
-        paid = -paid
-    amount = round(paid if (position.units or 0) < 0 else -paid, 8) + 0.0
-    return Premium(amount, currency, _day(row, currency, notes), "", tuple(notes))
+    if kind in ("call", "put"):  # Whatever its sign, the buyer pays it.
+        paid = abs(paid)
+    amount = round(paid if position.units < 0 else -paid, 8) + 0.0
+    return Premium(amount, currency, day, "", tuple(doubts))
 
 
 def _paid_by_buyer(
-    row: Row, position: Position, prices: RowPrices, currency: str, notes: list[Note]
+    row: Row, position: Position, prices: RowPrices, currency: str
 ) -> tuple[float, str]:
-    if position.units is None:
-        raise InputError("the trade's size or side is not settled.")
     said, by_price = row.text("premium_currency").upper(), None
     if is_stated(row, "premium_price"):
         each = prices.difference("premium_price") * prices.to_currency
@@ -66,19 +73,20 @@ def _paid_by_buyer(
         raise row.refusal("premium_amount", f"is in {unit}; give one whole sum of money")
     own, amount = said or unit.currency or currency, amount * (1000 if unit.thousands else 1)
     if by_price is not None and own == currency and abs(abs(by_price / amount) - 1) > _ROUNDING:
-        cause = f"Its premium_amount is used, but its premium_price comes to {by_price:,.2f}."
-        notes.append(Note("premium", "amount", cause))
+        remedy = f"is not its premium_price, which comes to {by_price:,.2f}; keep one"
+        raise row.refusal("premium_amount", remedy)
     return amount, own
 
 
-def _day(row: Row, currency: str, notes: list[Note]) -> dt.date | None:
+def _day(row: Row, currency: str, doubts: list[Doubt]) -> dt.date | None:
+    if row.has("premium_date"):
+        return row.date("premium_date")
     try:
-        if row.has("premium_date") or not row.has("trade_date"):
-            return row.date("premium_date")
         traded, calendar = row.date("trade_date"), banking_calendar(currency) or ""
-        days = business_days(traded + dt.timedelta(1), traded + dt.timedelta(20), calendar)
-        return days[_USUAL_LAG - 1]
-    except InputError:
+    except InputError as error:
+        why = getattr(error, "cause", error) if row.has("trade_date") else ""
         cause = "Its premium has no date, and is taken as paid; give premium_date or trade_date."
-        notes.append(Note("premium", "date", cause))
+        doubts.append(Note("premium", "date", joined(cause, why and f"As it is, {why}")))
         return None
+    days = business_days(traded + dt.timedelta(1), traded + dt.timedelta(20), calendar)
+    return days[_USUAL_LAG - 1]

@@ -46,9 +46,9 @@ def notional(trade: Trade) -> float:
     """Give the size of the months that are left, times the first strike or else today's price."""
     legs, spot = trade.legs[:: len(trade.payoffs)], trade.quoted.level.spot
     if trade.path:
-        return abs((trade.units or 0) * legs[0].level * sum(x.weight for x in trade.path.coming))
+        return abs(trade.units * legs[0].level * sum(x.weight for x in trade.path.coming))
     each = sum(leg.weight * (spot if math.isnan(leg.level) else leg.level) for leg in legs)
-    return abs((trade.units or 0) * each)
+    return abs(trade.units * each)
 
 
 def shape_of(trade: Trade) -> Hashable:
@@ -61,7 +61,8 @@ def shape_of(trade: Trade) -> Hashable:
             trade.currency,
             bool(trade.strip.contracts),
             trade.strip.is_monthly,
-            stated and stated[1],
+            stated[1],
+            trade.style,
         ),
         *(timing.frequency, timing.option.mean, type(timing.option.exercise).__name__),
         *(trade.legs[0].strike == "floating", (trade.payoffs[0].bound or "-")[0]),
@@ -78,8 +79,6 @@ def _money(value: float) -> str:
 
 
 def _size(trade: Trade) -> str:
-    if trade.units is None or trade.position.stated is None:
-        return "An unsettled position"
     # Gearing is part of a leg's weight, as is the step from cents to the value's currency.
     scale = abs(trade.legs[0].weight / trade.position.weights[0])
     scale *= 100 if trade.price_unit.cents and not trade.is_in_cents else 1
@@ -140,11 +139,11 @@ def _payoff(trade: Trade) -> str:
         return joined(trade.kind, "at", _number(legs[0].level), per, _path_terms(trade.path.terms))
     if legs[1:]:
         held = (
-            f"{'long' if leg.weight * (trade.units or 1) > 0 else 'short'} {_leg(leg, per)}"
+            f"{'long' if leg.weight * trade.units > 0 else 'short'} {_leg(leg, per)}"
             for leg in legs
         )
-        return f"{trade.kind} ({', '.join(held)})"
-    style = "" if isinstance(option.exercise, European) else type(option.exercise).__name__
+        return joined(trade.style, f"{trade.kind} ({', '.join(held)})")
+    style = trade.style if isinstance(option.exercise, European) else type(option.exercise).__name__
     limit = option.cap and f"that pays at most {_number(option.cap)}"
     digital = option.digital and f"that pays {_number(option.digital)} or nothing"
     is_reversed = legs[0].weight < 0

@@ -14,23 +14,31 @@ from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.contracts.terms import read_terms
 from asian_mpdata.conventions.banks import banking_calendar
-from asian_mpdata.conventions.periods import day_of, years_to
+from asian_mpdata.conventions.periods import day_of, months_in, years_to
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
-from asian_mpdata.desk.quotes.quotes import BuiltMarket, QuoteIssue
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.quotes.quotes import BuiltMarket, PartOfPeriod, QuoteIssue
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+)
 from asian_mpdata.desk.schema.trade_types import AS_FUTURE, PAYOFF_COLUMNS
 from asian_mpdata.desk.schema.words import names_balmo
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.desk.trades.legs import LegDates, read_timing
-from asian_mpdata.desk.trades.own_days import either_calendar, has_own_days, read_own_days
+from asian_mpdata.desk.trades.own_days import (
+    either_calendar,
+    has_own_days,
+    of_one_calendar,
+    read_own_days,
+)
 from asian_mpdata.desk.trades.paths import (
     has_monthly_averages,
 )
 from asian_mpdata.desk.trades.payoffs import (
     RowPrices,
 )
-from asian_mpdata.desk.trades.strips import Finished, Strip, divide, stubs
+from asian_mpdata.desk.trades.strips import Finished, Strip, divide
 from asian_mpdata.desk.trades.two_prices import JointHistory
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.combinations import Combination
@@ -43,6 +51,8 @@ _NO_TIMING = frozenset(
     "id kind instrument strike quantity lots lot_size unit side gearing spread premium status "
     "trade_date per premium_amount premium_price premium_date premium_currency".split()
 ).union(PAYOFF_COLUMNS)
+# A stop names the header of one of these, or offers a default if there is none.
+_ASKED_OF = ("settles", "calendar", "payment", "period")
 _MOST_KEPT = 2000
 _SHORTLY = 1e-6  # years
 
@@ -53,7 +63,7 @@ class RowSchedule(NamedTuple):
     strip: Strip
     #: One for each of the strip's pieces.
     timings: list[LegDates]
-    notes: list[Note]
+    doubts: list[Doubt]
     issues: list[QuoteIssue]
     #: How many fixings are past, and how many left. A continuous average has no count.
     fixings: tuple[int, int] | tuple[None, None]
@@ -78,8 +88,8 @@ def schedule_of(
         floats,
         is_balmo,
         row.conventions,
-        row.titles.get("fixings"),
-        row.titles.get("averaging_end"),
+        *(row.titles.get(name) for name in _ASKED_OF),
+        "payment" in row.chosen,
         quoted.currency,
         quoted.identity,
         quoted.listing.name,
@@ -99,26 +109,27 @@ def _read_schedule(
     floats: bool,
     is_balmo: bool,
 ) -> RowSchedule:
-    notes = [*checks.of_dates(row, context.today), *checks.of_fixings_column(row, quoted)]
+    doubts: list[Doubt] = [*checks.of_dates(row, context.today)]
     listing, spot, today = quoted.listing, quoted.level, context.today
-    is_apart = has_own_days(row, quoted, floats, notes)
+    is_apart, as_booked = has_own_days(row, quoted, floats), row
     if not row.has("calendar"):
         row = row.with_cells(
             calendar=either_calendar(quoted) if is_apart else listing.product.calendar
         )
     if not row.has("payment_calendar"):
         row = row.with_cells(payment_calendar=banking_calendar(quoted.currency))
-    strip = divide(row, context, listing, is_balmo, notes)
-    notes += () if is_balmo else stubs(row, strip)
+    strip = divide(row, context, listing, is_balmo, doubts)
+    if not is_apart:
+        doubts += of_one_calendar(as_booked, quoted, [piece.span for piece in strip.pieces])
     if is_apart:
-        timings = [read_own_days(piece.row, context, quoted, notes) for piece in strip.pieces]
+        timings = [read_own_days(piece.row, context, quoted, doubts) for piece in strip.pieces]
     elif row.text("fixings") == AS_FUTURE:
-        timings = [_of_future(p.row, context, quoted, prices, notes) for p in strip.pieces]
+        timings = [_of_future(p.row, context, quoted, prices, doubts) for p in strip.pieces]
     else:
         if isinstance(whole := quoted.priced, Combination):
             context = replace(context, history=JointHistory(context.history, quoted, whole))
         timings = [
-            read_timing(p.row, floats, context, spot, prices.level, notes) for p in strip.pieces
+            read_timing(p.row, floats, context, spot, prices.level, doubts) for p in strip.pieces
         ]
     for part in quoted.parts:
         checks.check_covered(part, timings[-1].option, today)
@@ -131,20 +142,29 @@ def _read_schedule(
         for issue in issues_for(owner, timing.option)
         if owner is quoted or issue.reach == EVERYWHERE
         if not (row.text("fixings") == AS_FUTURE and issue.column == "rate" and quoted.contracts)
+        if not (issue.is_of_averages and strip.contracts) and not _covers(strip, issue.cause)
     )
     counted = [each for timing in timings if isinstance(each := timing.option.averaging, Discrete)]
     counts = sum(len(each.past) for each in counted), sum(len(each.times) for each in counted)
-    return RowSchedule(strip, timings, notes, list(issues), counts if counted else (None, None))
+    return RowSchedule(strip, timings, doubts, list(issues), counts if counted else (None, None))
+
+
+def _covers(strip: Strip, cause: Doubt | str) -> bool:
+    """Whether a trade is on all the months of a quote that stands for several."""
+    if not isinstance(cause, PartOfPeriod):
+        return False
+    spans = [piece.span for piece in strip.pieces if piece.span]
+    return cause.months <= {month for span in spans for month in months_in(span)}
 
 
 def _of_future(
-    row: Row, context: ValuationDay, quoted: BuiltMarket, prices: RowPrices, notes: list[Note]
+    row: Row, context: ValuationDay, quoted: BuiltMarket, prices: RowPrices, doubts: list[Doubt]
 ) -> LegDates:
     """A future is margined daily, so it is worth its price less its strike, with no discount."""
     time, market = years_to(day := row.date("expiry"), context.today), quoted.market
     has_rolled = isinstance(market, FuturesMarket) and market.roll_on_expiry
     if time < 0:
-        timing = read_timing(row, False, context, quoted.level, prices.level, notes)
+        timing = read_timing(row, False, context, quoted.level, prices.level, doubts)
         fault = f"The history has the next future on {day}, so this one's last price is not known."
         return replace(timing, fault=fault) if has_rolled else timing
     # It is still the first future an instant before its end.
@@ -217,5 +237,5 @@ def from_history(
         raise row.refusal("average_so_far", remedy) from None
     cause = f"The average_so_far is not used, as only the history tells whether the trade {what}."
     return schedule._replace(
-        notes=[*schedule.notes, Note("history", "average_so_far unused", cause)]
+        doubts=[*schedule.doubts, Note("history", "average_so_far unused", cause)]
     )

@@ -7,15 +7,36 @@ from dataclasses import replace
 from asian_mpdata.conventions.periods import parse_period
 from asian_mpdata.conventions.products import built_in
 from asian_mpdata.conventions.units import CURRENCIES, Unit, pair_of, parse_unit
-from asian_mpdata.desk.schema.book import PLAIN_ENDS, PLAIN_STARTS
-from asian_mpdata.desk.schema.notes import Note, Setting
-from asian_mpdata.desk.schema.text import PARTY, Text, days_in, says_total, stated_units, units_in
+from asian_mpdata.desk.quotes.unread import is_date_or_period
+from asian_mpdata.desk.schema.book import BOOK, PLAIN_ENDS, PLAIN_STARTS
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Setting,
+)
+from asian_mpdata.desk.schema.text import (
+    PARTY,
+    Text,
+    says_total,
+    stated_units,
+    text_stop,
+    units_in,
+)
 from asian_mpdata.desk.schema.trade_types import STRIKES
-from asian_mpdata.desk.schema.words import is_instrument, parse_instrument, split_header
+from asian_mpdata.desk.schema.words import (
+    SIDES,
+    STATUSES,
+    is_instrument,
+    parse_instrument,
+    split_header,
+)
+from asian_mpdata.desk.trades.averaging import ends_with
 from asian_mpdata.desk.trades.contracts import names_contract
-from asian_mpdata.desk.trades.surroundings import NOT_LIVE, side_in
-from asian_mpdata.tables.cells import Cell, is_date, month_named, readings, text_of
-from asian_mpdata.tables.headers import key_of, words_of
+from asian_mpdata.desk.trades.status import says_dead
+from asian_mpdata.desk.trades.texts import side_in
+from asian_mpdata.tables.cells import Cell, is_date, meaning, month_named, readings, text_of
+from asian_mpdata.tables.headers import Renames, key_of, words_of
+from asian_mpdata.tables.raw import RawTable
 from asian_mpdata.tables.rows import Row
 from asian_mpdata.tables.sheets import Sheet
 
@@ -71,6 +92,7 @@ def find_more_columns(sheet: Sheet) -> None:
     ):
         sheet.supplied["underlying"] = sheet.from_title["underlying"] = title
     _find_notional(sheet, free)
+    _find_term(sheet, free)
     months = sheet.distinct(places["period"]) if "period" in places else []
     years = [at for at, title in free.items() if key_of(title) in _YEARS]
     if years and months and not any(map(parse_period, months)):
@@ -106,22 +128,40 @@ def _find_notional(sheet: Sheet, free: dict[int, str]) -> None:
         sheet.read_as("quantity", found[0])
 
 
-def without_needless(row: Row, defaults: Mapping[str, Cell], unread: tuple[bool, bool]) -> Row:
-    """Take out the defaults that a row's own cells make needless.
+def _find_term(sheet: Sheet, free: dict[int, str]) -> None:
+    """A column such as Term is the period, if each expiry is at the end of that period."""
+    if "expiry" not in sheet.places or {"period", "averaging_start"} & {*sheet.places}:
+        return
 
-    `unread` says whether it has a size, and whether it has a side, that is not read.
-    """
+    def is_period(place: int, number: int) -> bool:
+        span = parse_period(sheet.cells(number)[place])
+        try:
+            expiry = sheet.conventions.date(sheet.cell(number, "expiry"))
+        except ValueError:
+            return False
+        return bool(span and expiry and ends_with(span[1], expiry))
+
+    for at, title in free.items():
+        if key_of(title) in BOOK.columns["period"].last_resort.split():
+            filled = [number for number in sheet.body if text_of(sheet.cells(number)[at])]
+            if filled and all(is_period(at, number) for number in filled):
+                sheet.read_as("period", at)
+                return
+
+
+def without_needless(row: Row, defaults: Mapping[str, Cell]) -> Row:
+    """Take out the defaults that a row's own cells make needless."""
 
     def is_own(name: str) -> bool:
         return name not in defaults and row.has(name)
 
     size = row.text("quantity") or row.text("lots")
-    has_size = unread[0] or "quantity" in row.titles or "lots" in row.titles
+    has_size = "quantity" in row.titles or "lots" in row.titles
     kinds = (parse_instrument(row.cells.get(name)) for name in ("kind", "instrument"))
     has_unit = split_header(row.titles.get("quantity"))[1].measure or "quantity" in row.suffixes
     needless = {name: any(map(is_own, rivals)) for name, rivals in _RIVALS.items()}
     needless |= {
-        "side": unread[1] or bool(re.search(r"^[-(]|-$", size)) or any(k and k.side for k in kinds),
+        "side": bool(re.search(r"^[-(]|-$", size)) or any(k and k.side for k in kinds),
         "unit": bool(has_unit or re.search("[a-df-z]", size)) or not row.has("quantity"),
         "settles": not (row.has("period") or row.has("averaging_start")),
         "lot_size": not row.has("lots") and row.text("unit") != "lots",
@@ -143,6 +183,22 @@ def is_heading(sheet: Sheet, number: int) -> bool:
     # A word with digits in it, alone in its column, is more likely a trade that was begun.
     begun = (sheet.text(number, name) for name in ("id", "period", "expiry"))
     return not any(re.fullmatch(r"\S*\d\S*", text) and not parse_period(text) for text in begun)
+
+
+def looks_like_trades(grid: RawTable, renames: Renames) -> bool:
+    """Whether a sheet that cannot be read has rows with numbers, and a kind, a side or a size."""
+    rows = grid.top()
+    headed = {name for row in rows for cell in row for _, name in BOOK.meanings(cell, renames)}
+    has_terms = bool(headed & {*STRIKES} and headed & {"quantity", "lots", "side"})
+    is_named = bool(side_in(text_of(grid.title)) or is_instrument(grid.title))
+    for row in rows:
+        texts = [cell for cell in row if isinstance(cell, str) and len(cell) > 1]
+        is_deal = is_named or any(is_instrument(x) or meaning(x, SIDES) for x in texts)
+        numbers, is_dated = sum(bool(readings(x)) for x in row), any(map(is_date_or_period, row))
+        is_foreign = not headed and numbers > 1 and any(map(built_in, texts))
+        if numbers and (has_terms or (is_dated and (is_deal or is_foreign))):
+            return True
+    return False
 
 
 def is_total_or_header(sheet: Sheet, number: int) -> bool:
@@ -171,21 +227,22 @@ def is_total_or_header(sheet: Sheet, number: int) -> bool:
 # ── What a sheet's title, and the text around its table, state of all its trades.
 
 
-def is_old(sheet: Sheet) -> bool:
+def is_old(title: str) -> bool:
     """Whether a sheet's title says that its trades do not count."""
-    title = sheet.grid.title
-    return bool(_OLD.intersection(words_of(title)) or NOT_LIVE.search(text_of(title)))
+    return bool(_OLD.intersection(words_of(title)) or says_dead(text_of(title)))
 
 
-def _unknown_words(sheet: Sheet) -> list[str]:
-    """Give the words of a sheet's title that are not plain, and name nothing in the sheet."""
-    title = sheet.grid.title
-    if built_in(title or "?") or pair_of(title) or parse_period(title) or days_in(title):
+def unknown_words(sheet: Sheet, title: str) -> list[str]:
+    """Give the words of a title or a heading that are not plain, and name nothing in the sheet."""
+    if built_in(title or "?") or pair_of(title) or parse_period(title):
         return []
 
     def is_known(word: str) -> bool:
         is_name = built_in(word) or pair_of(word) or month_named(word) or units_in(word.upper())
         is_term = is_instrument(word) or side_in(word) or word.upper() in CURRENCIES
+        is_term = (
+            is_term or meaning(word, STATUSES) == "live" or sheet.layout.knows(word, sheet.renames)
+        )
         return len(word) == 1 or word.isdigit() or word in _PLAIN or bool(is_name or is_term)
 
     unknown = [word for word in words_of(title) if not is_known(word)]
@@ -194,10 +251,10 @@ def _unknown_words(sheet: Sheet) -> list[str]:
     return [word for word in unknown if word not in held]
 
 
-def apply_title(sheet: Sheet, is_one_of_many: bool) -> Iterator[Note]:
-    """Take the side that a sheet's title states, or note what else the title may mean."""
+def apply_title(sheet: Sheet, is_one_of_many: bool) -> Iterator[Doubt]:
+    """Take the side that a sheet's title states, or say what else the title may mean."""
     title = sheet.grid.title
-    text, unknown = " ".join(words_of(title)), _unknown_words(sheet)
+    text, unknown = " ".join(words_of(title)), unknown_words(sheet, title)
     side, is_theirs = side_in(text), re.search(rf"\b{PARTY}", text)
     has_side = "side" in sheet.places or any(
         sheet.text(number, name)[:1] in "-("
@@ -209,21 +266,18 @@ def apply_title(sheet: Sheet, is_one_of_many: bool) -> Iterator[Note]:
     if side and not (has_side or is_theirs or unknown or text == "sales"):
         sheet.supplied["side"] = sheet.from_title["side"] = side
     elif (side and (is_theirs or not has_side)) or (is_theirs and "view" in text):
-        yield Note(
-            "sheet", title, f"The title of the sheet {title!r} may give a side, but is not read."
-        )
+        cause = f"The title of the sheet {title!r} may give a side; give each row our side."
+        yield text_stop(Text(title, "The sheet's name"), cause)
     elif is_one_of_many and unknown:
         cause = (
             f"The sheet {title!r} is counted, but its title is not understood; if its trades are "
             f"not live, set {Setting('sheets', title, '').line} in [sheets]."
         )
         yield Note("sheet", title, cause)
-    if is_old(sheet) and not is_one_of_many and re.search("cancel|expired|dead|deleted", text):
-        yield Note("sheet", title, f"The sheet {title!r} is counted, as it is the only one.")
 
 
-def apply_units(sheet: Sheet, texts: list[Text]) -> Iterator[tuple[str, Note]]:
-    """Put the units that texts state into the headers. Yield each such text's place and note."""
+def apply_units(sheet: Sheet, texts: list[Text]) -> None:
+    """Put the units that texts state into the headers."""
     for text in texts:
         for subject, unit in stated_units(text.words).items():
             names, column = (
@@ -237,5 +291,3 @@ def apply_units(sheet: Sheet, texts: list[Text]) -> Iterator[tuple[str, Note]]:
             if bare and column not in sheet.places:
                 for name in bare:
                     sheet.add_unit(name, unit)
-                cause = f"{text} is taken to give each {subject} the unit {unit}."
-                yield text.place, Note("text", str(unit), cause)

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from dateutil.relativedelta import relativedelta
+
 from asian_mpdata.conventions import periods
 from asian_mpdata.conventions.calendars import business_days
 from asian_mpdata.conventions.periods import Span, day_of, month_end, months_in
@@ -14,9 +16,16 @@ from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.dates import last_days
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import Note, Setting, ignorable, product_table
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Note,
+    Stop,
+    column_note,
+    column_stop,
+)
 from asian_mpdata.desk.schema.trade_types import AS_FUTURE
 from asian_mpdata.desk.schema.words import FIXINGS, SETTLES
+from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.contracts import Contract, contracts_of, is_on_contracts
 from asian_mpdata.desk.trades.legs import expiry_and_payment
 from asian_mpdata.errors import InputError
@@ -26,6 +35,7 @@ from asian_mpdata.tables.rows import Row
 
 _LONGEST_LAG = 250  # business days
 _MOST_MONTHS = 600
+_SHORT_STUB = 2  # business days
 
 
 class StripMonth(NamedTuple):
@@ -58,9 +68,9 @@ class Finished(Exception):
 
 
 def divide(
-    row: Row, context: ValuationDay, listing: UnderlyingQuotes, is_balmo: bool, notes: list[Note]
+    row: Row, context: ValuationDay, listing: UnderlyingQuotes, is_balmo: bool, doubts: list[Doubt]
 ) -> Strip:
-    strip = _divide(row, context.today, listing, is_balmo, notes)
+    strip = _divide(row, context.today, listing, is_balmo, doubts)
     last = max(_paid_on(piece, context.today) for piece in strip.pieces)
     # Flags, or a negative number of years, are more likely a slip than a trade that is over.
     is_dated = isinstance(strip.pieces[-1].row.date_or_years("expiry"), dt.date)
@@ -68,7 +78,7 @@ def divide(
     if context.paid_since is None and is_over and not _is_dated_after(row, last):
         raise Finished(last)
     if context.paid_since is None:
-        pieces = _unpaid(strip.pieces, context.today, notes) if strip.is_monthly else strip.pieces
+        pieces = _unpaid(strip.pieces, context.today) if strip.is_monthly else strip.pieces
     elif not (
         pieces := [p for p in strip.pieces if _paid_on(p, context.today) >= context.paid_since]
     ):
@@ -95,11 +105,11 @@ def _is_dated_after(row: Row, day: dt.date) -> bool:
 
 
 def _divide(
-    row: Row, today: dt.date, listing: UnderlyingQuotes, is_balmo: bool, notes: list[Note]
+    row: Row, today: dt.date, listing: UnderlyingQuotes, is_balmo: bool, doubts: list[Doubt]
 ) -> Strip:
     if is_on_contracts(row):
-        return _on_contracts(row, listing, today, notes)
-    span = _period(row, listing.product, is_balmo, notes)
+        return _on_contracts(row, listing, today, doubts)
+    span = _period(row, listing.product, is_balmo, doubts)
     if (
         span is None
         and not row.has("expiry")
@@ -112,40 +122,51 @@ def _divide(
     except InputError:
         if span:
             raise
-        cause = f"'settles' ({row.text('settles')}) is not read, as it is neither monthly nor once."
-        notes.append(ignorable(row.titles.get("settles", "settles"), cause))
+        title, said = row.titles.get("settles", "settles"), row.shown("settles")[:40]
+        cause = f"{title!r} ({said}) is not read, as it is neither monthly nor once."
+        is_lag = re.search(r"\d", said)
+        doubts.append(
+            column_stop(title, cause, "payment_lag") if is_lag else column_note(title, cause)
+        )
         settles = ""
     if span is None and settles != "monthly":
         window = _window(row, None, today) if row.has("averaging_start") else None
-        return Strip([StripMonth(_with_payment(row, today, notes), window)])
+        return Strip([StripMonth(_with_payment(row, today), window)])
     start, end = _window(row, span, today)
-    row = _with_usual_fixings(row, listing, notes)
-    if meaning(row.cells.get("fixings"), FIXINGS) == "last day":
-        return _on_last_days(row, (start, end), settles, listing, today, notes)
-    if settles != "monthly":
-        is_dated = row.has("averaging_start") and row.has("expiry")
-        if not settles and not is_dated and start.replace(day=1) != end.replace(day=1):
-            raise row.refusal(
-                "period" if row.has("period") else "averaging_end",
-                f"is longer than a month; give {row.label('settles')} as monthly, for a strip of "
-                "options, or as once, for one option on the whole average",
-            )
-        whole = _with_payment(_over(row, start, end, keep_expiry=True), today, notes)
-        return Strip([StripMonth(whole, (start, end))])
+    is_last_day = meaning(row.cells.get("fixings"), FIXINGS) == "last day"
+    if is_last_day and span and not row.has("averaging_end"):
+        end = span[1]  # Any expiry is that of a future, which ends before its month.
+    is_dated = row.has("averaging_start") and row.has("expiry") and not is_last_day
+    if not settles and not is_dated and start.replace(day=1) != end.replace(day=1):
+        stop = Stop(
+            "period", "settles", "It is longer than a month, and does not say how it settles."
+        )
+        answers = {"it is a strip of months": "monthly", "it is on one whole average": "once"}
+        doubts.append(asking(row, stop, "settles", answers))
+        settles = "monthly"
+    if is_last_day:
+        return _on_last_days(row, (start, end), settles, listing, today)
+    # A window of up to a month, such as a trade month, is one period.
+    is_one = start.replace(day=1) != end.replace(day=1) and end < start + relativedelta(months=1)
+    if settles != "monthly" or is_one:
+        whole = _with_payment(_over(row, start, end, keep_expiry=True), today)
+        return Strip([StripMonth(whole, (start, end))], is_monthly=settles == "monthly")
     spans = [(max(day, start), min(month_end(day), end)) for day in months_in((start, end))]
     if not 0 < len(spans) <= _MOST_MONTHS:
         raise row.refusal("settles", f"needs from 1 to {_MOST_MONTHS} months; check the dates")
-    pieces = [StripMonth(_with_payment(_over(row, *each), today, notes), each) for each in spans]
+    pieces = [StripMonth(_with_payment(_over(row, *each), today), each) for each in spans]
     return Strip(pieces, len(pieces), True)
 
 
-def _on_contracts(row: Row, listing: UnderlyingQuotes, today: dt.date, notes: list[Note]) -> Strip:
+def _on_contracts(
+    row: Row, listing: UnderlyingQuotes, today: dt.date, doubts: list[Doubt]
+) -> Strip:
     """Each month is on one day's price. A future is settled on its last day, with no lag."""
     is_future, pieces = row.text("fixings") == AS_FUTURE, []
-    contracts = contracts_of(row, listing, today, not is_future, notes)
+    contracts = contracts_of(row, listing, today, not is_future, doubts)
     if len({each.nearby for each in contracts}) > 1:
         raise row.refusal("period", "has options that differ in their futures; give each a row")
-    for _, day, span, nearby in contracts:
+    for _, day, span, nearby, _ in contracts:
         cells: dict[str, Cell] = {"averaging_start": day, "averaging_end": day, "expiry": day}
         cells |= {"fixings": "daily", "nearby": nearby, "calendar": "7d", "average_so_far": None}
         own = row.with_cells(**cells, **dict.fromkeys(("payment", "payment_lag") * is_future))
@@ -154,24 +175,9 @@ def _on_contracts(row: Row, listing: UnderlyingQuotes, today: dt.date, notes: li
             if own.has("payment_calendar")
             else own.with_cells(payment_calendar=row.text("calendar"))
         )
-        pieces.append(StripMonth(_with_payment(own, today, notes), span))
+        pieces.append(StripMonth(_with_payment(own, today), span))
     by_day = {each.day: each for each in contracts}
     return Strip(pieces, len(pieces), len(pieces) > 1, True, by_day)
-
-
-def _with_usual_fixings(row: Row, listing: UnderlyingQuotes, notes: list[Note]) -> Row:
-    """Give a period its product's fixings. On a swap curve, a month has its own price anyway."""
-    usual, name = listing.product.fixings, listing.name
-    if row.has("fixings") or not usual or listing.is_swap_curve or not listing.quotes["future"]:
-        return row
-    if usual != "ask":
-        return row.with_cells(fixings=usual)
-    cause = (
-        f"It is taken to average each day's first future of {name}, but swaps on {name} usually "
-        'settle on the last trading day of the month\'s own future. Choose "daily" or "last day".'
-    )
-    notes.append(Note("meaning", name, cause, Setting(product_table(name), "fixings", "last day")))
-    return row
 
 
 def _on_last_days(
@@ -180,7 +186,6 @@ def _on_last_days(
     settles: str,
     listing: UnderlyingQuotes,
     today: dt.date,
-    notes: list[Note],
 ) -> Strip:
     """Settle each month on its own future, on that future's last trading day."""
     months, ends = list(months_in(span)), last_days(listing, today)
@@ -202,11 +207,11 @@ def _on_last_days(
         if day is None:
             raise row.refusal("fixings", f"needs the future of {month:%b%y}; add it to the market")
         own = row.with_cells(averaging_start=day, averaging_end=day, expiry=day, fixings="daily")
-        pieces.append(StripMonth(_with_payment(own, today, notes), (month, month_end(month))))
+        pieces.append(StripMonth(_with_payment(own, today), (month, month_end(month))))
     return Strip(pieces, len(pieces), settles == "monthly", on_last_days=True)
 
 
-def _period(row: Row, product: Product, is_balmo: bool, notes: list[Note]) -> Span | None:
+def _period(row: Row, product: Product, is_balmo: bool, doubts: list[Doubt]) -> Span | None:
     cell = row.cells.get("period")
     if row.has("year"):
         month, year = row.text("period"), row.text("year")
@@ -217,14 +222,7 @@ def _period(row: Row, product: Product, is_balmo: bool, notes: list[Note]) -> Sp
     if span is None and row.has("period"):
         span = row.read("period", lambda cell: periods.parse_dates(cell, row.conventions))
     if season := span is None and periods.parse_season(cell):
-        name, months = row.shown("underlying"), getattr(product, season[0])
-        if season[0] not in product.settled:
-            months = months or periods.USUAL_SEASONS[season[0]]
-            cause = (
-                f"The {season[0]} of {name or 'the trade'} is taken as {months}, from that year on."
-            )
-            choice = Setting(product_table(name), season[0], months) if name else None
-            notes.append(Note("period", f"{name} {season[0]}".strip(), cause, choice))
+        months = getattr(product, season[0]) or periods.USUAL_SEASONS[season[0]]
         span = periods.season_span(months, season[1])
     if is_balmo and not (row.has("averaging_start") and (span or row.has("expiry"))):
         name = "averaging_start" if row.has("averaging_start") else "trade_date"
@@ -238,8 +236,14 @@ def _period(row: Row, product: Product, is_balmo: bool, notes: list[Note]) -> Sp
             raise row.refusal(
                 "period", "is no period; write one such as Mar27, 2027-03, Q3-27 or Cal27"
             )
-        cause = f"The period {row.text('period')!r} is not understood, so only the dates count."
-        notes.append(Note("period", "unread", cause))
+        title, cause = (
+            row.titles.get("period", "period"),
+            f"The period {row.shown('period')!r} is not understood",
+        )
+        if row.has("averaging_start"):
+            doubts.append(Note("period", "unread", f"{cause}, so only the dates count."))
+        else:
+            doubts.append(column_stop(title, f"{cause}; write one such as Mar27 or Q3-27."))
     return span
 
 
@@ -276,13 +280,9 @@ def _over(row: Row, start: dt.date, end: dt.date, keep_expiry: bool = False) -> 
     return row.with_cells(**cells)
 
 
-def _with_payment(row: Row, today: dt.date, notes: list[Note]) -> Row:
-    if not row.has("payment_lag"):
-        return row
-    if row.has("payment"):
-        notes.append(
-            Note("payment", "lag", "The payment date outranks payment_lag, which is not used.")
-        )
+def _with_payment(row: Row, today: dt.date) -> Row:
+    """Give the row the day of its payment. A date that it states outranks its lag."""
+    if row.has("payment") or not row.has("payment_lag"):
         return row
     match = re.fullmatch(
         r"(?:t ?\+ ?)?(\d+)(?:[.,]0+)? ?(?:bd|business days?)?", row.text("payment_lag")
@@ -306,44 +306,55 @@ def _with_payment(row: Row, today: dt.date, notes: list[Note]) -> Row:
 
 def payment_after(row: Row, day: dt.date, today: dt.date) -> dt.date:
     """Give the day on which a period that ends on `day` is paid, by the row's lag."""
-    own = _with_payment(row.with_cells(expiry=day, payment=None), today, [])
+    own = _with_payment(row.with_cells(expiry=day, payment=None), today)
     return own.date("payment") if own.has("payment") else day
 
 
-def _unpaid(months: list[StripMonth], today: dt.date, notes: list[Note]) -> list[StripMonth]:
+def _unpaid(months: list[StripMonth], today: dt.date) -> list[StripMonth]:
     left = [month for month in months if _paid_on(month, today) >= today]
     if not left:
         raise InputError(
             f"All {len(months)} months were paid before {today}, so the trade has expired."
         )
-    if paid := len(months) - len(left):
-        cause = (
-            f"{paid} of the strip's {len(months)} months {'is' if paid == 1 else 'are'} already "
-            f"paid and left out; the value is that of {left[0].row.date('expiry'):%b %Y} onwards."
-        )
-        notes.append(Note("paid", "", cause))
     return left
 
 
-def stubs(row: Row, strip: Strip) -> Iterator[Note]:
-    """Note a strip's month that has only some of its days, and an end that may be exclusive."""
+def with_end_excluded(row: Row) -> Row:
+    """Give a row whose end date is the first day after the trade, with its last day instead."""
+    with suppress(ValueError):
+        if row.has("averaging_end"):
+            return row.with_cells(averaging_end=row.date("averaging_end") - dt.timedelta(1))
+        if span := periods.parse_dates(row.cells.get("period"), row.conventions):
+            return row.with_cells(period=f"{span[0]} to {span[1] - dt.timedelta(1)}")
+    return row
+
+
+def of_ends(row: Row, strip: Strip, is_by_day: bool) -> Iterator[Stop]:
+    """Doubt an end that may be the day after the trade, and a strip's month that is only a stub.
+
+    `is_by_day` says that the quantity is for each day, which suits a stub of any length.
+    """
     spans = [(piece.row, piece.span) for piece in strip.pieces if piece.span]
     if not spans or strip.on_last_days:
         return
     start, end = spans[0][1][0], spans[-1][1][1]
     is_foreign = key_of(row.titles.get("averaging_end", "averaging_end")) != "averagingend"
     if end.day == 1 and start < end and (strip.is_monthly or (start.day == 1 and is_foreign)):
-        cause = (
-            f"Its end of {end} is included, so that day fixes too; if it is the first day after "
-            f"the trade, write {end - dt.timedelta(1)}."
+        stop = Stop(
+            "period", "end", f"Its end of {end} may be its last day, or the day after that."
         )
-        yield Note("period", "end", cause)
+        stop = stop.offering("ends are the day after", "run", "end_dates", "excluded")
+        yield stop.offering("they are the last day", "run", "end_dates", "included")
         return
     for own, (first, last) in (spans[0], spans[-1]) if strip.months > 1 else ():
+        if (first.day, last) == (1, month_end(last)):
+            continue
         whole = _open_days(own, first.replace(day=1), month_end(last))
-        if first > whole[0] or last < whole[-1]:
+        count = sum(first <= day <= last for day in whole)
+        if count < len(whole) and (count <= _SHORT_STUB or not is_by_day):
             cause = (
-                f"Its month from {first} to {last} is a stub, and is valued as a period of its "
-                "own; if the dates are one period, such as a trade month, give settles as once."
+                f"Its month from {first} to {last} is a stub; correct the dates, or give the stub "
+                "a row with its own quantity, or give settles as once."
             )
-            yield Note("period", "stub", cause)
+            stop = Stop("period", f"stub from {first} to {last}", cause)
+            yield stop.confirmable("the stub is a period like the others")

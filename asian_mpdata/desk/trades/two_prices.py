@@ -7,22 +7,25 @@ from typing import cast
 
 import numpy as np
 
-from asian_mpdata._checks import unchecked
 from asian_mpdata.conventions.products import Product
 from asian_mpdata.conventions.units import Unit, count_in, pair_of, price_in
 from asian_mpdata.desk.history.series import Entry, Gap, History, Prices, Unusable
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.files import correlation_of
 from asian_mpdata.desk.quotes.quotes import (
-    ALWAYS,
     BuiltMarket,
     QuoteIssue,
     TwoPriceMarket,
     UnderlyingQuotes,
 )
-from asian_mpdata.desk.schema.notes import Note
+from asian_mpdata.desk.schema.notes import (
+    Doubt,
+    Stop,
+    product_table,
+)
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.schema.words import split_header, unit_of
+from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.legs import as_decimal
 from asian_mpdata.desk.trades.payoffs import priced
 from asian_mpdata.errors import InputError
@@ -130,7 +133,7 @@ def spread_of(
     second: BuiltMarket,
     markets: Markets,
     is_swap: bool,
-    notes: list[Note],
+    doubts: list[Doubt],
 ) -> BuiltMarket:
     names = first.listing.name, second.listing.name
     if len(currencies := {q.listing.unit.currency for q in (first, second)} - {""}) > 1:
@@ -142,24 +145,25 @@ def spread_of(
         row.amount(name) if row.gives(name) else usual
         for name, usual in (("weight", 1), ("second_weight", -1))
     ]
-    unit = _unit_of_spread(row, first, second, given, notes)
+    unit = _unit_of_spread(row, first, second, given, doubts)
     factors = [_factor(row, leg, unit, first, second) for leg in (first, second)]
     if any(abs(weight) == factor != 1 for weight, factor in zip(given, factors, strict=True)):
         cause = (
-            f"Its weights apply after both prices are turned into {unit}; check that they do not "
-            "do so again."
+            f"Its weights apply after both prices are turned into {unit}, and seem to do so again; "
+            "give them as 1 and -1."
         )
-        notes.append(Note("unit", f"{names[0]} {names[1]} weights", cause))
+        stop = Stop("unit", f"{names[0]} {names[1]} weights", cause)
+        doubts.append(stop.confirmable("they are right"))
     weights = tuple(weight * factor for weight, factor in zip(given, factors, strict=True))
-    correlation = 0.0 if is_swap else _correlation(markets, first, second, notes)
+    correlation = 0.0 if is_swap else _correlation(markets, first, second, doubts)
     joint = TwoPriceMarket(
-        [first, second], lambda legs: Spread(*_as_one(legs), correlation, weights)
+        [first, second], lambda legs: Spread(legs[0], legs[1], correlation, weights)
     )
     return _joined(markets, joint, (correlation, weights, unit), unit, first.currency, is_swap)
 
 
 def converted(
-    row: Row, own: BuiltMarket, name: str, markets: Markets, is_swap: bool, notes: list[Note]
+    row: Row, own: BuiltMarket, name: str, markets: Markets, is_swap: bool, doubts: list[Doubt]
 ) -> BuiltMarket:
     paid, pair = row.text("currency").upper(), pair_of(name)
     fx, issues = markets.quoted(name, pair.quote if pair else ""), list[QuoteIssue]()
@@ -176,15 +180,16 @@ def converted(
     spot = 1 / fx.market.spot if is_inverted else fx.market.spot
     if quanto and quanto != 1 and abs(np.log(quanto * spot)) < abs(np.log(quanto / spot)) / 2:
         cause = (
-            f"The quanto of {quanto:g} is taken as {paid} for each {own.listing.unit.currency}, "
-            f"which is {spot:.4g} today."
+            f"The quanto of {quanto:g} looks turned over; give {paid} for each "
+            f"{own.listing.unit.currency}, which is {spot:.4g} today."
         )
-        notes.append(Note("currency", f"{name} quanto", cause))
+        stop = Stop("currency", f"{name} quanto of {quanto:g}", cause)
+        doubts.append(stop.confirmable("it is right"))
     is_linear, sign = is_swap and not quanto, -1 if is_inverted else 1
-    correlation = 0.0 if is_linear else sign * _correlation(markets, own, fx, notes)
+    correlation = 0.0 if is_linear else sign * _correlation(markets, own, fx, doubts)
 
     def build(legs: Sequence[AnyMarket]) -> Converted:
-        price, second = _as_one(legs)
+        price, second = legs
         second = _inverted(second, rate) if is_inverted else second
         return Converted(price, second, correlation, quanto=quanto)
 
@@ -215,18 +220,9 @@ def _joined(
                 "Heston's model, beside a second price, would need a fourth dimension; take the "
                 "product's model out of the settings."
             )
-        causes = [
-            f"The decorrelation of {part.listing.name} is left out, as it would need a fourth "
-            "dimension."
-            for part in joint.parts
-            if part.market.decorrelation and not is_linear
-        ]
-        issues = [
-            QuoteIssue("vol", ALWAYS, Note("solver", "decorrelation", cause)) for cause in causes
-        ]
         listing = replace(first.listing, unit=unit, factor=1.0, product=_in(unit, joint))
         markets.joints[key] = replace(
-            first, listing=listing, issues=issues, currency=currency, joint=joint
+            first, listing=listing, issues=[], currency=currency, joint=joint
         )
     return markets.joints[key]
 
@@ -245,19 +241,16 @@ def _density(*legs: BuiltMarket) -> float | None:
     return next(filter(None, (leg.listing.product.barrels_per_tonne for leg in legs)), None)
 
 
-def _as_one(legs: Sequence[AnyMarket]) -> tuple[AnyMarket, AnyMarket]:
-    first, second = (unchecked(m, decorrelation=0.0) if m.decorrelation else m for m in legs)
-    return first, second
-
-
 def _correlation(
-    markets: Markets, first: BuiltMarket, second: BuiltMarket, notes: list[Note]
+    markets: Markets, first: BuiltMarket, second: BuiltMarket, doubts: list[Doubt]
 ) -> float:
     names = first.listing.name, second.listing.name
-    if (found := correlation_of(markets.correlations, *names, notes)) is not None:
+    if (found := correlation_of(markets.correlations, *names, doubts)) is not None:
         return found
     market, other = first.market, second.market
-    if names[0] == names[1] and isinstance(market, FuturesMarket) and market.decorrelation:
+    # Only a desk's own decorrelation counts. Two first futures differ by more than the usual one.
+    is_stated = names[0] == names[1] and first.listing.product.decorrelation
+    if is_stated and isinstance(market, FuturesMarket):
         gaps = np.diff([future.expiry for future in market.futures])
         years = abs(other.nearby - market.nearby) * float(np.median(gaps))
         return float(np.exp(-market.decorrelation * years))
@@ -268,16 +261,18 @@ def _correlation(
 
 
 def _unit_of_spread(
-    row: Row, first: BuiltMarket, second: BuiltMarket, weights: list[float], notes: list[Note]
+    row: Row, first: BuiltMarket, second: BuiltMarket, weights: list[float], doubts: list[Doubt]
 ) -> Unit:
     """Choose a spread's unit: its strike's, or else its quantity's, or else a leg's that fits."""
     own, other = first.listing.unit, second.listing.unit
     if not (own.measure and other.measure):
         if own.measure or other.measure:
-            cause = (
-                f"Only one leg has a unit, so both are taken per {own.measure or other.measure}."
+            name = (second if own.measure else first).listing.name
+            likely = str(own.over(other))
+            stop = Stop("unit", name, f"The prices of {name} have no unit, and the other leg's do.")
+            doubts.append(
+                stop.offering(f"they are in {likely}", product_table(name), "unit", likely)
             )
-            notes.append(Note("unit", f"{first.listing.name} {second.listing.name}", cause))
         return own.over(other)
     strikes = [
         priced(row, name) for name in STRIKES if row.gives(name) and row.text(name)[0] != "f"
@@ -297,11 +292,11 @@ def _unit_of_spread(
         level, strike = abs(sum(legs)), abs(strikes[0][0]) if strikes else 0
         return abs(np.log(strike / level)) if strike and level else 0
 
-    unit = min((own, own._replace(measure=other.measure)), key=distance)
-    cause = (
-        f"Its legs have two units, and its strike and size are taken in {unit}; give a price_unit."
-    )
-    notes.append(Note("unit", f"{first.listing.name} {second.listing.name}", cause))
+    unit, rival = sorted((own, own._replace(measure=other.measure)), key=distance)
+    cause = "Its legs have two units, and it does not say which its strike and its size are in."
+    stop = Stop("unit", f"{first.listing.name} {second.listing.name}", cause)
+    answers = {f"they are in {each}": str(each) for each in (unit, rival)}
+    doubts.append(asking(row, stop, "price_unit", answers))
     return unit
 
 
