@@ -140,12 +140,19 @@ def distinct(doubts: Iterable[_AnyDoubt]) -> list[_AnyDoubt]:
     return list(found.values())
 
 
+# Where a column's name alone would lead to a wrong answer.
+_MEANINGS = {
+    "side": "our own side",
+    "quantity": "the quantity, which on a strip is for each month unless its header says otherwise",
+}
+
+
 def column_stop(title: str, cause: str, *meanings: str) -> Stop:
     """Give a stop that ends when a column is read as one of these, or is ignored."""
     title = " ".join(title.split())
     stop = Stop("column", title, cause)
     for name in meanings:
-        stop = stop.offering(f"it is the {name}", "columns", title, name)
+        stop = stop.offering(f"it is {_MEANINGS.get(name, f'the {name}')}", "columns", title, name)
     return stop.offering("it changes nothing", "columns", title, "")
 
 

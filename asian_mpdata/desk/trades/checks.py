@@ -72,8 +72,12 @@ def of_strike(
 
 
 def of_swap_at_zero(row: Row, strike: float | str, spot: PriceScale) -> Iterator[Stop]:
-    """Some systems keep a swap's fixed price in another column, and write 0 as its strike."""
-    if strike == 0 and spot.size is None and row.number is not None:
+    """Some systems keep a swap's fixed price in another column, and write 0 as its strike.
+
+    A row with no size is no trade: it asks for the price of the average.
+    """
+    has_size = row.has("quantity") or row.has("lots")
+    if strike == 0 and spot.size is None and row.number is not None and has_size:
         cause = (
             f"It is struck at 0, and the spot is {spot.spot:g}; give its fixed price as the strike."
         )

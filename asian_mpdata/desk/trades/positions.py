@@ -109,13 +109,16 @@ def _sentence(error: RowError) -> str:
 
 
 def _with_time(row: Row, unit: Unit, strip: Strip, doubts: list[Doubt]) -> Unit:
-    """Say for what time a strip's size is. Only our own headers are known to mean each month."""
+    """Say for what time a strip's size is.
+
+    Only our own header, or one that the settings map to it, is known to mean each month.
+    """
     if unit.per or strip.months == 1:
         return unit
     if row.has("per"):  # It is a default, which is for strips alone.
         return unit.over(unit_of(row, "per"))
     title = row.titles.get("quantity", "quantity")
-    is_ours = key_of(split_header(title)[0]) == "quantity"
+    is_ours = key_of(split_header(title)[0]) == "quantity" or "quantity" in row.chosen
     if row.has("quantity") and not is_ours and unit.measure != LOTS:
         cause = f"{title!r} does not say whether it is for each of the strip's months, or for all."
         answers = {"it is for each month": "month", "it is the total": "total"}
