@@ -17,7 +17,7 @@ from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, lines_of
 from asian_mpdata.desk.jobs.replay import Replay, replay
 from asian_mpdata.desk.jobs.run import RowResult, Run
 from asian_mpdata.desk.jobs.scenarios import Changes, Revaluation, outcome_of
-from asian_mpdata.desk.jobs.unmeasured import unmeasured
+from asian_mpdata.desk.jobs.unmeasured import Gap, unmeasured, what_to_add
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import WorkerFactory
 
@@ -108,7 +108,7 @@ def _supported(
     """Give by currency the tails that the history can measure, and why the others are withheld."""
     if run.settings.stops_among(found.doubts):
         return {}, ["The history has a problem."]
-    measured, whys = dict[str, list[Tail]](), list[str]()
+    measured, whys, gaps = dict[str, list[Tail]](), list[str](), list[Gap]()
     for currency, each in changes.totals.items():
         own, count = list(tails(each.tolist())), int(np.isfinite(each).sum())
         if short := [level for level in LEVELS if count < _fewest_days(level)]:
@@ -121,12 +121,11 @@ def _supported(
             if exchange and currency == exchange.title:
                 rates = {x: exchange.rate(x) or 0.0 for x in changes.totals if x != currency}
             missed = unmeasured(buckets(), found.coverage, rates)
-            reasons = {tail: missed.why_withheld(tail.value_at_risk) for tail in own}
-            own = [tail for tail in own if not reasons[tail]]
-            whys += [why for each in reasons.values() for why in each]
+            gaps += [gap for tail in own for gap in missed.gaps(tail.value_at_risk)]
+            own = [tail for tail in own if not missed.gaps(tail.value_at_risk)]
         if own:
             measured[currency] = own
-    return measured, list(dict.fromkeys(whys))
+    return measured, [*dict.fromkeys(whys), *what_to_add(gaps)]
 
 
 def _in_full_at_tail(

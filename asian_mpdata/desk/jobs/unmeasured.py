@@ -13,6 +13,21 @@ from asian_mpdata.market.smiles import USUAL_VOL
 
 #: The share of the book's delta, or of the figure itself, that may go unmeasured.
 _MOST_UNMEASURED = 0.1
+_NO_CURVES = (
+    "The book's delta is spread along the curve of {}, further than the history's prices; add a "
+    "history of each contract that it is in."
+)
+_NO_VOLS = (
+    "The book's vega in {} matters, and the history has no such vols that can be replayed; add "
+    "them, under a header such as CLN27 vol or WTI vol."
+)
+
+
+class Gap(NamedTuple):
+    """What one underlying's history lacks. The sentence has a place for its name."""
+
+    sentence: str
+    underlying: str
 
 
 class Unmeasured(NamedTuple):
@@ -24,26 +39,27 @@ class Unmeasured(NamedTuple):
     #: By underlying whose vols stay: what a move of one point in them would change.
     vegas: Mapping[str, float]
 
-    def why_withheld(self, value_at_risk: float) -> list[str]:
-        """Say what the history lacks for this figure, or nothing if it supports it."""
-        whys = []
+    def gaps(self, value_at_risk: float) -> list[Gap]:
+        """Give what the history lacks for this figure, which is nothing if it supports it."""
+        gaps = []
         if sum(self.deltas.values()) > _MOST_UNMEASURED * self.delta:
-            whys.append(
-                f"The book's delta is spread along the curve of {_largest(self.deltas)}, further "
-                "than the history's prices; add a history of each contract that it is in."
-            )
+            gaps += [Gap(_NO_CURVES, name) for name in _largest(self.deltas)]
         if sum(self.vegas.values()) > _MOST_UNMEASURED * abs(value_at_risk):
-            whys.append(
-                f"The book's vega in {_largest(self.vegas)} matters, and the history has no such "
-                "vols that can be replayed; add them, under a header such as CLN27 vol or WTI vol."
-            )
-        return whys
+            gaps += [Gap(_NO_VOLS, name) for name in _largest(self.vegas)]
+        return gaps
 
 
-def _largest(amounts: Mapping[str, float]) -> str:
+def _largest(amounts: Mapping[str, float]) -> list[str]:
     """Name the underlyings that have a fair part of the whole."""
     least = _MOST_UNMEASURED * max(amounts.values())
-    return listed(name or "its price" for name, amount in amounts.items() if amount >= least)
+    return [name or "its price" for name, amount in amounts.items() if amount >= least]
+
+
+def what_to_add(gaps: Iterable[Gap]) -> list[str]:
+    names = defaultdict[str, list[str]](list)
+    for gap in dict.fromkeys(gaps):
+        names[gap.sentence].append(gap.underlying)
+    return [sentence.format(listed(each)) for sentence, each in names.items()]
 
 
 def unmeasured(
