@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import shutil
 
 import pytest
@@ -7,7 +8,10 @@ import pytest
 
 @pytest.fixture
 def book(run, tmp_path):
-    """Price a book given as text, bytes or a path. The result gains `rows` and `values`."""
+    """Price a book given as text, bytes or a path. The result gains its rows and columns.
+
+    A trade with a problem never has a value, and the command never succeeds with one.
+    """
 
     def priced(content, *flags, history=None):
         path = content
@@ -21,6 +25,11 @@ def book(run, tmp_path):
         result.rows = list(csv.DictReader(io.StringIO(result.stdout)))
         result.values = [float(row["value"]) if row["value"] else None for row in result.rows]
         result.notes = [row["note"] for row in result.rows]
+        result.problems = [row["problem"] for row in result.rows]
+        result.problem = " ".join(result.problems).strip()
+        if result.problem:
+            assert result.exit_code == 1
+            assert not any(row["problem"] and row["position_value"] for row in result.rows)
         return result
 
     return priced
@@ -101,3 +110,15 @@ class Desk:
 @pytest.fixture
 def desk(book, tmp_path):
     return Desk(book, tmp_path)
+
+
+@pytest.fixture
+def answer():
+    """Give as settings the line that a run's message offers for the case with these words."""
+
+    def settings(result, case):
+        offer = rf"If [^.]*{re.escape(case)}[^.]*?, set (.*?) in (\[[^\]]+\])\."
+        line, table = re.search(offer, result.stderr).groups()
+        return f"{table}\n{line}\n"
+
+    return settings

@@ -108,7 +108,7 @@ def test_par_swap_rates_give_quantlibs_discount_factor(desk):
     titled = desk(book, rates=f"SOFR par swap rates (annual ACT/360)\nTerm,Rate\n{rows}")
     assert (titled.total, titled.note) == (expected, "")
     headed = desk(book, rates=f"Term,Swap Rate\n{rows}")
-    assert (headed.total, "every 12 months, on Actual/360" in headed.note) == (expected, True)
+    assert (headed.total, headed.note) == (expected, "")
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,7 @@ MAY = [business_days(dt.date(2027, 5, 1), dt.date(2027, 5, 31), code) for code i
 
 def test_an_option_on_own_days_agrees_with_simulation(desk):
     assert [len(days) for days in MAY] == [20, 21]
-    result = desk(ON_CRACK.format("call"), "--tol 0.002", **CRACK)
+    result = desk(ON_CRACK.format("call"), "--tol 0.002 --no-dynamics", **CRACK)
     assert ("20 NYMEX days and 21 ICE days" in result.rows[0]["read_as"], result.note) == (True, "")
     times = np.array([years(day) for day in MAY[1]])
     draws = np.random.default_rng(1).standard_normal((2, 200_000, times.size))
@@ -214,7 +214,7 @@ def test_an_option_on_own_days_agrees_with_simulation(desk):
         ON_CRACK.format("call")
         .replace("period", "period,calendar")
         .replace("May27", "May27,NYMEX"),
-        "--tol 0.002",
+        "--tol 0.002 --no-dynamics",
         **CRACK,
     )
     assert abs(common.total - result.total) > 0.004

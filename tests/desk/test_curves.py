@@ -129,7 +129,7 @@ def test_vols_are_read_in_any_layout(replay, history):
 def test_volumes_and_unlikely_vols_are_not_replayed(replay, vols, is_noted):
     found, plain = replay(LONG.assign(vol=vols), 2), replay(LONG.drop(columns="vol"), 2)
     assert found.change.tolist() == plain.change.tolist() != replay(LONG, 2).change.tolist()
-    assert "Its vols stay as they are" in found.attrs["summary"]
+    assert "The vols of WTI stay as they are" in found.attrs["summary"]
     assert ("check their column" in found.attrs["summary"]) == is_noted
 
 

@@ -64,7 +64,7 @@ def test_frames_give_what_files_do_and_the_commands_load_no_pandas(tmp_path, run
     write_example(tmp_path)
     book, history = tmp_path / "trades.csv", tmp_path / "history.csv"
     tables = [pd.read_csv(path) for path in sorted((tmp_path / "market").iterdir())]
-    trades = pd.read_csv(book, parse_dates=["trade_date"], index_col="id").assign(Zorp=1)
+    trades = pd.read_csv(book, parse_dates=["trade_date"], index_col="id").assign(Zorp="x")
     found = Desk(
         trades, tables, pd.read_csv(history, index_col=0, parse_dates=True), dt.date(2027, 3, 15)
     ).marks(True)
@@ -80,7 +80,7 @@ def test_frames_give_what_files_do_and_the_commands_load_no_pandas(tmp_path, run
     written = frame(run(*flags, "--greeks").stdout)
     assert list(found.drop(columns="Zorp")) == list(written)
     assert found.position_theta.tolist() == pytest.approx(written.position_theta.tolist(), 1e-12)
-    assert found.note.str.contains("'Zorp' (1) is not read", regex=False).all()
+    assert found.note.str.contains("'Zorp' (x) is not read", regex=False).all()
     script = "import sys; from asian_mpdata.cli import main; main(standalone_mode=False)"
     script = (
         f"import atexit, sys; atexit.register(lambda: print('pandas' in sys.modules)); {script}"
@@ -91,8 +91,9 @@ def test_frames_give_what_files_do_and_the_commands_load_no_pandas(tmp_path, run
 
 def test_a_frame_that_leaves_out_a_trade_warns_and_a_strict_desk_refuses():
     book = frame(BOOK.replace("late,WTI,call", "late,WTI,cal"))
-    with pytest.warns(UserWarning, match="leaves out 1 of the trades"):
-        Desk(book, market(), HISTORY, TODAY).risk()
+    for method in "marks", "risk", "hedge", "cash", "scenarios":
+        with pytest.warns(UserWarning, match="(?s)Some trades are left out.*'cal' is unknown"):
+            getattr(Desk(book, market(), HISTORY, TODAY), method)()
     with pytest.raises(InputError, match="'cal' is unknown"):
         Desk(book, market(), HISTORY, TODAY, strict=True).marks()
     with pytest.raises(InputError, match="path or a pandas DataFrame"):
@@ -105,14 +106,14 @@ def test_each_scenario_is_the_book_on_edited_files():
     down,WTI,-5,,
     calm,WTI,,-0.05,
     twice,WTI,10%,,
-    twice,WTI,10%,,
+    twice,WTI,20%,,
     squeeze,WTI,+4,,Jul27
     none,WTI,0,0,"""
     edits = [
         {"factor": 0.75, "vols": 0.1},
         {"prices": -5},
         {"vols": -0.05},
-        {"factor": 1.21},
+        {"factor": 1.32},
         {"prices": 4 * (np.arange(6) == 3)},
         {},
     ]
@@ -173,10 +174,8 @@ def test_a_replay_moves_prices_in_each_days_proportion_but_for_rolls():
     factor = HISTORY["2027-03-29"] / HISTORY["2027-03-25"]
     edited = values(book, factor=factor).sum() - values(book).sum()
     assert changes["2027-03-29"] == pytest.approx(edited, abs=1)
-    worst, second = -changes.sort_values()[:2]
-    said = f"value at risk {second:,.2f}, expected shortfall {(worst + second) / 2:,.2f}"
-    assert f"At 95% in USD: {said}" in found.attrs["summary"]
-    assert "curve's shape" in found.attrs["summary"]
+    assert "Value at risk: none." in found.attrs["summary"]
+    assert "spread along the curve of WTI" in found.attrs["summary"]
 
 
 def test_sticky_strike_delta_is_that_of_editing_one_future():

@@ -58,8 +58,8 @@ def rows(*deals, head=HEAD):
         ("buy,10,call spread,75/85 USD/bbl", "buy,10,call,75 sell,10,call,85"),
         ("sell,10,straddle,71", "sell,10,call,71 sell,10,put,71"),
         ("buy,10,strangle,80/62", "buy,10,call,80 buy,10,put,62"),
-        ("buy,10,collar,65/80", "buy,10,put,65 sell,10,call,80"),
-        ("buy,10,3-way,55/65/80", "buy,10,put,65 sell,10,call,80 sell,10,put,55"),
+        ("buy,10,producer collar,65/80", "buy,10,put,65 sell,10,call,80"),
+        ("buy,10,producer 3-way,55/65/80", "buy,10,put,65 sell,10,call,80 sell,10,put,55"),
         ("buy,10,Consumer Collar,80/65", "sell,10,put,65 buy,10,call,80"),
         ("buy,10,consumer three-way,65/78/90", "sell,10,put,65 buy,10,call,78 sell,10,call,90"),
         ("sell,10,swap with a sold put,75/65", "sell,10,swap,75 sell,10,put,65"),
@@ -138,10 +138,10 @@ def test_the_settings_add_a_structure_or_replace_one():
 
 
 @pytest.mark.parametrize("cells", ["Future,call", "call,Future", "swap,Forward"])
-def test_future_beside_another_kind_is_only_a_note(cells):
+def test_future_beside_another_kind_is_a_problem(cells):
     found = marks(f"underlying,Type,Instrument,strike,period\nWTI,{cells},70,Jun27")
-    assert "not understood" in found.note.item()
-    assert found.value.item() > 0
+    assert "not understood" in found.problem.item()
+    assert found.value.isna().item()
 
 
 def test_a_producers_table_of_hedges():
@@ -181,7 +181,8 @@ def test_a_plain_option_on_a_future_has_blacks_value(expiry, day):
     years = (pd.Timestamp(day) - pd.Timestamp(TODAY)).days / 365
     option = AsianOption("put", 70, years, averaging=Discrete([years]))
     black = reference.black_scholes(option, Market(71, 0.04, 0.3, 0.04)).value
-    assert marks(book).value.item() == pytest.approx(black, abs=1e-3)
+    european = frame(book).assign(exercise="european")
+    assert marks(european, dynamics=False).value.item() == pytest.approx(black, abs=1e-3)
     assert desk(book).hedge().contract.tolist() == ["CLN27"]
 
 
@@ -216,6 +217,9 @@ DESKS = {
 }
 
 
+PRICES = {"WTI": 70, "ULSD": 2.3, "LME Copper": 9000, "EURUSD": 1.1, "USDJPY": 150}
+
+
 @pytest.mark.parametrize("name", DESKS)
 def test_a_desk_keeps_one_row_for_each_deal_and_its_orders_leave_no_delta(name):
     book, settings = DESKS[name]
@@ -225,7 +229,7 @@ def test_a_desk_keeps_one_row_for_each_deal_and_its_orders_leave_no_delta(name):
     assert not orders.duplicated(["underlying", "contract"]).any()
     assert "spot" not in orders.contract.tolist()
     futures = orders.rename(columns={"units": "quantity"}).drop(columns="lots")
-    added = desk(futures.assign(kind="future", strike=1), settings={"accept": {"strike": True}})
+    added = desk(futures.assign(kind="future", strike=futures.underlying.map(PRICES)))
 
     def held(each):
         risk = each.risk().query("risk == 'delta'")
@@ -273,7 +277,7 @@ def test_a_notional_may_be_in_either_currency_of_its_pair():
     )
     assert found.position_value[0] == pytest.approx(found.position_value[1])
     assert found.read_as[1].startswith("Buy 800,000 EUR (1,000,000 USD) of EURUSD")
-    assert "give EUR or USD" in found.note[2]
+    assert "give EUR or USD" in found.problem[2]
 
 
 MONTH = """id,trade_date,underlying,side,quantity,kind,strike,period,settles,fixings,\
@@ -288,7 +292,7 @@ rolled,2027-03-22,WTI,buy,3000,future,73,May27,,,,,,"""
 def test_premiums_are_payments():
     days = pd.bdate_range("2027-03-01", TODAY)
     cash = desk(MONTH, history=pd.Series(74.0, days, name="WTI")).cash()
-    premiums = cash[cash.average.isna()]
+    premiums = cash[cash.average.isna() & (cash.state != "expected")]
     assert premiums.amount.tolist() == [-7500, 1500, -4000]
     assert premiums.state.tolist() == ["paid", "fixed", "paid"]
     assert [str(day)[:10] for day in premiums.payment] == ["2027-02-03", "2027-03-30", "2027-03-10"]

@@ -55,14 +55,13 @@ def test_each_kind_gives_the_value_of_its_smile(marked, kind, is_adjusted, is_sp
         ("\uff25URJPY", 1, "spot premium adjusted"),
         ("USDBRL", 1, "forward premium adjusted"),
         ("EURUSD", 1, "spot"),
-        ("EURUSD", 2, ""),
-        ("ACME", 1, ""),
+        ("EURUSD", 2, "forward"),
+        ("ACME", 1, "forward"),
     ],
 )
-def test_an_unstated_kind_is_forward_with_a_note_where_that_is_unusual(marked, pair, expiry, usual):
+def test_an_unstated_kind_is_the_one_that_the_pair_usually_quotes(marked, pair, expiry, usual):
     result = marked(pair=pair, expiry=expiry)
-    assert result.total == marked("forward", pair, expiry=expiry).total
-    assert f"usually quotes {usual} ones" in result.note if usual else not result.note
+    assert (result.total, result.note) == (marked(usual, pair, expiry=expiry).total, "")
     settings = f'[accept]\n"delta_type {pair}" = true'
     assert not marked(pair=pair, expiry=expiry, settings=settings).note
 

@@ -50,7 +50,9 @@ INDEX = {
     "vols": "underlying,expiry,90,100,110\nIDX,3M,0.25,0.22,0.2\nIDX,0.5,0.24,0.21,\n",
     "rates": "currency,expiry,rate\nEUR,6M,2%\nEUR,1Y,3%\nUSD,1Y,5%\n",
 }
-HISTORY = "date,price\n" + "".join(f"2027-03-{day:02},73\n" for day in range(1, 32))
+HISTORY = "date,price\n" + "".join(
+    f"{day},73\n" for day in business_days(*parse_period("Mar27"), "")
+)
 HEADER = "id,underlying,kind,strike,period,settles,quantity\n"
 
 
@@ -106,14 +108,14 @@ def risks(run, tmp_path):
 def test_months_and_strips_on_futures_equal_those_built_by_hand(book, market):
     rows = "a,OIL,call,72,Mar27,,1\nb,OIL,put,70,Jan27-May27,monthly,1\n"
     result, by_hand = (
-        book(HEADER + rows, *market(), history=HISTORY.replace("2027-03-13,73\n", "")),
+        book(HEADER + rows, *market(), history=HISTORY),
         oil_by_hand(),
     )
     puts = [price(month("put", 70, number), by_hand).value for number in (3, 4, 5)]
     assert result.values == pytest.approx(
         [price(month("call", 72, 3), by_hand).value, sum(puts)], abs=1e-9
     )
-    assert "2 of the strip's 5 months are already paid" in result.notes[1]
+    assert "2 months are paid" in result.rows[1]["read_as"]
     simulated = reference.monte_carlo(month("put", 70, 5), by_hand, control_variate=True)
     assert puts[-1] == pytest.approx(simulated.value, abs=4 * simulated.error)
 
@@ -247,16 +249,18 @@ def test_a_table_with_two_readings_is_refused(book, market, changed, message):
 
 
 def test_a_long_period_must_say_how_it_settles(book, market):
-    assert "give settles as monthly" in book(HEADER + "a,OIL,put,70,Q2-27,,1", *market()).stderr
+    result = book(HEADER + "a,OIL,put,70,Apr27-May27,,1", *market())
+    assert "give settles as monthly" in result.problem
 
 
-def test_a_rows_own_quotes_outrank_the_market(book, market):
+def test_a_rows_own_quotes_outrank_the_market_only_if_the_settings_say_so(book, market, tmp_path):
     text = "underlying,kind,strike,period,vol,forward\nOIL,put,70,Apr27,25%,69\n"
-    result, by_hand = book(text, *market()), Market(69, 0.04, 0.25, 0.04)
+    assert "is not the market's" in book(text, *market()).problem
+    (settings := tmp_path / "desk.toml").write_text("[run]\nown_quotes = true")
+    result, by_hand = book(text, *market(), "--settings", settings), Market(69, 0.04, 0.25, 0.04)
     assert result.values == [
         pytest.approx(reference.exact(month("put", 70, 4), by_hand).value, abs=7e-4)
     ]
-    assert "own forward and vol outrank" in result.notes[0]
     alone = book("kind,strike,period,vol,forward,rate\nput,70,Apr27,25%,69,4%\n")
     assert alone.values == pytest.approx(result.values, abs=7e-4)
 
@@ -299,7 +303,7 @@ def test_premiums_give_implied_vols(book, market, run):
     text = (
         "underlying,kind,strike,period,settles,premium,vol\nOIL,put,70,Apr27-May27,monthly,{},{}\n"
     )
-    (premium,) = book(text.format("", "28%"), *market()).values
+    (premium,) = book(text.format("", ""), *market(vols="underlying,vol\nOIL,28%")).values
     (row,) = book(text.format(premium, ""), *market(), "--implied-vol").rows
     assert float(row["implied_vol"]) == pytest.approx(0.28, abs=1e-4)
     assert "out of reach" in book(text.format(500, ""), *market(), "--implied-vol").notes[0]
@@ -332,7 +336,7 @@ def test_trades_that_differ_in_size_share_a_solve_and_no_worker_fits(book, marke
     monkeypatch.setattr(workers.Workers, "submit", in_a_fresh_process)
     monkeypatch.setattr(Pricer2D, "greeks", lambda *given: solved.append(1) or solve(*given))
     rows = "".join(
-        f"a,OIL,put,{strike},May27,,{size}\n" for size in (1, -2, 3) for strike in (70, 71)
+        f",OIL,put,{strike},May27,,{size}\n" for size in (1, -2, 3) for strike in (70, 71)
     )
     result = book(HEADER + rows, *market(), "--greeks")
     assert (len(solved), result.exit_code, result.values[:2] * 3) == (2, 0, result.values)

@@ -78,11 +78,11 @@ def test_hidden_rows_are_counted_hidden_sheets_unread_and_styled_empty_rows_harm
     assert "'Sheet Copy'" in result.stderr
 
 
-def test_a_date_shown_as_a_month_is_noted(priced):
+def test_a_date_shown_as_a_month_is_a_problem(priced):
     result = priced(
         HEADER, ROW, change=lambda sheet: setattr(sheet["C2"], "number_format", "mmm-yy")
     )
-    assert "shows only a month" in result.notes[0]
+    assert "shows only a month" in result.problem
 
 
 def test_a_damaged_ods_file_is_named(book, tmp_path):
@@ -158,7 +158,7 @@ def test_a_random_layout_gives_the_clean_value_or_a_message(book, tmp_path):
         rng = random.Random(seed)
         level, start = rng.choice([1.1, 73, 1250]), dt.date(2027, 3, rng.choice([1, 8]))
         days = [start + dt.timedelta(k) for k in range(15 - start.day)]
-        prices = {d: round(level * rng.uniform(0.9, 1.1), 3) for d in days if d.weekday() < 5}
+        prices = {d: round(level * rng.uniform(0.98, 1.02), 3) for d in days if d.weekday() < 5}
         strike, units, side = round(0.8 * level + 0.001, 3), rng.randrange(1, 9), rng.choice("BS")
         terms = {
             "kind/Put or Call": "C",

@@ -45,7 +45,10 @@ def test_a_strategy_under_spread_is_a_note(book, trade, clean):
     assert (result.values, "Spread" in result.notes[0]) == ([clean], True)
 
 
-def test_a_strike_below_zero_is_priced_with_a_note(book, trade):
-    found = book(trade(spread=80))
-    assert found.values == pytest.approx(book(trade(kind="swap", strike=-8)).values)
-    assert "strike of -8" in found.notes[0]
+def test_a_strike_below_zero_is_priced_once_it_is_confirmed(desk, trade, answer):
+    stopped = desk(trade(spread=80))
+    assert "strike of -8" in stopped.problem
+    settings = answer(stopped, "it is right")
+    swap = desk(trade(kind="swap", strike=-8), settings=settings)
+    assert desk(trade(spread=80), settings=settings).total == pytest.approx(swap.total)
+    assert swap.total > 80

@@ -14,7 +14,7 @@ HISTORY = "date,price\n" + "".join(f"2027-03-{day:02},73\n" for day in range(1, 
 
 
 def rows(period, mean=""):
-    strikes = {"call": (60, 72, 74), "put": (20, 71, 74, 90)}
+    strikes = {"call": (60, 72, 74), "put": (26, 71, 74, 90)}
     return [f"WTI,{kind},{k},{period},100,{mean}\n" for kind in strikes for k in strikes[kind]]
 
 

@@ -62,7 +62,7 @@ def test_a_series_is_named_by_its_flag_or_serves_a_book_of_one_underlying(book, 
     named = book(two, "--history", f"OIL={path}", "--history", gas)
     assert named.values == pytest.approx([71, 3])
     assert "OIL: 5 prices from 2027-03-08 to 2027-03-12, in column 'DCRUDEPX'" in named.stderr
-    assert "taken to be OIL" in book(BOOK, "--history", path).notes[0]
+    assert "--history OIL=FILE" in book(BOOK, "--history", path).problem
     assert "--history OIL=FILE" in book(two, "--history", path).rows[0]["problem"]
     assert "the history has Gas" in book(BOOK, "--history", gas).rows[0]["problem"]
 
@@ -90,10 +90,14 @@ def test_an_unreadable_price_or_date_is_never_skipped(book):
 
 
 @pytest.mark.parametrize(("prices", "mean"), [([70, 71, -36, 72, 73], 50), ([4, -2, 0, 5, -2], 1)])
-def test_negative_prices_and_a_zero_among_small_ones_are_real(book, prices, mean):
-    result = book(BOOK, history=lines("{d},{p}", prices))
+def test_negative_prices_and_a_zero_among_small_ones_are_real_once_confirmed(
+    book, prices, mean, answer, tmp_path
+):
+    stopped = book(BOOK, history=lines("{d},{p}", prices))
+    assert "far from the spot" in stopped.problem
+    (settings := tmp_path / "desk.toml").write_text(answer(stopped, "it is right"))
+    result = book(BOOK, "--settings", settings, history=lines("{d},{p}", prices))
     assert result.values == [pytest.approx(mean)]
-    assert "far from the spot" in result.notes[0]
 
 
 def test_a_price_on_a_holiday_is_no_fixing_but_is_noted(book):

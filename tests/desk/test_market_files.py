@@ -87,7 +87,7 @@ def test_a_table_that_names_no_underlying_takes_one_from_the_flag(desk, tmp_path
 def test_vol_beside_open_and_high_is_no_volatility(desk):
     futures = desk.table("Symbol,Open,High,Settle,Vol", "CL{letter}27,1,2,{price},35")
     result = desk(desk.CALL, futures=futures)
-    assert (result.values, "'Vol' (35)" in result.note) == (desk(desk.CALL).values, True)
+    assert (result.values, result.note) == (desk(desk.CALL).values, "")
 
 
 def smile(vol, shifts=(3, 0, -1), sign="%"):
@@ -148,7 +148,7 @@ def test_futures_between_tenors_take_interpolated_vols(desk):
     assert result.values == approx(
         desk(desk.CALL, vols="underlying,vol\nWTI,30%\n").values, abs=7e-4
     )
-    assert "interpolated" in result.note
+    assert result.note == ""
 
 
 def test_comex_options_belong_to_the_next_active_future(desk):
@@ -160,9 +160,8 @@ def test_comex_options_belong_to_the_next_active_future(desk):
     book = ONE_DAY + "HG,call,4.2,2027-05-10,2027-05-10,daily"
     black = 4.2 * math.erf(0.25 * math.sqrt(56 / 365) / 2 / math.sqrt(2))
     assert desk(book, futures=futures, vols=vols).values == [approx(black, abs=5e-5)]
-    assert (
-        "options on HGN27" in desk(book.replace("05-10", "06-10"), futures=futures, vols=vols).note
-    )
+    serial = desk(book.replace("05-10", "06-10"), futures=futures, vols=vols)
+    assert (serial.exit_code, serial.note) == (0, "")
 
 
 def test_brent_rolls_on_its_last_day_unless_told_otherwise(desk):
@@ -193,7 +192,9 @@ def test_grain_is_in_eighths_of_a_cent(desk):
 def test_a_swap_curve_holds_each_price_for_its_month(desk):
     curve = "underlying,period,forward\nJET,Apr27,740\nJET,Jul27,706\nJET,Q3-27,700\n"
     rows = "".join(f"JET,swap,0,{month}27\n" for month in ("Apr", "May", "Jul", "Aug"))
-    result = desk("underlying,kind,strike,period\n" + rows, futures=curve)
+    book = "underlying,kind,strike,period\n" + rows
+    assert desk(book, futures=curve).values == [approx(740), None, approx(706), None]
+    result = desk(book, futures=curve, settings="[products.JET]\nextrapolate = true")
     assert result.values == [approx(740), None, approx(706), approx(697)]
     assert "no price for May27" in result.rows[1]["problem"]
 

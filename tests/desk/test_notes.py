@@ -30,17 +30,16 @@ def test_side_and_size_give_the_position(book, trade, clean, cells, units):
 @pytest.mark.parametrize(
     ("cells", "cause"),
     [
-        ({"Notional": 5000}, "--column Notional=quantity"),
+        ({"Notional": 5000}, '"Notional" = "quantity"'),
         ({"Volume (000s)": 5}, "is not read"),
         ({"Lots": 5}, "add a column lot_size"),
         ({"Lots": 5, "Lot Size": 100, "quantity": 5}, "not lots × lot_size"),
-        ({"side": "maybe"}, "buy or sell"),
+        ({"side": "maybe"}, "[values.side]"),
     ],
 )
-def test_an_unsettled_size_gives_a_value_but_no_position(book, trade, clean, cells, cause):
+def test_an_unsettled_size_stops_the_trade(book, trade, cells, cause):
     result = book(trade(cells))
-    assert (result.values, result.rows[0]["position_value"], result.exit_code) == ([clean], "", 0)
-    assert cause in result.notes[0]
+    assert (result.values, cause in result.problem) == ([None], True)
     assert cause in result.stderr
 
 
@@ -65,13 +64,12 @@ def test_the_headers_of_trade_systems_are_read_and_reported(book, trade):
         "|"
     ),
 )
-def test_an_unread_term_gives_a_note_that_column_can_silence(book, trade, clean, header):
+def test_an_unread_term_stops_the_trade_until_its_column_is_ignored(book, trade, clean, header):
     text = trade({header: 90})
     result = book(text)
-    assert (result.values, result.exit_code) == ([clean], 0)
-    assert header in result.notes[0]
-    assert book(trade({header: ""})).notes == [""]
-    assert book(text, Path(f"--column={header}=")).notes == [""]
+    assert (result.values, header in result.problem) == ([None], True)
+    for result in book(trade({header: ""})), book(text, Path(f"--column={header}=")):
+        assert (result.values, result.notes) == ([clean], [""])
 
 
 def test_labels_give_no_note(book, trade):
@@ -79,12 +77,11 @@ def test_labels_give_no_note(book, trade):
     assert book(trade(dict.fromkeys(labels, "cap at 90"))).notes == [""]
 
 
-def test_new_headers_never_refuse_a_file_or_outrank_old_ones(book, trade, clean):
-    assert book(trade(Settles="T+2", Period="long", Forward="n/a")).values == [clean]
+def test_a_second_header_for_a_term_is_asked_about(book, trade):
     cells = {"Qty": 2, "Volume": 9, "AvgType": "Strike", "Deal": 1, "Ref": 2, "Direction": "East"}
-    (row,) = book(trade(cells)).rows
-    assert float(row["position_value"]) == 2 * clean
-    assert all(header in row["note"] for header in ("Volume", "AvgType", "Direction"))
+    assert all(
+        header in book(trade(cells)).problem for header in ("Volume", "AvgType", "Direction")
+    )
 
 
 def test_column_settles_a_header(book, trade, clean):
@@ -96,31 +93,31 @@ def test_column_settles_a_header(book, trade, clean):
 
 
 @pytest.mark.parametrize(
-    ("cells", "note"),
+    ("cells", "cause"),
     [
         ({"strike": 7200}, "98.1 times the spot"),
-        ({"payment": 5}, "4.7 years after expiry"),
+        ({"payment": 5}, "years from today or days of delay"),
         ({"averaging_start": "2027-03-01", "average_so_far": 719}, "10 fixings are past"),
-        ({"expiry": "3.2028", "fixings": ""}, "taken as a number of years"),
+        ({"expiry": "3.2028", "fixings": ""}, "could be years or a month"),
     ],
 )
-def test_a_likely_slip_gives_a_note(book, trade, cells, note):
+def test_a_likely_slip_stops_the_trade(book, trade, cells, cause):
     result = book(trade(**cells))
-    assert result.values[0] is not None
-    assert note in result.notes[0]
+    assert (result.values, cause in result.problem) == ([None], True)
 
 
 def test_a_month_is_not_taken_for_years(book, trade):
     assert "looks like a month" in book(trade(expiry="03.2028")).rows[0]["problem"]
 
 
-def test_a_negative_mean_of_the_past_is_priced(book, trade):
+def test_a_negative_mean_of_the_past_is_priced_once_confirmed(desk, trade, answer):
     cells = {"strike": 5, "spot": 20, "expiry": "2027-03-17", "averaging_start": "2027-03-11"}
     averaging = Discrete([0, 1 / 365, 2 / 365], past=[-17.5] * 2)
     exact = reference.exact(
         AsianOption("call", 5, 2 / 365, averaging=averaging), Market(20, 0.04, 0.34)
     )
-    assert book(trade(**cells, average_so_far=-17.5)).values == [
+    book = trade(**cells, average_so_far=-17.5, price_unit="USD/bbl")
+    assert desk(book, settings=answer(desk(book), "it is right")).values == [
         pytest.approx(exact.value, abs=2e-4)
     ]
 
@@ -131,15 +128,20 @@ def test_fixings_are_counted_after_the_older_columns(book, trade, run):
     assert list(row)[-6:] == [*older, "read_as"]
     assert (row["fixings_past"], row["fixings_left"]) == ("0", "13")
     assert book(trade(fixings="")).rows[0]["fixings_left"] == ""
-    flags = "price --kind call --strike 7 --expiry 1 --spot 73 --rate 0 --vol 0.3 --past 70"
+    flags = "price --kind call --strike 70 --expiry 1 --spot 73 --rate 0 --vol 0.3 --past 70"
     assert "fixings past     1\nfixings left     2" in run(flags, "--fixing-times .5,1").stdout
     shown = json.loads(run(flags, "--format json").stdout)
-    assert (shown["fixings_left"], "strike of 7" in shown["note"]) == (0, True)
+    assert shown["fixings_left"] == 0
+    slipped = run(flags.replace("--strike 70", "--strike 7"))
+    assert (slipped.exit_code, slipped.stdout, "strike of 7" in slipped.stderr) == (1, "", True)
 
 
 @pytest.mark.parametrize("name", ["priced.csv", "priced.xlsx"])
 def test_an_output_of_the_first_release_prices_again(book, name):
-    result = book(VERSION_1 / name, "--history", VERSION_1 / "history.csv")
+    # Its column Side says whose trade it is.
+    flags = "--history", VERSION_1 / "history.csv"
+    assert 'set "Side" = ""' in book(VERSION_1 / name, *flags).problem
+    result = book(VERSION_1 / name, *flags, "--column Side=")
     *priced, expired = result.rows
     assert [row["input_note"] for row in priced] == ["Zürich", "'=1+1", ""]
     for row in priced:

@@ -1,4 +1,4 @@
-"""A clean desk with one thing changed gives the right total, or that trade says something."""
+"""A clean desk with one thing changed gives the right total, or stops the trades that it reaches."""
 
 import random
 
@@ -163,7 +163,7 @@ SHARED = {move_the_currency: {"currency": "EUR"}, move_the_side: {"side": "sell"
     "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
 )
 @pytest.mark.parametrize("change", CHANGES)
-def test_the_total_is_right_or_the_trade_says_something(change, seed, desk, tmp_path):
+def test_the_total_is_right_or_the_trade_is_stopped(change, seed, desk, tmp_path):
     draw = random.Random(f"{change.__name__} {seed}")
     for _ in range(6):
         book = Book(draw)
@@ -176,4 +176,4 @@ def test_the_total_is_right_or_the_trade_says_something(change, seed, desk, tmp_
         for before, after in zip(clean.rows, found.rows, strict=True):
             value = pytest.approx(float(before["position_value"]), rel=1e-6)
             is_right = float(after["position_value"] or "nan") == value
-            assert is_right or after["note"] or after["problem"], (vars(book), after)
+            assert is_right or after["problem"], (vars(book), after)

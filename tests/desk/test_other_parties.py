@@ -86,7 +86,7 @@ def test_turnbull_wakeman_is_found_where_it_matters(on):
             "settles": "once",
         }
     )
-    desk = on(book=book)
+    desk = on(book=book, dynamics=False)
     (reading,) = desk.tables.run.readings()
     rough = reference.turnbull_wakeman(reading.trade.legs[0].option, wti_desk.market_of(LISTED))
     found = desk.reconcile(pd.DataFrame({"id": ["a"], "value": [1e5 * rough.value]}))
@@ -147,7 +147,7 @@ def test_rows_are_matched_by_id_and_none_is_dropped(on):
     assert {*desk.tables.reconcile(desk.marks().iloc[:4]).table[1][4:5]} == {"agrees"}
 
 
-COLLAR = {"kind": "collar", "period": "Cal28", "settles": "monthly", "lots": 10}
+COLLAR = {"kind": "producer collar", "period": "Cal28", "settles": "monthly", "lots": 10}
 
 
 @pytest.mark.parametrize(

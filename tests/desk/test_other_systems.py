@@ -106,7 +106,7 @@ CASES = {
         "1;WTI;Buy;10\u202f000;Call;74,00\u00a0$;juin-27\n2;WTI;Sell;5\u202f000;Put;68,00\u00a0$;juil.-27\n"
     ),
     "german dates": Case(
-        "Deal;Commodity;B/S;Volume;Type;Strike;Pricing Start;Pricing End;Settlement\n"
+        "Deal;Commodity;B/S;Volume per month;Type;Strike;Pricing Start;Pricing End;Settlement\n"
         "3;WTI;S;3.000;Swap;71,25;1. Mai 2027;31. Juli 2027;monthly\n",
         STRIP,
     ),
@@ -255,7 +255,7 @@ CASES = {
 
 
 def outcome(case, desk):
-    """One of right, noisy (right, with a note), told, refused and silent; and all that was said."""
+    """One of right, noisy (right, with a note), refused and wrong; and all that was said."""
     clean = desk(HEAD + case.clean, history=HISTORY, **case.clean_market)
     assert (clean.exit_code, clean.note) == (0, "")
     book = case.book
@@ -266,10 +266,10 @@ def outcome(case, desk):
         return "refused", found.stderr
     if found.total == pytest.approx(clean.total, rel=1e-4):
         return "noisy" if found.note else "right", found.stderr
-    return "told" if found.note else "silent", found.stderr
+    return "wrong", found.stderr
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_file_gives_the_clean_total_or_says_why_not(name, desk):
     seen, said = outcome(CASES[name], desk)
-    assert seen in ("right", "noisy", *(("told", "refused") * CASES[name].is_ambiguous)), said
+    assert seen in ("right", "noisy", *(("refused",) * CASES[name].is_ambiguous)), said

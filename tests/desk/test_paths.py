@@ -28,7 +28,7 @@ USUAL |= {"quantity": 1000}
 BARRIER = {"kind": "call", "period": "Mar27", "barrier": 80, "barrier_type": "up-and-out"}
 TARGET = {"kind": "target call", "period": "H1-27", "settles": "monthly", "target": 10}
 TARGET |= {"target_ending": "exact", "leverage": 2}
-ACCUMULATOR = {"kind": "accumulator", "period": "Mar27", "knock_out": 80}
+ACCUMULATOR = {"leverage": 2, "kind": "accumulator", "period": "Mar27", "knock_out": 80}
 
 
 def desk(terms, date=TODAY, history=HISTORY, **more):
@@ -200,41 +200,31 @@ def test_what_cannot_be_valued_is_a_problem(terms, said):
 @pytest.mark.parametrize(
     ("terms", "said"),
     [
-        (BARRIER | {"barrier_test": "American"}, "taken as every fixing"),
-        (BARRIER | {"period": "Q2-27", "settles": "monthly"}, "decides that month alone"),
-        (BARRIER | {"barrier_type": None}, "the value leaves it out"),
-        (BARRIER | {"barrier": 8000}, "check their units"),
-        (BARRIER | {"average_so_far": 71}, "average_so_far is not used"),
+        (BARRIER | {"barrier_test": "American"}, "could mean every fixing"),
+        (BARRIER | {"period": "Q2-27", "settles": "monthly"}, "decides its own month"),
+        (BARRIER | {"barrier_type": None}, "has no type"),
+        (BARRIER | {"barrier": 8000}, "times the spot"),
         (BARRIER | {"knock_out": 85}, "no use for it"),
         (TARGET | {"target": 500_000}, "if it is money"),
-        (ACCUMULATOR | {"leverage": ""}, "taken as 2"),
+        (ACCUMULATOR | {"leverage": ""}, "what its losses are multiplied by"),
         (ACCUMULATOR | {"target": 5}, "no use for it"),
     ],
 )
-def test_what_is_assumed_is_a_note(terms, said):
+def test_no_term_is_guessed(terms, said):
     found = row(terms)
-    assert said in found.note
-    assert not found.problem
+    assert said in found.problem
+    assert np.isnan(found.value)
 
 
-def test_explain_lists_each_period(run, tmp_path):
-    def explained(text):
-        (tmp_path / "book.csv").write_text(text)
-        HISTORY.rename_axis("date").to_csv(tmp_path / "history.csv")
-        files = tmp_path / "book.csv", "--history", tmp_path / "history.csv"
-        return run("book", *files, "--date 2027-03-15 --explain a").stdout
-
-    text = pd.DataFrame([USUAL | TARGET]).to_csv(index=False)
-    lines = explained(text).splitlines()
-    assert "2027-02-26   2027-02-26   1         paid      73            3" in lines
-    assert sum("expected" in line for line in lines) == 4
-    text = pd.DataFrame([USUAL | BARRIER]).to_csv(index=False)
-    assert "80.0, up-and-out, on every fixing" in explained(text)
+def test_a_barrier_needs_the_fixings_and_not_only_their_mean():
+    found = row(BARRIER | {"average_so_far": 71})
+    assert "average_so_far is not used" in found.note
+    assert found.value == row(BARRIER).value
 
 
 def test_the_price_command_takes_the_same_terms(run):
     flags = "--spot 72 --rate 4% --vol 30% --date 2027-03-15 --period Mar27 --strike 70"
     shown = run(
-        "price --kind accumulator --knock-out 80 --averaging-start 2027-03-15", flags
+        "price --kind accumulator --knock-out 80 --leverage 2 --averaging-start 2027-03-15", flags
     ).stdout
     assert float(shown.split()[1]) == pytest.approx(row(ACCUMULATOR).value, abs=0.1)

@@ -160,18 +160,18 @@ def test_a_listed_chain_is_read_from_its_bids_and_asks(desk, vols):
 
 
 def test_a_chain_says_what_it_doubts(desk, run):
-    def note(vols, strike=70):
-        return desk(SHARE.format(strike), vols=vols, **SPOTS).note
+    def marked(vols, strike=70):
+        return desk(SHARE.format(strike), vols=vols, **SPOTS)
 
-    assert "2027-03-12" in note(yahoo("2027-03-12"))
-    assert "imply a forward of 70" in note(cboe(lambda side, k: listed(side, k, 70)))
+    assert "2027-03-12" in marked(yahoo("2027-03-12")).problem
+    assert "imply a forward of 70" in marked(cboe(lambda side, k: listed(side, k, 70))).problem
     stale = cboe(lambda side, k: "0,9" if (side, k) == ("P", 65) else listed(side, k))
-    assert "the put at 65 has no bid" in note(stale)
-    assert "the put at 30 has no bid" in note(cboe(), strike=45)
+    assert "the put at 65 has no bid" in marked(stale).note
+    assert "the put at 30 has no bid" in marked(cboe(), strike=45).note
     assert "the put at 30" in run("fit --date 2027-03-15 --market", desk.folder / "market").stderr
     shares = {**SPOTS, "spots": "underlying,spot\nABC,70\n"}
     book, vols = SHARE.format(70).replace("XSP", "ABC"), yahoo().replace("XSP", "ABC")
-    assert "may be exercised early" in desk(book, vols=vols, **shares).note
+    assert "may be exercised early" in desk(book, vols=vols, **shares).problem
 
 
 SWAPS = "underlying,period,forward\nWTI,Mar27,73\nWTI,Apr27,72\nWTI,May27,71\nWTI,Jun27,70\n"
@@ -207,7 +207,7 @@ def test_quotes_of_averages_need_a_swap_curve(desk):
 
 def test_vega_is_by_the_quoted_vol_of_the_average(desk):
     def marked(vol):
-        vols = f"underlying,period,vol\nWTI,Q2-27,{vol}%\n"
+        vols = f"underlying,period,vol\nWTI,Apr27,{vol}%\n"
         return desk(desk.CALL.replace("Jun", "Apr"), "--greeks", futures=SWAPS, vols=vols)
 
     edited = (marked(31).values[0] - marked(29).values[0]) / 0.02

@@ -135,7 +135,7 @@ def test_dates_in_both_orders_settle_nothing(book):
         (f'{HEADER}\n"call,100\nput,100', "quotation mark"),
         (b"\xd0\xcf\x11\xe0 and so on", "save it as plain xlsx"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
-        (HEADER + "\n" * (raw.MAX_ROWS + 1), "limit of 1,000,000 rows"),
+        (HEADER + "\n" * raw.MAX_ROWS + "\ncall", "limit of 1,000,000 rows"),
         (HEADER + "," * raw.MAX_COLUMNS, "limit of 1000 columns"),
     ],
     ids=lambda value: str(value)[-25:],

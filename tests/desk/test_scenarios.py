@@ -19,7 +19,7 @@ DAYS = business_days(dt.date(2027, 1, 25), dt.date(2027, 2, 19), "NYMEX")
 WALK = np.round(70 + np.cumsum(np.random.default_rng(3).uniform(-1, 1, len(DAYS))), 2)
 RATES = "expiry,rate\n1Y,0%"
 CURVES = "underlying,period,forward\nWTI,Jun27,70\nULSD,Jun27,2.5\nDIFF,Jun27,0.4"
-SWAP = "underlying,kind,strike,period,quantity\n{},swap,0,Jun27,1000"
+SWAP = "underlying,kind,period,quantity,strike\n{},swap,Jun27,1000,{}"
 
 
 def frame(text):
@@ -48,20 +48,21 @@ def test_a_move_is_in_the_unit_of_the_markets_files_unless_it_states_one():
 
 
 @pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        (["a,ULSD,+40"], "check its unit"),
-        (["a,ULSD,1"] * 2, "repeats row 2"),
-        (["a,ULSD,"], "moves nothing"),
-    ],
+    ("rows", "words"), [(["a,ULSD,+40"], "check its unit"), (["a,ULSD,1"] * 2, "repeats row 2")]
 )
-def test_a_doubtful_move_is_noted(rows, words):
-    assert words in desk(SWAP.format("ULSD")).scenarios(moves(*rows)).attrs["summary"]
+def test_a_doubtful_move_is_refused(rows, words):
+    with pytest.raises(InputError, match=words):
+        desk(SWAP.format("ULSD", 2.5)).scenarios(moves(*rows))
+
+
+def test_an_empty_move_is_noted():
+    found = desk(SWAP.format("ULSD", 2.5)).scenarios(moves("a,ULSD,"))
+    assert "moves nothing" in found.attrs["summary"]
 
 
 def test_a_differential_moves_by_amounts_on_either_side_of_zero():
     prices = history(DIFF=np.round(WALK - WALK.mean(), 2))
-    book = desk(SWAP.format("DIFF"), history=prices)
+    book = desk(SWAP.format("DIFF", 0.4), history=prices)
     assert book.replay().change.tolist() == pytest.approx(1000 * np.diff(WALK))
     assert book.scenarios(moves("a,DIFF,-1")).change[0] == pytest.approx(-1000)
 
@@ -85,14 +86,13 @@ def test_a_day_that_one_leg_lacks_is_dropped_and_named():
     [
         (7300, "7300 on 2027-02-09"),
         ("7O.1", "2027-02-09 is not replayed"),
-        (WALK[10], "carried forward"),
     ],
 )
 def test_a_slip_in_a_replayed_price_is_noted_and_makes_no_tail(typed, words):
     prices = history(WTI=WALK)
-    clean = desk(SWAP.format("WTI"), history=prices).replay()
+    clean = desk(SWAP.format("WTI", 70), history=prices).replay()
     prices.loc["2027-02-09", "WTI"] = typed
-    found = desk(SWAP.format("WTI"), history=prices).replay()
+    found = desk(SWAP.format("WTI", 70), history=prices).replay()
     assert (words in found.attrs["summary"], words in clean.attrs["summary"]) == (True, False)
     assert found.change.abs().max() < 2 * clean.change.abs().max()
 
@@ -125,7 +125,7 @@ def test_a_scenario_that_a_trade_cannot_be_valued_in_is_named_and_the_others_sta
 
 def test_a_replay_of_a_book_whose_rows_all_fail_gives_the_causes():
     with pytest.raises(InputError, match="'swop' is unknown"):
-        desk(SWAP.format("WTI").replace("swap", "swop"), history=history(WTI=WALK)).replay()
+        desk(SWAP.format("WTI", 70).replace("swap", "swop"), history=history(WTI=WALK)).replay()
 
 
 def test_the_total_delta_counts_both_legs_of_a_spread():

@@ -1,7 +1,6 @@
-"""Every cell is accounted for, and one line of settings ends each note."""
+"""Every cell is accounted for, and one line of settings ends each doubt."""
 
 import csv
-import re
 
 import pytest
 
@@ -11,31 +10,25 @@ def with_column(text, title="Zork"):
     return "\n".join([f"{header},{title}", *(f"{row},7" for row in rows), ""])
 
 
-@pytest.mark.parametrize("title", ["Zork", "Client Cap", "Market Cap", 'Größe "B"', ""])
-@pytest.mark.parametrize("table", ["book", "futures", "vols", "rates"])
-def test_a_meaningless_column_gives_a_note_that_its_own_line_ends(desk, table, title):
-    files = {"book": desk.CALL, **desk.files}
-    files[table] = with_column(files[table], title)
-    book = files.pop("book")
-    noted = desk(book, "--strict", **files)
-    line, heading = re.search(r"set (.*) in (\[columns\])", noted.note).groups()
-    ended = desk(book, "--strict", settings=f"{heading}\n{line}", **files)
-    assert (noted.exit_code, ended.exit_code, ended.values) == (1, 0, noted.values)
+@pytest.mark.parametrize("title", ["Zork", "Client Cap", 'Größe "B"', ""])
+def test_an_unknown_number_stops_a_trade_until_its_own_line_ends_that(desk, title, answer):
+    book = with_column(desk.CALL, title)
+    ended = desk(book, "--strict", settings=answer(desk(book), "it changes nothing"))
+    assert (desk(book).values, ended.exit_code, ended.values) == ([None], 0, desk(desk.CALL).values)
 
 
-@pytest.mark.parametrize("table", ["spots", "forwards", "yields"])
-def test_so_it_does_in_the_tables_of_a_spot(desk, table):
-    files = {"spots": "underlying,spot\nX,9\n", "yields": "underlying,dividend_yield\nX,1%\n"}
-    files |= {"forwards": "underlying,expiry,forward\nX,1Y,9\n"} if table == "forwards" else {}
-    files[table] = with_column(files[table])
-    assert "'Zork' (7)" in desk(desk.SWAP.replace("WTI,swap,70", "X,swap,9"), **files).note
+@pytest.mark.parametrize("title", ["Zork", "Market Cap", ""])
+@pytest.mark.parametrize("table", ["futures", "vols", "rates"])
+def test_a_market_table_that_is_whole_may_have_any_other_column(desk, table, title):
+    result = desk(desk.CALL, "--strict", **{table: with_column(desk.files[table], title)})
+    assert (result.exit_code, result.values) == (0, desk(desk.CALL).values)
 
 
 def test_each_cause_is_shown_once_with_its_trades(desk):
-    rows = "".join(f"{k},WTI,swap,70,Jun27,1\n{k},GAS,swap,70,Jun27,1\n" for k in range(2, 31))
+    rows = "".join(f"{k},WTI,swap,70,Jun27,1\ng{k},GAS,swap,70,Jun27,1\n" for k in range(2, 31))
     said = desk(with_column(desk.SWAP + rows)).stderr
     assert said.count("is not read") == said.count("is not in the market") == 1
-    assert "Note on 30 trades (rows 2, 3, 5 and 27 more)" in said
+    assert "Problem on 29 trades (rows 4, 6, 8 and 26 more)" in said
 
 
 def test_a_desks_headers_words_and_products(desk):
@@ -51,7 +44,7 @@ def test_a_desks_headers_words_and_products(desk):
     assert (
         "Menge" in desk(book, "--column Menge=lot_size", settings=settings, futures=futures).stderr
     )
-    assert "those of WTI are used" in desk(book, settings=settings).note
+    assert 'set "quotes" = "CL"' in desk(book, settings=settings).problem
 
 
 @pytest.mark.parametrize(
@@ -78,15 +71,18 @@ def test_bad_settings_are_refused(desk, settings, said):
     )
 
 
-def test_a_draft_loads_as_it_is_and_its_lines_end_every_note(desk, run, tmp_path):
+def test_a_draft_loads_as_it_is_and_its_lines_end_every_doubt(desk, run, tmp_path):
     book = "id,underlying,kind,strike,period,settles,Zork,status\n"
-    desk(book + "1,WTI,swap,7,Q2-27,monthly,x,New?\n" * 2, rates="expiry,rate\n1Y,20%\n")
+    desk(book + "1,WTI,swap,7,Q2-27,monthly,5,New?\n" * 2, rates="expiry,rate\n1Y,0.2\n")
     check = "check", tmp_path / "book.csv", "--date 2027-03-15 --market", tmp_path / "market"
     draft = tmp_path / "draft.toml"
     first = run(*check, "--draft", draft)
-    assert (first.exit_code, first.stdout.count("Note on")) == (1, 5)
+    assert (first.exit_code, first.stdout.count("Problem on")) == (1, 5)
     assert run(*check, "--settings", draft).stdout == first.stdout
-    draft.write_text(draft.read_text().replace("\n# ", "\n"))
+    text = draft.read_text()
+    for line in '"Zork"', '"New?" = "live"', '"repeated_ids" = "all"', '"strike', '"percent':
+        text = text.replace(f"\n# {line}", f"\n{line}")
+    draft.write_text(text)
     assert (
         run(*check, "--settings", draft, "--draft", again := tmp_path / "again.toml").exit_code == 0
     )

@@ -67,7 +67,7 @@ def test_a_trade_is_read_back_in_the_markets_unit(desk):
         ("gearing", "2", "Buy 2,000 bbl (1,000 bbl) of NYMEX WTI crude oil, call at 35 USD/bbl"),
         ("unit", "bbl/day", "Buy 30,000 bbl (1,000 bbl a day)"),
         ("unit", "lots", "Buy 1,000,000 bbl (1,000 lots)"),
-        ("price_unit", "USD/gal", "call at 2,940 USD/bbl"),
+        ("price_unit", "USD/bbl", "call at 70 USD/bbl"),
         ("fixings,cap", "weekly,5", "that pays at most 5, on the average of 5 weekly fixings"),
         ("payment_lag", "2", "to 2027-06-30, paid 2027-07-02."),
     ],
@@ -100,11 +100,10 @@ def test_check_reads_back_each_shape_and_the_largest_trade(desk, run, tmp_path):
         f"{HEAD},unit\n1,WTI,buy,1000,swap,70,Jun27,bbl\n2,WTI,sell,3,swap,69,Jul27,\n",
     ],
 )
-def test_a_gap_leaves_the_position_unsettled_whatever_the_defaults(desk, text):
+def test_a_gap_stops_the_trade_whatever_the_defaults(desk, text):
     result = desk(text, settings='[defaults]\nside = "buy"\nunit = "bbl"\nquantity = 5')
     assert [bool(row["position_value"]) for row in result.rows] == [True, False]
-    assert "other rows have" in result.notes[1]
-    assert result.rows[1]["read_as"].startswith("An unsettled position")
+    assert "other rows have" in result.problems[1]
 
 
 def test_a_negative_quantity_needs_no_side(desk, two):
@@ -191,7 +190,7 @@ def test_a_conversion_that_cannot_be_made_is_not_taken_as_one(desk):
         f"{HEAD},unit\n1,TIN,buy,5000,swap,29000,Jun27,",
     )
     assert desk(book + "kg", tin=curve).rows[0]["position_value"] == ""
-    assert "are taken per t" in desk(book + "t", tin=curve).note
+    assert "have no unit" in desk(book + "t", tin=curve).problem
     settled = desk(book + "kg", tin=curve, settings='[products.TIN]\nunit = "USD/t"')
     assert (settled.total, settled.note) == (pytest.approx(5000), "")
 
@@ -236,39 +235,48 @@ DATED = "underlying,kind,strike,Start Date,End Date,settles\nWTI,swap,70,"
         (TWO.replace(",70,", ",€70,"), "strike is in EUR"),
         (TWO.replace("1000", "$1000"), "which is money"),
         (f"Strikes converted to EUR\n{TWO}", "speaks of EUR"),
-        (f"Counterparty's position\n{TWO}", "is not read"),
-        (f"{HEAD},Leverage\n1,WTI,buy,1000,call,70,Jun27,2\n", "multiplies the volume"),
+        (f"Counterparty's position\n{TWO}", "the other party's sides"),
+        (f"{HEAD},Leverage\n1,WTI,buy,1000,call,70,Jun27,2\n", "multiply the volume"),
         (
             f"{HEAD},Comment\n1,WTI,buy,1000,call,70,Jun27,cancelled on Friday\n",
-            "may change the trade",
+            "may say that it is dead",
         ),
         ("underlying,kind,strike,period,Client\nWTI,swap,70,Jun27,Buys\n", "may be a side"),
         (
-            (
-                f"{HEAD},Option Style\n1,WTI,buy,1,call,70,Jun27,Asian\n"
-                "2,WTI,buy,1,call,70,Jun27,European"
-            ),
-            "plain option",
-        ),
-        (
             f"{HEAD},status\n1,WTI,buy,1,call,70,Jun27,amended\n1,WTI,buy,1,call,72,Jun27,live",
-            "another version",
+            "its latest version",
         ),
-        (DATED + "2027-05-26,2027-06-25,monthly", "is a stub"),
-        (DATED + "2027-05-01,2027-07-01,monthly", "write 2027-06-30"),
+        (DATED + "2027-05-26,2027-07-25,monthly", "is a stub"),
+        (DATED + "2027-05-01,2027-07-01,monthly", "the day after that"),
         ("underlying,kind,strike,expiry\nWTI,call,70,2027-06-30", "only an expiry"),
+    ],
+)
+def test_what_cannot_be_applied_stops_the_trade(desk, text, words):
+    assert words in desk(text).problem
+
+
+@pytest.mark.parametrize(
+    ("text", "clean"),
+    [
         (
-            (
-                "underlying,kind,strike,Pricing Start,expiry,Frequency\n"
-                "WTI,call,70,2027-06-01,2027-07-30,Monthly"
-            ),
-            "how often",
+            f"{HEAD},Option Style\n1,WTI,buy,1,call,70,Jun27,Asian\n2,WTI,buy,1,call,70,Jun27,European",
+            f"{HEAD},fixings,exercise\n1,WTI,buy,1,call,70,Jun27,,\n2,WTI,buy,1,call,70,Jun27,none,european",
+        ),
+        (DATED + "2027-05-26,2027-06-25,monthly", DATED + "2027-05-26,2027-06-25,once"),
+        (
+            "underlying,kind,strike,Pricing Start,expiry,Frequency\nWTI,call,70,2027-06-01,2027-07-30,Monthly",
+            "underlying,kind,strike,period,settles\nWTI,call,70,Jun27-Jul27,monthly",
+        ),
+        (
+            "underlying,kind,strike,Pricing Start,expiry\nWTI,call,70,2027-06-01,2027-06-30",
+            "underlying,kind,strike,period\nWTI,call,70,Jun27",
         ),
     ],
 )
-def test_what_cannot_be_applied_is_doubted(desk, text, words):
+def test_what_can_be_known_is_used_in_silence(desk, text, clean):
     result = desk(text)
-    assert (result.exit_code, words in result.note) == (0, True), result.note
+    assert (result.exit_code, result.note) == (0, "")
+    assert result.values == pytest.approx(desk(clean).values)
 
 
 def test_the_settings_end_the_note_on_a_name_with_two_meanings(desk):
@@ -277,34 +285,35 @@ def test_the_settings_end_the_note_on_a_name_with_two_meanings(desk):
     assert (result.total, result.note) == (pytest.approx(2000 * (desk.JUNE - 70)), "")
 
 
-def test_a_gas_swap_is_noted_until_the_settings_choose_its_fixings(desk):
+def test_a_gas_swap_settles_on_the_last_day_unless_the_settings_choose(desk):
     book = f"{HEAD},settles\n1,Henry Hub,sell,10000,swap,3,Q3-27,monthly\n"
-    assert "last trading day of the month's own future" in desk(book, gas=GAS).note
-    chosen = desk(book, gas=GAS, settings='[products.NG]\nfixings = "last day"')
+    chosen = desk(book, gas=GAS)
     assert (chosen.total, chosen.note) == (pytest.approx(-10000 * (3.1 + 3.3 + 3.2 - 9)), "")
     assert "from 2027-06-28 to 2027-08-27" in chosen.rows[0]["read_as"]
-    assert desk(book, gas=GAS, settings='[products.NG]\nfixings = "daily"').note == ""
+    daily = desk(book, gas=GAS, settings='[products.NG]\nfixings = "daily"')
+    assert (daily.note, "NYMEX days" in daily.rows[0]["read_as"]) == ("", True)
+    assert "fixings" in desk(book.replace("swap", "call"), gas=GAS).problem
 
 
 @pytest.mark.parametrize(
     "name", ["futures_2027-03-12", "cl20270312", "curve 12Mar27", "f_12032027"]
 )
-def test_another_day_in_a_files_name_is_noted(desk, name):
-    assert "has another date" in desk(futures=None, **{name: desk.files["futures"]}).note
-    assert desk(futures=None, **{name.replace("12", "15"): desk.files["futures"]}).note == ""
+def test_another_day_in_a_files_name_stops_its_trades(desk, name):
+    assert "has another date" in desk(futures=None, **{name: desk.files["futures"]}).problem
+    assert desk(futures=None, **{name.replace("12", "15"): desk.files["futures"]}).exit_code == 0
 
 
-def test_vols_that_may_be_something_else_are_noted(desk):
+def test_vols_that_may_be_something_else_stop_their_options(desk):
     daily = desk.table(
         "underlying,expiry,vol", lambda options, vol, **_: f"WTI,{options},{vol / 16}%"
     )
-    assert "are for a year" in desk(desk.CALL, vols=daily).note
+    assert "are for a year" in desk(desk.CALL, vols=daily).problem
     assert (
-        "lognormal ones for a year"
-        in desk(desk.CALL, vols="Daily vols\n" + desk.files["vols"]).note
+        "lognormal vols for a year"
+        in desk(desk.CALL, vols="Daily vols\n" + desk.files["vols"]).problem
     )
     deltas = desk.table("underlying,expiry,90,75,50,25,10", "WTI,{options}" + ",{vol}%" * 5)
-    assert "if they are deltas" in desk(desk.CALL, vols=deltas).note
+    assert "if they are deltas" in desk(desk.CALL, vols=deltas).problem
 
 
 def test_a_date_that_stands_for_no_end_is_a_problem_of_its_own_row(desk):
@@ -312,14 +321,14 @@ def test_a_date_that_stands_for_no_end_is_a_problem_of_its_own_row(desk):
     assert ["out of range" in row["problem"] for row in result.rows] == [True, False]
 
 
-def test_an_xls_formula_with_no_result_is_noted(desk, tmp_path):
+def test_an_xls_formula_with_no_result_stops_its_trade(desk, tmp_path):
     sheet = (made := xlwt.Workbook()).add_sheet("Book")
     cells = [1, "WTI", xlwt.Formula('"sell"'), 1000, "swap", 70, "Jun27"]
     for at, (title, cell) in enumerate(zip(HEAD.split(","), cells, strict=True)):
         sheet.write(0, at, title)
         sheet.write(1, at, cell)
     made.save(path := tmp_path / "book.xls")
-    assert "a formula that shows nothing" in desk(path).note
+    assert "a formula that shows nothing" in desk(path).problem
 
 
 def ods(path, *rows):
@@ -386,7 +395,7 @@ def test_a_trade_that_is_paid_is_finished_even_without_its_market(desk, two):
 
 def test_a_premium_on_a_strip_is_said_to_be_the_sum(desk, run):
     book = "underlying,kind,strike,period,settles,premium\nWTI,call,72,Jun27-Jul27,monthly,7"
-    assert "sum over the strip's 2 months" in desk(book, "--implied-vol").note
+    assert "sum over the strip's 2 months" in desk(book, "--implied-vol").problem
     flags = "price --kind call --period Q3-27 --settles monthly --forward 70 --rate 0 --vol 0.3"
     said = run(flags, "--date 2027-03-15 --strike solve --premium 4").stderr
     assert "sum over the strip's 3 months" in said
@@ -447,6 +456,5 @@ def test_a_history_may_have_a_sheet_for_each_series(desk, tmp_path):
     ],
 )
 def test_a_history_is_checked_before_it_gives_a_fixing(desk, history, words):
-    assert desk(MARCH, history=PAST).note == ""
-    result = desk(MARCH, "--strict", history=history)
-    assert (result.exit_code, words in result.note) == (1, True), result.note
+    assert desk(MARCH, "--strict", history=PAST).exit_code == 0
+    assert words in desk(MARCH, history=history).problem

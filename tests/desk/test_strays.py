@@ -20,28 +20,27 @@ BOOK = (
 
 
 @pytest.fixture
-def notes(book, tmp_path):
+def problems(book, tmp_path):
     def of(table, old, new):
         (folder := tmp_path / "market").mkdir()
         for name, text in (TABLES | {table: TABLES[table].replace(old, new)}).items():
             (folder / f"{name}.csv").write_text(text)
         result = book(BOOK, "--market", folder)
-        assert result.exit_code == 0
-        return result.notes
+        return result.problems
 
     return of
 
 
 @pytest.mark.parametrize("name", ["OIL.", "OLI", "OIK", "O IL", "OIL (stale)", ""])
-def test_a_misnamed_future_gives_a_note_to_the_trades_that_fix_on_it(notes, name):
-    first, *others = notes("futures", "OIL,2027-04-20", f"{name},2027-04-20")
+def test_a_misnamed_future_stops_the_trades_that_fix_on_it(problems, name):
+    first, *others = problems("futures", "OIL,2027-04-20", f"{name},2027-04-20")
     assert "futures.csv: Row 3" in first
     assert (repr(name) if name else "has no name") in first
     assert others == ["", "", ""]
 
 
 @pytest.mark.parametrize(
-    ("table", "old", "new", "noted"),
+    ("table", "old", "new", "stopped"),
     [
         ("vols", "IDX,2M", "IXD,2M", [3]),
         ("yields", "IDX", "IDX.", [2, 3]),
@@ -49,8 +48,10 @@ def test_a_misnamed_future_gives_a_note_to_the_trades_that_fix_on_it(notes, name
         ("rates", "USD,2M", ",2M", [1, 3]),
     ],
 )
-def test_so_does_any_other_quote(notes, table, old, new, noted):
-    assert [at for at, note in enumerate(notes(table, old, new)) if "not used" in note] == noted
+def test_so_does_any_other_quote(problems, table, old, new, stopped):
+    assert [
+        at for at, problem in enumerate(problems(table, old, new)) if "not used" in problem
+    ] == stopped
 
 
 @pytest.mark.parametrize(
@@ -63,12 +64,12 @@ def test_so_does_any_other_quote(notes, table, old, new, noted):
         ("rates", "AUD,3M,4%\n"),
     ],
 )
-def test_another_underlying_or_a_footer_gives_none(notes, table, rows):
-    assert notes(table, TABLES[table], TABLES[table] + rows) == [""] * 4
+def test_another_underlying_or_a_footer_gives_none(problems, table, rows):
+    assert problems(table, TABLES[table], TABLES[table] + rows) == [""] * 4
 
 
-@pytest.mark.parametrize(("rolls", "noted"), [("no", [False, True]), ("yes", [True, False])])
-def test_the_note_follows_the_day_on_which_futures_roll(book, tmp_path, rolls, noted):
+@pytest.mark.parametrize(("rolls", "stopped"), [("no", [False, True]), ("yes", [True, False])])
+def test_the_stop_follows_the_day_on_which_futures_roll(book, tmp_path, rolls, stopped):
     (futures := tmp_path / "futures.csv").write_text(
         TABLES["futures"]
         .replace("OIL,2027-04-20", "OLI,2027-04-20")
@@ -77,4 +78,6 @@ def test_the_note_follows_the_day_on_which_futures_roll(book, tmp_path, rolls, n
     )
     rows = "".join(f"OIL,swap,70,{day},{day},daily,4%\n" for day in ("2027-03-22", "2027-04-20"))
     header = "underlying,kind,strike,averaging_start,expiry,fixings,rate\n"
-    assert ["'OLI'" in note for note in book(header + rows, "--market", futures).notes] == noted
+    assert [
+        "'OLI'" in problem for problem in book(header + rows, "--market", futures).problems
+    ] == stopped

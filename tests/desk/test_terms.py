@@ -50,15 +50,16 @@ def test_normal_vols_and_premiums_give_the_same_smile(desk):
         assert (found.total, found.note) == (pytest.approx(value, abs=2e-3), "")
 
 
-def test_a_negative_future_with_a_lognormal_vol_stops_only_its_options(desk):
+def test_a_negative_future_with_a_lognormal_vol_stops_only_its_options(desk, answer):
     futures = desk.files["futures"].replace("71.0", "-9")
     book = desk.CALL + "2,WTI,swap,70,Jun27,1\n3,WTI,call,70,Jul27,1\n"
-    found = desk(book, futures=futures)
+    confirmed = answer(desk(book, futures=futures), "that price is right")
+    found = desk(book, futures=futures, settings=confirmed)
     assert "normal_vol" in found.rows[0]["problem"]
     assert found.values[1] == pytest.approx((15 * -9 + 6 * 70) / 21 - 70)
-    assert "-9" in found.notes[1]
     assert found.values[2] == pytest.approx(desk(book).values[2], abs=1e-3)
-    own = desk(desk.CALL.replace("quantity", "normal_vol").replace("1000", "25"), futures=futures)
+    normal = desk.CALL.replace("quantity", "normal_vol").replace("1000", "25")
+    own = desk(normal, futures=futures, vols=None, settings=confirmed)
     assert own.values[0] > 0
 
 
@@ -80,33 +81,37 @@ def test_a_cap_is_a_spread_of_two_options_and_a_digital_its_limit(book, trade):
 
 
 @pytest.mark.parametrize(
-    ("terms", "column", "words"),
+    ("terms", "words"),
     [
-        ({"cap": 5, "digital": 1}, "problem", "only one"),
-        ({"cap": 5, "kind": "swap"}, "problem", "not for a swap"),
-        ({"cap": 5, "exercise": "american"}, "problem", "cap"),
-        ({"cap": -5}, "problem", "cap"),
-        ({"nearby": 2}, "problem", "futures"),
-        ({"nearby": "back"}, "problem", "nearby"),
-        ({"normal_vol": 20}, "problem", "only one"),
-        ({"cap": 80}, "note", "the most that it pays"),
-        ({"cap": 0}, "note", "taken as none"),
-        ({"digital": "yes"}, "note", "not understood"),
+        ({"cap": 5, "digital": 1}, "only one"),
+        ({"cap": 5, "kind": "swap"}, "not for a swap"),
+        ({"cap": 5, "exercise": "american"}, "cap"),
+        ({"cap": -5}, "cap"),
+        ({"nearby": 2}, "futures"),
+        ({"nearby": "back"}, "nearby"),
+        ({"normal_vol": 20}, "only one"),
+        ({"cap": 80}, "looks like a price"),
+        ({"digital": "yes"}, "not understood"),
     ],
 )
-def test_terms_that_cannot_be_meant_are_told(book, trade, terms, column, words):
-    assert words in book(trade(**terms)).rows[0][column]
+def test_terms_that_cannot_be_meant_are_told(book, trade, terms, words):
+    assert words in book(trade(**terms)).problem
+
+
+def test_a_cap_of_zero_is_no_cap(book, trade, clean):
+    result = book(trade(cap=0))
+    assert (result.values, result.notes) == ([clean], [""])
 
 
 def test_the_second_nearby_takes_the_next_future_and_its_own_history(desk):
     book = "underlying,kind,strike,period,nearby\nWTI,swap,0,Jun27,2\nWTI,call,70,Jun27,2\n"
-    found = desk(book)
+    found = desk(book, "--no-dynamics")
     assert found.values[0] == pytest.approx((15 * 70 + 6 * 69) / 21)
     moved = desk.table(
         "underlying,expiry,future,vol",
         lambda expiry, price, vol, **_: f"WTI,{expiry},{price - 1},{vol - 1}%",
     )
-    first = desk(book.replace(",2\n", ",1\n"), futures=moved, vols=None)
+    first = desk(book.replace(",2\n", ",1\n"), "--no-dynamics", futures=moved, vols=None)
     assert found.values == pytest.approx(first.values, abs=1e-3)
     spoilt = desk(book, futures=desk.files["futures"].replace("69.0", "n/a"))
     assert spoilt.values == [None, None]
@@ -118,8 +123,9 @@ def test_the_second_nearby_takes_the_next_future_and_its_own_history(desk):
 
 
 def test_a_products_dynamics_lower_the_value_and_are_stated(desk):
-    plain = desk(desk.CALL)
-    assert "damping 0 and decorrelation 0, and 0 overvalues long averages" in plain.stderr
+    plain, usual = desk(desk.CALL, "--no-dynamics"), desk(desk.CALL)
+    assert "damping 0.3 and decorrelation 0.05" in usual.stderr
+    assert 0.98 * plain.total < usual.total < plain.total
     found = desk(desk.CALL, settings="[products.CL]\ndamping = 1\ndecorrelation = 0.5")
     assert "damping 1 and decorrelation 0.5;" in found.stderr
     assert 0.9 * plain.total < found.total < 0.99 * plain.total

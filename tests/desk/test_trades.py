@@ -88,10 +88,9 @@ def test_a_total_is_spread_over_the_paid_months_too(desk):
         ({"quantity": None, "Volume (bbl)": 5, "UOM": "gal"}, "both"),
     ],
 )
-def test_an_unclear_side_or_unit_leaves_no_position(desk, cells, said):
+def test_an_unclear_side_or_unit_stops_the_trade(desk, cells, said):
     result = desk(text(cells))
-    assert (result.rows[0]["position_value"], result.values) == ("", [approx(desk.JUNE - 70)])
-    assert said in result.note
+    assert (result.values, said in result.problem) == ([None], True)
 
 
 def test_a_collar_and_a_three_way_are_their_legs(desk):
@@ -99,10 +98,10 @@ def test_a_collar_and_a_three_way_are_their_legs(desk):
     put, call, lower = desk(text(*legs, **STRIP)).values
     both = {"strike": None, "Put Strike": 68, "Call Strike": 75, **STRIP}
     result = desk(
-        text({"kind": "Collar", "Sub Floor": ""}, {"kind": "3-way", "Sub Floor": 60}, **both)
+        text({"kind": "Collar", "Sub Floor": ""}, {"kind": "3-way", "Sub Floor": 60}, **both),
+        settings='[values.kind]\nCollar = "producer collar"\n3-way = "producer three-way"',
     )
     assert result.values == approx([put - call, put - call - lower])
-    assert all("the put less the call" in note for note in result.notes)
     assert result.rows[0]["fixings_left"] == "42"
     assert "above the call" in desk(text({"Put Strike": 80}, kind="Collar", **both)).stderr
 
@@ -111,7 +110,7 @@ def test_the_kind_may_be_spread_over_two_columns(desk):
     rows = {"Type": "Option", "Put/Call": "C"}, {"Type": "Swap", "Put/Call": ""}
     result = desk(text(*rows, {"Type": "Swap", "Put/Call": "P"}, kind=None))
     assert result.values == [desk(desk.CALL).values[0], approx(desk.JUNE - 70), None]
-    assert "Barrier" in desk(text({"Instrument": "Barrier"})).note
+    assert "Barrier" in desk(text({"Instrument": "Barrier"})).problem
 
 
 def test_a_balance_of_month_runs_from_the_trade_date(desk):
@@ -124,10 +123,10 @@ def test_a_balance_of_month_runs_from_the_trade_date(desk):
     assert "trade_date" in desk(text(period="BALMO")).rows[0]["problem"]
 
 
-def test_a_season_is_noted_until_the_settings_give_its_months(desk):
+def test_a_season_is_the_usual_one_unless_the_settings_give_its_months(desk):
     book = text(period="Sum-27", settles="monthly", forward=71, calendar="7D", unit="bbl/d")
     result = desk(book.replace("WTI", "TTF"))
-    assert (result.total, "Apr-Sep" in result.note) == (approx(183_000), True)
+    assert (result.total, result.note) == (approx(183_000), "")
     result = desk(book.replace("WTI", "TTF"), settings='[products.TTF]\nsummer = "Apr-Oct"')
     assert (result.total, result.note) == (approx(214_000), "")
 
@@ -142,17 +141,12 @@ def test_monthly_fixings_keep_to_month_ends(run, year):
 
 
 @pytest.mark.parametrize(
-    ("cells", "counts", "said"),
-    [
-        ({"status": "Cancelled"}, False, "not counted"),
-        ({"status": "Pending"}, True, "[values.status]"),
-        ({"trade_date": "2027-03-16"}, False, "after 2027-03-15"),
-        ({"id": 1}, True, "same id"),
-    ],
+    ("cells", "said"),
+    [({"status": "Cancelled"}, "not counted"), ({"trade_date": "2027-03-16"}, "after 2027-03-15")],
 )
-def test_no_doubtful_trade_counts_in_silence(desk, cells, counts, said):
+def test_a_trade_that_does_not_count_says_so(desk, cells, said):
     result = desk(text({}, {"id": 2} | cells, id=1, status="Live", trade_date="2027-03-15"))
-    assert result.total == approx((1 + counts) * 1000 * (desk.JUNE - 70))
+    assert result.total == approx(1000 * (desk.JUNE - 70))
     assert (result.notes[0], said in result.notes[1], result.exit_code) == ("", True, 0)
 
 
@@ -196,30 +190,29 @@ def test_every_sheet_is_read_or_noted(desk, tmp_path):
 @pytest.mark.parametrize(
     ("cells", "said"),
     [
-        ({"Frequency": "Monthly"}, "=settles"),
-        ({"period": None, "Pricing Start": "2027-06-01", "expiry": "2027-06-30"}, "continuous"),
+        ({"status": "Pending"}, "[values.status]"),
         ({"currency": "EUR"}, "priced in USD"),
-        ({"rate": 0.3}, "over 15%"),
+        ({"rate": 0.3}, "0.3% or 30%"),
         ({"calendar": "IN", "period": "Jun40", "underlying": "X", "forward": 70}, "may lack"),
     ],
 )
-def test_a_term_with_two_readings_is_noted(desk, cells, said):
-    assert said in desk(text(cells)).note
+def test_a_term_with_two_readings_stops_the_trade(desk, cells, said):
+    assert said in desk(text(cells)).problem
 
 
 def test_a_row_that_continues_another_does_not_become_a_purchase_in_silence(desk):
-    assert "row above" in desk(text({"id": 1, "side": "sell"}, {"id": "", "side": ""})).notes[1]
+    assert "row above" in desk(text({"id": 1, "side": "sell"}, {"id": "", "side": ""})).problems[1]
 
 
 def test_a_header_that_changes_a_numbers_meaning_is_not_read_as_plain(desk):
     assert "percent sign" in desk(text({"strike": None, "Strike (%)": 95})).rows[0]["problem"]
     assert desk(desk.CALL, vols="underlying,Daily Vol\nWTI,2%\n").values == [None]
-    assert "write 90D" in desk(rates="tenor,rate\n30,4%\n90,4%\n").note
+    assert "write 90D" in desk(rates="tenor,rate\n30,4%\n90,4%\n").problem
 
 
-def test_a_title_that_scales_the_numbers_is_noted(desk):
-    assert "Row 1" in desk("Volumes in thousands\n" + text()).note
-    assert desk("Hedge book, March\n" + text()).note == ""
+def test_a_title_that_scales_the_numbers_stops_the_trades(desk):
+    assert "Row 1" in desk("Volumes in thousands\n" + text()).problem
+    assert desk("Hedge book, March\n" + text(), "--strict").exit_code == 0
 
 
 def test_a_rows_own_rate_and_forward(book, trade):

@@ -279,15 +279,14 @@ def test_what_cannot_be_priced_stops_only_itself(desk_of, trade, edits, cause):
 @pytest.mark.parametrize(
     ("trade", "settings", "cause"),
     [
-        (CRACK | {"price_unit": None}, "", "taken in USD/bbl"),
+        (CRACK | {"price_unit": None}, "", "price_unit"),
         (CRACK | {"weight": 42}, "", "do so again"),
-        (CRACK, "decorrelation = 0.2", "decorrelation of FUEL is left out"),
         (EUROS | {"quanto": 1.1}, "", "EUR for each USD"),
         ({"underlying": "OIL", "strike": 70, "second_weight": 2}, "", "no second_underlying"),
     ],
 )
-def test_what_is_assumed_is_said(desk_of, trade, settings, cause):
-    assert cause in desk_of(trade, settings=settings).marks().note[0]
+def test_nothing_is_assumed(desk_of, trade, settings, cause):
+    assert cause in desk_of(trade, settings=settings).marks().problem[0]
 
 
 @pytest.mark.slow

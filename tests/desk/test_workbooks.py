@@ -80,7 +80,7 @@ def test_a_header_too_far_down_names_the_limit(book, trade):
 def test_an_xls_file_keeps_its_formats_and_errors(book, clean, tmp_path):
     made = xlwt.Workbook()
     sheet = made.add_sheet("trades", cell_overwrite_ok=True)
-    for at, row in enumerate([[*HEADER, "quantity"], ROW, ROW]):
+    for at, row in enumerate([[*HEADER, "quantity"], [*ROW, 1], ROW]):
         for place, cell in enumerate(row):
             sheet.write(at, place, cell)
     sheet.write(1, 2, dt.date(2027, 6, 30), xlwt.easyxf(num_format_str="dd/mm/yyyy"))

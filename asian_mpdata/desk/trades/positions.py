@@ -154,6 +154,8 @@ def _side(row: Row, hints: Hints, size: float, doubts: list[Doubt]) -> str:
         stop = Stop("position", f"side {word}", f"Its side {word[:40]!r} is unknown.")
         for meant in SIDES:
             stop = stop.offering(f"it means that we {meant}", "values.side", word, meant)
+        if title := row.titles.get("side", ""):
+            stop = stop.offering("the column holds no sides", "columns", title, "")
         doubts.append(stop)
     elif hints.side and side != hints.side:
         raise row.refusal("side", "contradicts the side within the kind; keep one")

@@ -46,6 +46,7 @@ _OLD = frozenset(
 )
 # The words of a sheet's title that say nothing of whether its trades count.
 _PLAIN = frozenset(
+    "for from until with "
     "sheet tab table data export report book books trade trades deal deals ticket tickets blotter "
     "position positions portfolio portfolios hedge hedges hedging register list live open current "
     "active all main more other others and of the desk options asians swaps collars calls puts "

@@ -37,6 +37,8 @@ _REFERENCES = frozenset(
     "ref reference id code no nr num number key account acct ledger gl centre center name rating "
     "value delta gamma vega theta rho exposure result profit loss gain trader user phone".split()
 )
+#: A whole number under one of these alone is the trade's number in some system.
+_NUMBERED = frozenset("transaction trade deal ticket order document record line row".split())
 _MAIN_TERMS = frozenset("strike barrier volume quantity qty lots side direction".split())
 _SIDE_WORDS = frozenset("side direction buy sell".split())
 _LIVE_WORDS = frozenset("active live valid include included enabled".split())
@@ -212,6 +214,8 @@ def _may_be_a_term(column: UnreadColumn, cell: Cell, row: Row, trade: Trade | No
     if words & _LIVE_WORDS and answer:
         return answer == "no"
     if answer == "no" or set(readings(cell).values()) == {0} or meaning(text, STATUSES) == "live":
+        return False
+    if text.isdigit() and words and words <= _NUMBERED:
         return False
     if not isinstance(cell, str) or is_date(cell) or parse_period(cell) or _AMOUNT.fullmatch(text):
         return not isinstance(cell, bool) or bool(words & _TERMS)
