@@ -47,8 +47,9 @@ def contracts(has_smiles=True):
 
 
 def market_of(listed):
+    """The futures move as one, as they do for a desk with --no-dynamics."""
     return FuturesMarket(
-        [Future(years_to(c.expiry, TODAY), c.price, c.smile) for c in listed], RATE
+        [Future(years_to(c.expiry, TODAY), c.price, c.smile) for c in listed], RATE, damping=0
     )
 
 

@@ -117,8 +117,8 @@ def answer():
     """Give as settings the line that a run's message offers for the case with these words."""
 
     def settings(result, case):
-        offer = rf"If [^.]*{re.escape(case)}[^.]*?, set (.*?) in (\[[^\]]+\])\."
-        line, table = re.search(offer, result.stderr).groups()
+        offers = re.findall(r"(If [^.]*?,) set (.*?) in (\[[^\]]+\])\.", result.stderr)
+        line, table = next(offer[1:] for offer in offers if case in offer[0])
         return f"{table}\n{line}\n"
 
     return settings

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from asian_mpdata.conventions.banks import banking_calendar
 from asian_mpdata.conventions.calendars import business_days
 
 TODAY = dt.date(2027, 3, 15)
@@ -240,3 +241,31 @@ def test_each_leg_of_a_swap_takes_its_own_futures(desk):
     # Brent rolls on 28 May, and fixes on the 31st too, when New York is shut.
     expected = 42 * 2.5 - (19 * 80 + 2 * 70) / 21 - 25
     assert desk(ON_CRACK.format("swap"), curves=futures).total == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("currency", "theirs"),
+    [
+        ("JPY", ql.Japan()),
+        ("CAD", ql.Canada(ql.Canada.Settlement)),
+        ("MXN", ql.Mexico()),
+        ("BRL", ql.Brazil(ql.Brazil.Settlement)),
+        ("SEK", ql.Sweden()),
+        ("DKK", ql.Denmark()),
+        ("NOK", ql.Norway()),
+        ("AUD", ql.Australia(ql.Australia.Settlement)),
+        ("NZD", ql.NewZealand()),
+    ],
+)
+def test_no_currency_is_paid_on_a_day_that_quantlib_has_as_a_bank_holiday(currency, theirs):
+    span = dt.date(2027, 1, 1), dt.date(2028, 12, 31)
+    ours = set(business_days(*span, banking_calendar(currency)))
+    known = {day.to_date() for day in theirs.businessDayList(*map(ql.Date.from_date, span))}
+    # New South Wales has lately added a day for an Anzac Day at the weekend.
+    assert (ours - known, known - ours - {dt.date(2027, 4, 26)}) == (set(), set())
+
+
+@pytest.mark.parametrize("currency", ["HKD", "CNH", "CNY"])
+def test_nothing_is_paid_on_a_saturday(currency):
+    days = business_days(dt.date(2025, 1, 1), dt.date(2027, 12, 31), banking_calendar(currency))
+    assert {day.weekday() for day in days} == set(range(5))

@@ -46,7 +46,7 @@ def replay(tmp_path):
 
     def replayed(history, days=60, book=None):
         book = wti_desk.write_book(tmp_path / "book.csv", TRADES, SIZES) if book is None else book
-        return Desk(book, market, history, wti_desk.TODAY, jobs=1).replay(days)
+        return Desk(book, market, history, wti_desk.TODAY, jobs=1, dynamics=False).replay(days)
 
     return replayed
 

@@ -211,7 +211,7 @@ COLLAR = {
     "rising": ["put_strike", "call_strike"],
 }
 DESKS = {
-    "airline": (AIRLINE, {"structures": {"collar": COLLAR}}),
+    "airline": (AIRLINE, {"structures": {"collar": COLLAR}, "defaults": {"per": "month"}}),
     "metals": (METALS, {"columns": {"Metal": "underlying"}}),
     "treasury": (TREASURY, {}),
 }

@@ -115,7 +115,7 @@ def test_months_and_strips_on_futures_equal_those_built_by_hand(book, market):
     assert result.values == pytest.approx(
         [price(month("call", 72, 3), by_hand).value, sum(puts)], abs=1e-9
     )
-    assert "2 months are paid" in result.rows[1]["read_as"]
+    assert "for 3 months after 2 paid" in result.rows[1]["read_as"]
     simulated = reference.monte_carlo(month("put", 70, 5), by_hand, control_variate=True)
     assert puts[-1] == pytest.approx(simulated.value, abs=4 * simulated.error)
 
@@ -198,7 +198,7 @@ def test_the_vegas_of_a_surface_add_up(book, market, risks):
 
 def test_the_value_moves_without_a_jump_as_fixings_pass_and_futures_roll(book, market):
     # Each day fixes at the price of its future, which is held.
-    history = HISTORY.replace(",73\n", ",72.5\n").replace(",72.5\n", ",73\n", 22)
+    history = HISTORY.replace(",73\n", ",72.5\n").replace(",72.5\n", ",73\n", 16)
     days = business_days(TODAY, dt.date(2027, 3, 31), "")
     text = HEADER + "a,OIL,call,72.5,Mar27,,1\nb,OIL,swap,72.5,Mar27,,1\n"
     calls, swaps = np.transpose(
@@ -300,9 +300,7 @@ def test_explain_has_all_that_the_value_follows_from(book, market, run):
 
 
 def test_premiums_give_implied_vols(book, market, run):
-    text = (
-        "underlying,kind,strike,period,settles,premium,vol\nOIL,put,70,Apr27-May27,monthly,{},{}\n"
-    )
+    text = "underlying,kind,strike,period,settles,premium,vol\nOIL,put,70,Apr27-May27,once,{},{}\n"
     (premium,) = book(text.format("", ""), *market(vols="underlying,vol\nOIL,28%")).values
     (row,) = book(text.format(premium, ""), *market(), "--implied-vol").rows
     assert float(row["implied_vol"]) == pytest.approx(0.28, abs=1e-4)

@@ -158,7 +158,7 @@ def test_a_random_layout_gives_the_clean_value_or_a_message(book, tmp_path):
         rng = random.Random(seed)
         level, start = rng.choice([1.1, 73, 1250]), dt.date(2027, 3, rng.choice([1, 8]))
         days = [start + dt.timedelta(k) for k in range(15 - start.day)]
-        prices = {d: round(level * rng.uniform(0.98, 1.02), 3) for d in days if d.weekday() < 5}
+        prices = {d: round(level * (1 + d.day / 300), 3) for d in days if d.weekday() < 5}
         strike, units, side = round(0.8 * level + 0.001, 3), rng.randrange(1, 9), rng.choice("BS")
         terms = {
             "kind/Put or Call": "C",

@@ -46,9 +46,9 @@ def test_a_strategy_under_spread_is_a_note(book, trade, clean):
 
 
 def test_a_strike_below_zero_is_priced_once_it_is_confirmed(desk, trade, answer):
-    stopped = desk(trade(spread=80))
+    stopped = desk(trade(spread=80, rate=0))
     assert "strike of -8" in stopped.problem
     settings = answer(stopped, "it is right")
-    swap = desk(trade(kind="swap", strike=-8), settings=settings)
-    assert desk(trade(spread=80), settings=settings).total == pytest.approx(swap.total)
+    swap = desk(trade(kind="swap", strike=-8, rate=0), settings=settings)
+    assert desk(trade(spread=80, rate=0), settings=settings).total == pytest.approx(swap.total)
     assert swap.total > 80

@@ -55,7 +55,7 @@ def test_quotes_of_another_day(desk):
     ("files", "said"),
     [
         ({"rates": "expiry,rate\n1Y,0.25\n"}, "0.25% or 25%"),
-        ({"rates": "currency,expiry,rate\nEUR,1Y,2%\n"}, "rates are in EUR"),
+        ({"rates": "currency,expiry,rate\nEUR,1Y,2%\n"}, "rates in EUR only"),
         ({"vols": "underlying,expiry,80,100,120\nWTI,1M,.3,.3,.3\n"}, "run from 80 to 120"),
         ({"vols": "underlying,expiry,6000,8000\nWTI,1M,.3,.3\n"}, "run from 6000 to 8000"),
     ],

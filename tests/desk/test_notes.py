@@ -114,9 +114,9 @@ def test_a_negative_mean_of_the_past_is_priced_once_confirmed(desk, trade, answe
     cells = {"strike": 5, "spot": 20, "expiry": "2027-03-17", "averaging_start": "2027-03-11"}
     averaging = Discrete([0, 1 / 365, 2 / 365], past=[-17.5] * 2)
     exact = reference.exact(
-        AsianOption("call", 5, 2 / 365, averaging=averaging), Market(20, 0.04, 0.34)
+        AsianOption("call", 5, 2 / 365, averaging=averaging), Market(20, 0, 0.34)
     )
-    book = trade(**cells, average_so_far=-17.5, price_unit="USD/bbl")
+    book = trade(**cells, average_so_far=-17.5, price_unit="USD/bbl", rate=0)
     assert desk(book, settings=answer(desk(book), "it is right")).values == [
         pytest.approx(exact.value, abs=2e-4)
     ]

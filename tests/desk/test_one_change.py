@@ -1,4 +1,4 @@
-"""A clean desk with one thing changed gives the right total, or stops the trades that it reaches."""
+"""A clean desk with one thing changed gives the right total, or stops some trades."""
 
 import random
 

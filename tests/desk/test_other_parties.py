@@ -24,11 +24,11 @@ SIZES = 1000 * RNG.choice([-7, -2, 3, 11], COUNT)
 def on(tmp_path_factory):
     """Give the desk on some futures."""
 
-    def desk(listed=LISTED, book=None, rate=wti_desk.RATE):
+    def desk(listed=LISTED, book=None, rate=wti_desk.RATE, dynamics=False):
         folder = tmp_path_factory.mktemp("desk")
         book = wti_desk.write_book(folder / "book.csv", TRADES, SIZES) if book is None else book
         market = wti_desk.write_market(folder / "market", listed, rate)
-        return Desk(book, market, date=wti_desk.TODAY, jobs=1)
+        return Desk(book, market, date=wti_desk.TODAY, jobs=1, dynamics=dynamics)
 
     return desk
 
@@ -74,6 +74,32 @@ def test_each_planted_cause_is_found(on):
     assert found.difference.tolist() == pytest.approx((found.ours - found.theirs).tolist())
 
 
+def test_marks_on_futures_that_move_as_one_are_known_as_such(on):
+    book = pd.DataFrame({"id": ["TOTAL-001"], "underlying": "WTI", "kind": "call", "strike": 80})
+    book = book.assign(quantity=1e5, period="Cal28", settles="once")
+    theirs = pd.DataFrame({"id": book.id, "value": values(on(book=book))})
+    assert on(book=book).reconcile(theirs).cause.tolist() == ["agrees"]
+    found = on(book=book, dynamics=True).reconcile(theirs)
+    assert (found.cause.item(), "--no-dynamics" in found.detail.item()) == ("dynamics", True)
+    assert 0.02 < found.theirs.item() / found.ours.item() - 1 < 0.1
+
+
+@pytest.mark.parametrize(
+    ("marks", "said"),
+    [
+        ("Marks as of 2026-12-31\nid,value\n1,5", "marks are of 2026-12-31"),
+        ("id,value,valuation date\n1,5,2026-12-31", "marks are of 2026-12-31"),
+        ("id,MTM (EUR)\n1,5", "EURUSD"),
+    ],
+)
+def test_marks_that_cannot_be_compared_make_the_command_fail(desk, run, marks, said):
+    desk()
+    (theirs := desk.folder / "theirs.csv").write_text(marks)
+    files = desk.folder / "book.csv", "--market", desk.folder / "market", "--theirs", theirs
+    result = run("reconcile", *files, "--date 2027-03-15")
+    assert (result.exit_code, said in result.output) == (1, True), result.output
+
+
 def test_turnbull_wakeman_is_found_where_it_matters(on):
     book = pd.DataFrame(
         {
@@ -86,7 +112,7 @@ def test_turnbull_wakeman_is_found_where_it_matters(on):
             "settles": "once",
         }
     )
-    desk = on(book=book, dynamics=False)
+    desk = on(book=book)
     (reading,) = desk.tables.run.readings()
     rough = reference.turnbull_wakeman(reading.trade.legs[0].option, wti_desk.market_of(LISTED))
     found = desk.reconcile(pd.DataFrame({"id": ["a"], "value": [1e5 * rough.value]}))

@@ -64,12 +64,12 @@ def test_text_stays_text(report):
 def test_the_first_screen_has_what_a_trader_acts_on(opened, viewport):
     page = opened(viewport, scripts=False)
     # The value and the gain include the trade in euros.
-    for words in "101,180.97", "96,503.", "Value at risk, 99%", "Left out: Trade bad", "CLJ27":
+    for words in "101,748.96", "97,020.", "Value at risk, 99%", "Left out: Trade bad", "CLJ27":
         box = page.locator("body > section").get_by_text(words).first.bounding_box()
         assert box["y"] + box["height"] < viewport["height"], words
         assert box["x"] + box["width"] <= viewport["width"], words
     order = page.locator("#hedge tr", has_text="CLV27").inner_text().split()
-    assert order == ["CLV27", "sell", "2.10", "2,097"]
+    assert order == ["CLV27", "sell", "2.10", "2,099"]
     assert page.locator("#scenarios tr", has_text="cold snap").is_visible()
     assert all(x.bounding_box()["height"] > 100 for x in page.locator("figure img").all())
 

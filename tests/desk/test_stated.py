@@ -226,6 +226,7 @@ def test_what_a_workbook_states_outside_its_cells_is_applied_and_outlasts_a_copy
 
 # ── What is doubted.
 
+CALL_ROW = "WTI,buy,1,call,70,Jun27"
 DATED = "underlying,kind,strike,Start Date,End Date,settles\nWTI,swap,70,"
 
 
@@ -259,12 +260,12 @@ def test_what_cannot_be_applied_stops_the_trade(desk, text, words):
     ("text", "clean"),
     [
         (
-            f"{HEAD},Option Style\n1,WTI,buy,1,call,70,Jun27,Asian\n2,WTI,buy,1,call,70,Jun27,European",
-            f"{HEAD},fixings,exercise\n1,WTI,buy,1,call,70,Jun27,,\n2,WTI,buy,1,call,70,Jun27,none,european",
+            f"{HEAD},Option Style\n1,{CALL_ROW},Asian\n2,{CALL_ROW},European",
+            f"{HEAD},fixings,exercise\n1,{CALL_ROW},,\n2,{CALL_ROW},none,european",
         ),
         (DATED + "2027-05-26,2027-06-25,monthly", DATED + "2027-05-26,2027-06-25,once"),
         (
-            "underlying,kind,strike,Pricing Start,expiry,Frequency\nWTI,call,70,2027-06-01,2027-07-30,Monthly",
+            "underlying,kind,strike,Start,End,Frequency\nWTI,call,70,2027-06-01,2027-07-30,Monthly",
             "underlying,kind,strike,period,settles\nWTI,call,70,Jun27-Jul27,monthly",
         ),
         (

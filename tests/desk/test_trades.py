@@ -79,7 +79,7 @@ def test_a_total_is_spread_over_the_paid_months_too(desk):
 @pytest.mark.parametrize(
     ("cells", "said"),
     [
-        ({"Client Side": "Buy"}, "whose it is"),
+        ({"Client Side": "Buy"}, "the other party's"),
         ({"Pay/Receive": "Pay"}, "[values.side]"),
         ({"side": "buy", "kind": "Short Swap"}, "contradicts"),
         ({"unit": "Mbbl"}, "no known unit"),
@@ -207,7 +207,7 @@ def test_a_row_that_continues_another_does_not_become_a_purchase_in_silence(desk
 def test_a_header_that_changes_a_numbers_meaning_is_not_read_as_plain(desk):
     assert "percent sign" in desk(text({"strike": None, "Strike (%)": 95})).rows[0]["problem"]
     assert desk(desk.CALL, vols="underlying,Daily Vol\nWTI,2%\n").values == [None]
-    assert "write 90D" in desk(rates="tenor,rate\n30,4%\n90,4%\n").problem
+    assert "add a D or a Y" in desk(rates="tenor,rate\n30,4%\n90,4%\n").problem
 
 
 def test_a_title_that_scales_the_numbers_stops_the_trades(desk):

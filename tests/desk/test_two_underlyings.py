@@ -199,7 +199,10 @@ def test_each_bucket_is_what_editing_its_quote_gives(desk_of, name):
 
 
 def change(desk_of, **edit):
-    edited, plain = (desk_of(CRACK, EUROS, **each).marks() for each in (edit, {}))
+    # An edited market contradicts the history's price of today.
+    names = (f'"stale {name} against its history on 2027-03-15" = true' for name in HISTORY)
+    settings = "\n".join(["[accept]", *names])
+    edited, plain = (desk_of(CRACK, EUROS, settings=settings, **x).marks() for x in (edit, {}))
     return edited.position_value - plain.position_value
 
 

@@ -333,7 +333,7 @@ class History:
         lines = []
         for remarks, found in self._files:
             lines.append(remarks)
-            others = [s.label for s in found if s not in used] if len(found) > 1 else []
+            unused = [s for s in found if s not in used] if len(found) > 1 else []
             rolled = Counter(
                 used[s] for s in found if s in used and s.month and not s.goes_by(used[s])
             )
@@ -351,7 +351,9 @@ class History:
                 lines.append(
                     f"  {series.names[0] if series.names else 'One series'}{role}: {prices}."
                 )
-            if others:
+            if contracts := [s for s in unused if s.month and not s.is_of_vols]:
+                lines.append(f"  {counted(len(contracts), 'contract')} that only a replay may use.")
+            if others := [s.label for s in unused if not s.month]:
                 lines.append(f"  No trade names {listed(others, _NAMES_SHOWN)}.")
         return lines
 

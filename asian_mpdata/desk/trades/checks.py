@@ -54,7 +54,8 @@ def asking(row: Row, stop: Stop, name: str, answers: Mapping[str, str | float]) 
     if row.number is not None and name not in row.titles:
         for case, cell in answers.items():
             stop = stop.offering(case, "defaults", name, cell)
-        return stop
+        scope = f"A default holds for every row; where they differ, add a column {name}."
+        return replace(stop, cause=joined(stop.cause, scope))
     said = (f"If {case}, give {row.label(name)} as {cell}." for case, cell in answers.items())
     return replace(stop, cause=joined(stop.cause, *said))
 

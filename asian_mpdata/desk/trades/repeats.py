@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.schema.words import STATUSES
 from asian_mpdata.tables.cells import meaning, text_of
+from asian_mpdata.tables.headers import words_of
+from asian_mpdata.tables.raw import cell_at
 
 if TYPE_CHECKING:
     from asian_mpdata.desk.trades.book import Entry
@@ -16,6 +18,7 @@ _SAME_LEG = (
     *("underlying", "second_underlying", "kind", "instrument"),
     *("period", "year", "contract", "expiry", "averaging_start"),
 )
+_VERSIONS = {"version", "revision", "ver", "rev"}
 
 
 def versions(
@@ -41,6 +44,9 @@ def _pairs(rows: list["Entry"]) -> Iterator[tuple["Entry", "Entry"]]:
         for *earlier, last in (group for group in groups.values() if group[1:]):
             yield from ((entry, last) for entry in earlier)
             yield last, earlier[0]
+    if older := [entry for entry in rows if _version(entry) != _version(rows[-1])]:
+        yield from ((entry, rows[-1]) for entry in older)
+        yield from ((entry, older[0]) for entry in rows if entry not in older)
     # One leg of a deal may have expired before another, but otherwise its legs share a status.
     live = [
         x for x in rows if x.text("status") and meaning(x.text("status"), STATUSES) != "expired"
@@ -53,6 +59,13 @@ def _pairs(rows: list["Entry"]) -> Iterator[tuple["Entry", "Entry"]]:
 
 def _texts(entry: "Entry", names: Iterable[str]) -> tuple[str, ...]:
     return tuple(text_of(entry.text(name)) for name in names)
+
+
+def _version(entry: "Entry") -> list[str]:
+    """The legs of one deal share their version, if the sheet numbers those."""
+    sheet = entry.sheet
+    places = (at for at, title in sheet.unread.items() if _VERSIONS & {*words_of(title)})
+    return [text_of(cell_at(sheet.cells(entry.number), at)) for at in places]
 
 
 def _terms(entry: "Entry") -> Hashable:

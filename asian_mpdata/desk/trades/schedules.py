@@ -1,6 +1,7 @@
 """A row's months and fixings. A book has many rows and few schedules, so each is read once."""
 
 import datetime as dt
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -180,6 +181,7 @@ def issues_for(quoted: BuiltMarket, option: AsianOption) -> Iterator[QuoteIssue]
         return
     terms = read_terms(option, quoted.market)
     observed, spans = terms.observations()
+    first = min([*observed.tolist(), *(start for start, _ in spans)], default=math.inf)
     if isinstance(market := quoted.market, FuturesMarket) and market.nearby > 1:
         observed, spans = _as_first(market, observed), [(*_as_first(market, s),) for s in spans]
     times = sorted(observed.tolist())
@@ -191,8 +193,9 @@ def issues_for(quoted: BuiltMarket, option: AsianOption) -> Iterator[QuoteIssue]
             applies = bisect_right(times, after + SAME_INSTANT) < bisect_right(times, until)
             applies |= any(start < until and end > after + 2 * SAME_INSTANT for start, end in spans)
         if issue.column == "future" and getattr(issue.cause, "kind", "") == "missing":
-            # Any contract that is missing before it makes a later one the nearby.
-            applies |= market.nearby > 1 and after < max(times, default=-1)
+            # A contract that is missing before it, and still trades, makes a later one the nearby.
+            last = max([*times, *(end for _, end in spans)], default=-1)
+            applies |= market.nearby > 1 and after < last and until >= first
         if applies:
             yield issue
 

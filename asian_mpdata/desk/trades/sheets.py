@@ -11,8 +11,7 @@ from asian_mpdata.desk.quotes.unread import is_date_or_period
 from asian_mpdata.desk.schema.book import BOOK, PLAIN_ENDS, PLAIN_STARTS
 from asian_mpdata.desk.schema.notes import (
     Doubt,
-    Note,
-    Setting,
+    sheet_stop,
 )
 from asian_mpdata.desk.schema.text import (
     PARTY,
@@ -22,7 +21,7 @@ from asian_mpdata.desk.schema.text import (
     text_stop,
     units_in,
 )
-from asian_mpdata.desk.schema.trade_types import STRIKES
+from asian_mpdata.desk.schema.trade_types import BARRIER_COLUMNS, STRIKES, TRADE_TYPES
 from asian_mpdata.desk.schema.words import (
     SIDES,
     STATUSES,
@@ -32,6 +31,7 @@ from asian_mpdata.desk.schema.words import (
 )
 from asian_mpdata.desk.trades.averaging import ends_with
 from asian_mpdata.desk.trades.contracts import names_contract
+from asian_mpdata.desk.trades.payoffs import is_stated
 from asian_mpdata.desk.trades.status import says_dead
 from asian_mpdata.desk.trades.texts import side_in
 from asian_mpdata.tables.cells import Cell, is_date, meaning, month_named, readings, text_of
@@ -117,7 +117,7 @@ def _find_notional(sheet: Sheet, free: dict[int, str]) -> None:
         return
     header = split_header(free[found[0]])[1]
 
-    def is_stated(number: int) -> bool:
+    def is_in_money(number: int) -> bool:
         cell, unit = sheet.cells(number)[found[0]], parse_unit(sheet.text(number, "unit"))
         is_named = header.currency or re.search("[A-Za-z]{3}|[€£¥]", str(cell))
         return bool(
@@ -125,7 +125,7 @@ def _find_notional(sheet: Sheet, free: dict[int, str]) -> None:
         )
 
     rows = [number for number in sheet.body if sheet.text(number, "underlying")]
-    if rows and all(map(is_stated, rows)):
+    if rows and all(map(is_in_money, rows)):
         sheet.read_as("quantity", found[0])
 
 
@@ -158,16 +158,20 @@ def without_needless(row: Row, defaults: Mapping[str, Cell]) -> Row:
 
     size = row.text("quantity") or row.text("lots")
     has_size = "quantity" in row.titles or "lots" in row.titles
-    kinds = (parse_instrument(row.cells.get(name)) for name in ("kind", "instrument"))
+    kinds = [parse_instrument(row.cells.get(name)) for name in ("kind", "instrument")]
     has_unit = split_header(row.titles.get("quantity"))[1].measure or "quantity" in row.suffixes
     needless = {name: any(map(is_own, rivals)) for name, rivals in _RIVALS.items()}
     needless |= {
         "side": bool(re.search(r"^[-(]|-$", size)) or any(k and k.side for k in kinds),
         "unit": bool(has_unit or re.search("[a-df-z]", size)) or not row.has("quantity"),
         "settles": not (row.has("period") or row.has("averaging_start")),
+        "leverage": not any(
+            k and k.kind in TRADE_TYPES and TRADE_TYPES[k.kind].path for k in kinds
+        ),
         "lot_size": not row.has("lots") and row.text("unit") != "lots",
         "price_unit": any(split_header(row.titles.get(name))[1].is_money for name in STRIKES),
     }
+    needless |= dict.fromkeys(BARRIER_COLUMNS, not is_stated(row, "barrier")) | {"barrier": False}
     needless |= dict.fromkeys(("quantity", "lots"), True) if has_size else {}
     cells = {n: cell for n, cell in row.cells.items() if not (n in defaults and needless.get(n))}
     return replace(row, cells=cells)
@@ -270,11 +274,8 @@ def apply_title(sheet: Sheet, is_one_of_many: bool) -> Iterator[Doubt]:
         cause = f"The title of the sheet {title!r} may give a side; give each row our side."
         yield text_stop(Text(title, "The sheet's name"), cause)
     elif is_one_of_many and unknown:
-        cause = (
-            f"The sheet {title!r} is counted, but its title is not understood; if its trades are "
-            f"not live, set {Setting('sheets', title, '').line} in [sheets]."
-        )
-        yield Note("sheet", title, cause)
+        cause = f"The title of the sheet {title!r} is not understood."
+        yield sheet_stop(title, cause).confirmable("its trades count")
 
 
 def apply_units(sheet: Sheet, texts: list[Text]) -> None:

@@ -41,6 +41,9 @@ _REFERENCES = frozenset(
 _NUMBERED = frozenset("transaction trade deal ticket order document record line row".split())
 _MAIN_TERMS = frozenset("strike barrier volume quantity qty lots side direction".split())
 _SIDE_WORDS = frozenset("side direction buy sell".split())
+_PARTIES_BY_SIDE = frozenset(
+    "buyer seller payer receiver fixedpayer floatingpayer holder writer".split()
+)
 _LIVE_WORDS = frozenset("active live valid include included enabled".split())
 #: A header with one of these speaks of a side, a status, a unit, a barrier or a schedule.
 _TERMS = frozenset(
@@ -164,6 +167,8 @@ class UnreadColumns:
             len(text) > 1 and meaning(text, SIDES) and meaning(text, SIDES) != _own_side(row, trade)
         ):
             yield _of_side(start, title)
+        elif key_of(title) in _PARTIES_BY_SIDE and not row.has("side"):
+            yield column_stop(title, f"{start} may tell the side; add a column side with ours.")
         elif _may_be_a_term(column, cell, row, trade):
             yield _of_term(column, cell)
         else:
