@@ -37,7 +37,8 @@ def compare(folder, book, listed, verbs):
     trades = wti_desk.write_book(folder / "trades.csv", book)
     for verb in verbs:
         ours = [*COMMAND, verb, trades, "--market", market, "--date", wti_desk.TODAY]
-        ours += ["--jobs", 1, "--out", folder / f"{verb}-out.csv"]
+        # ORE's futures move as one.
+        ours += ["--no-dynamics", "--jobs", 1, "--out", folder / f"{verb}-out.csv"]
         theirs = [
             sys.executable,
             "-c",

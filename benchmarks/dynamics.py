@@ -19,7 +19,7 @@ VOLS = {
 if __name__ == "__main__":
     print_machine()
     for name, vol in VOLS.items():
-        plain = FuturesMarket([Future(end, 70, vol(end)) for end in ENDS], 0.04)
+        plain = FuturesMarket([Future(end, 70, vol(end)) for end in ENDS], 0.04, damping=0)
         markets = plain, replace(plain, damping=1, decorrelation=0.3)
         for title, days in ("a month", np.arange(127, 148)), ("a year", np.arange(1, 253)):
             option = AsianOption("call", 72, days[-1] / 252, averaging=Discrete(days / 252))

@@ -75,6 +75,9 @@ def test_python_examples_print_what_the_page_says(page, capsys, desk_folder):
 
 @pytest.mark.parametrize("page", list(pages_with("sh", "console", slow=True)))
 def test_commands_succeed_and_print_what_the_page_shows(page, desk_folder):
+    for _, text in blocks(page, "python"):
+        if "write_text(" in text:  # It writes a file for the page's commands.
+            exec(text, {})
     for command, shown in commands(page):
         if command.startswith("cd "):
             os.chdir(command[3:])

@@ -256,3 +256,12 @@ def test_the_commands_take_a_folder(run, tmp_path):
         pytest.approx(0.1, abs=1e-4),
     )
     assert "--theirs is missing" in run("reconcile", tmp_path).stderr
+
+
+def test_whose_collar_it_is_matters_to_a_quote_only_if_it_has_a_premium(on):
+    deal = COLLAR | {"put_strike": 60, "call_strike": "solve"}
+    assert (
+        on().quote(**deal | {"kind": "collar"}).call_strike[0] == on().quote(**deal).call_strike[0]
+    )
+    with pytest.raises(InputError, match="Desks differ"):
+        on().quote(**deal | {"kind": "collar", "premium_price": 0.5})

@@ -81,15 +81,27 @@ def quote(run: Run, tol: float | None) -> Outcome:
         lines.append(f"Solved {name}: {cells[name]}.")
         solved = replace(deal, rows=(tuple(cells), tuple(cells.values())))
         run = replace(run, book=Book.open(solved, run.settings, run.markets.files is not None))
+        if _is_the_same_for_both_holders(run):
+            run = replace(run, unstoppable=[*run.book])
     (reading,) = run.valued(Request(tol, grids=False), None)
     trade, marked = _trade(reading), run.tally(reading)
-    run.settings.heed(doubts_of(trade, reading.result, run.context.today))
+    if not run.unstoppable:
+        run.settings.heed(doubts_of(trade, reading.result, run.context.today))
     header, row = Report(run, False, False).table([marked], typed=True)
     value = (marked.result.valuation.value if marked.result else math.nan) / trade.position.volume
     per = f"{trade.currency} for each {trade.position.measure or 'unit'}".strip()
     lines += [str(row[header.index("read_as")]), f"The buyer's value is {value:,.6f} {per}."]
     table = [[*header, "unit_value"], [*row, value]]
     return Outcome(run, table, [*NUMBER_RESULTS, "unit_value"], lambda: lines, doubts=doubts)
+
+
+def _is_the_same_for_both_holders(run: Run) -> bool:
+    """Whether the only open question is whose collar it is, and the collar costs nothing."""
+    (entry,) = run.book
+    trade = replace(run, unstoppable=[entry]).read(entry).trade
+    if trade is None or trade.received or len({leg.option.strike for leg in trade.legs}) > 2:
+        return False
+    return [stop.kind for stop in run.settings.stops_among(trade.doubts)] == ["collar"]
 
 
 def _trade(reading: Reading) -> Trade:
