@@ -52,7 +52,9 @@ def oil(vol):
     deltas, z = [-0.1, -0.2, -0.3, -0.4, 0.5, 0.4, 0.3, 0.2, 0.1], np.linspace(-1, 1, 9)
     ends, vols = (49 + 30.4 * np.arange(27)) / 365, vol * (1 + 0.07 * z**2 - 0.12 * z)
     smiles = (Smile.from_deltas(end - 3 / 365, 70, deltas, vols) for end in ends)
-    return FuturesMarket([Future(end, 70, x) for end, x in zip(ends, smiles, strict=True)], 0.04)
+    return FuturesMarket(
+        [Future(end, 70, x) for end, x in zip(ends, smiles, strict=True)], 0.04, damping=0
+    )
 
 
 def weekdays(first, count):

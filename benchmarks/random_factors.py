@@ -32,7 +32,7 @@ def _leg(rng, expiry, spot, rate, max_deviation):
     futures = [
         Future(end, spot * rng.uniform(0.95, 1.05), vol * rng.uniform(0.8, 1)) for end in ends
     ]
-    return FuturesMarket(futures, rate)
+    return FuturesMarket(futures, rate, damping=0)
 
 
 def _on_fixings(rng, market, expiry):

@@ -46,7 +46,7 @@ def random_market(rng, expiry, vol):
         level, own = spot * np.exp(0.03 * rng.standard_normal()), vol * rng.uniform(0.7, 1.1)
         smile = random_smile(rng, end * rng.uniform(0.85, 1), level, own, skew, wings)
         futures.append(Future(end, level, smile if rng.random() < 0.7 else own))
-    return FuturesMarket(futures, rate, roll_on_expiry=rng.random() < 0.3)
+    return FuturesMarket(futures, rate, roll_on_expiry=rng.random() < 0.3, damping=0)
 
 
 def smile_trade(rng, max_deviation, dated=False):

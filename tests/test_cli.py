@@ -76,7 +76,7 @@ def value_of(run, flags):
 
 def test_a_collar_from_flags_is_its_put_less_its_call(run):
     put, call = (price(AsianOption(*leg, 1), MARKET).value for leg in (("put", 95), ("call", 110)))
-    flags = "--kind collar --put-strike 95 --call-strike 110 --expiry 1"
+    flags = "--kind producer-collar --put-strike 95 --call-strike 110 --expiry 1"
     assert value_of(run, flags) == pytest.approx(put - call, abs=2e-3)
     assert run(TRADE, flags, "--strike solve --premium 0").exit_code == 2
 

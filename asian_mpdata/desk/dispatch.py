@@ -22,7 +22,7 @@ from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Memory, RowResult, Run
 from asian_mpdata.desk.schema.book import NUMBER_RESULTS
 from asian_mpdata.desk.schema.notes import Doubt
-from asian_mpdata.desk.trades.book import Entry
+from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import Workers, local_workers
 from asian_mpdata.pricing.items import Request

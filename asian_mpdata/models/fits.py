@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -185,8 +185,8 @@ class Fit:
     """
 
     quotes: tuple[FittedQuote, ...]
-    damping: float = 0.0
-    decorrelation: float = 0.0
+    damping: float = field(default=0.0, repr=False)
+    decorrelation: float = field(default=0.0, repr=False)
 
     @property
     def left_out(self) -> tuple[FittedQuote, ...]:

@@ -18,6 +18,7 @@ from asian_mpdata.models.lognormal import BlackScholes, Lognormal
 from asian_mpdata.models.two_factor.base import TwoFactors
 from asian_mpdata.models.two_factor.heston import HestonModel
 from asian_mpdata.models.two_factor.pairs import PairModel, after_jump
+from asian_mpdata.reference.closed_forms import black
 
 # ── Simulated paths of the underlying and its running average.
 
@@ -93,28 +94,44 @@ class Simulator(Sampler):
         self._tables = _tables(model, times)
         fixed = schedule.weight_by(times)
         gained = np.diff(fixed, prepend=schedule.past_weight)
-        #: The weight that each step gives to the price at its start, and at its end.
-        self.on_start = gained / 2 if schedule.window else np.zeros(times.size)
-        self.on_end = gained - self.on_start
+        # The weight that each step gives to the price at its start, and at its end.
+        self._on_start = gained / 2 if schedule.window else np.zeros(times.size)
+        self._on_end = gained - self._on_start
         self._reported = np.searchsorted(times, dates - SAME_INSTANT)
         self._fixed = _or_one(fixed[self._reported, None])
         offsets = model.offset(times) / model.spot
-        taken = np.cumsum(self.on_start * np.append(0, offsets[:-1]) + self.on_end * offsets)
+        taken = np.cumsum(self._on_start * np.append(0, offsets[:-1]) + self._on_end * offsets)
         self._offsets, self._taken = offsets[self._reported, None], taken[self._reported, None]
         past = schedule.past_sum / schedule.past_weight if schedule.past_weight else model.spot
         self._past = (
             np.exp(past) if terms.geometric and schedule.past_weight else past
         ) / model.spot
-        #: The past enters the control as one fixing at its own mean, or else at the spot.
-        self.control_past = raised if (raised := self._past + offsets[-1]) > 0 else 1.0
+        # The past enters the control as one fixing at its own mean, or else at the spot.
+        self._control_past = raised if (raised := self._past + offsets[-1]) > 0 else 1.0
+
+    def control_mean(self, control: Terms) -> float:
+        """Give the mean payoff of a geometric option on the control's price.
+
+        That price keeps every shock whole, while damped futures do not. So its variance comes from
+        the steps themselves, and not from the model.
+        """
+        total, variances = self._fixed[-1, 0], self._deviations**2
+        weights = (self._on_end + np.append(self._on_start[1:], 0)) / total
+        loads = np.cumsum(weights[::-1])[::-1]
+        known = self._terms.schedule.past_weight * np.log(self._control_past) / total
+        average = self._spot * np.exp(known + weights @ self._medians + loads**2 @ variances / 2)
+        if control.strike is not None:
+            return black(control, average, control.strike, np.sqrt(loads**2 @ variances))
+        final = self._spot * np.exp(self._medians[-1] + variances.sum() / 2)
+        return black(control, final, average, np.sqrt((1 - loads) ** 2 @ variances))
 
     def draw(self, generator: np.random.Generator, count: int) -> Paths:
         out, control = np.empty((3, self._reported.size, count)), np.empty((2, count))
-        steps = (self._medians, self._deviations, self.on_start, self.on_end)
+        steps = (self._medians, self._deviations, self._on_start, self._on_end)
         _walk(generator, *steps, *self._tables, self._reported, out, control)
         spots, sums, log_sums = out
         schedule, fixed = self._terms.schedule, self._fixed
-        spots, known = spots - self._offsets, schedule.past_weight * np.log(self.control_past)
+        spots, known = spots - self._offsets, schedule.past_weight * np.log(self._control_past)
         if self._terms.geometric:
             averages = np.exp((known + log_sums) / fixed)
         else:

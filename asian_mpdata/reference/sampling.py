@@ -11,7 +11,7 @@ from loky import cpu_count
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.contracts.options import AsianOption
-from asian_mpdata.contracts.terms import Contract, Schedule, Terms, read_contract, read_terms
+from asian_mpdata.contracts.terms import Contract, Terms, read_contract, read_terms
 from asian_mpdata.market.combinations import Priceable, has_one_factor
 from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.averages import forward_average, valuation_of
@@ -20,7 +20,6 @@ from asian_mpdata.models.choice import model_of
 from asian_mpdata.models.fits import trusted_model
 from asian_mpdata.models.two_factor.base import TwoFactors, known_average
 from asian_mpdata.models.two_factor.choice import trusted_factors
-from asian_mpdata.reference.closed_forms import geometric_value
 from asian_mpdata.reference.endings import cash_along, dates_seen
 from asian_mpdata.reference.paths import FactorSimulator, Paths, Sampler, Simulator
 from asian_mpdata.valuation import Valuation
@@ -161,12 +160,13 @@ class _Setting(NamedTuple):
 
 def _of_one_factor(terms: Terms, model: Model, steps: int, dates: Floats) -> _Setting:
     simulator, factor = Simulator(terms, model, steps, dates), float(model.discount(terms.payment))
-    plain = _control(terms, model, simulator)
+    strike = None if terms.strike is None else terms.strike + float(model.offset(terms.expiry))
+    plain = replace(terms, strike=strike)
     return _Setting(
         simulator,
         model.discount,
         lambda block: factor * plain.payoff(block.control_spots, block.control_averages),
-        lambda: geometric_value(plain, model),
+        lambda: factor * simulator.control_mean(plain),
         forward_average(terms, model),
     )
 
@@ -196,17 +196,6 @@ def strike_ladder(
     means, covariance = _moments(simulator.map_blocks(payoffs, paths, (0, _VALUING), threads))
     errors = np.sqrt(np.diag(covariance) / paths)
     return [valuation_of(t, model, *pair) for t, *pair in zip(ladder, means, errors, strict=True)]
-
-
-def _control(terms: Terms, model: Model, simulator: Simulator) -> Terms:
-    """The geometric option on exactly the fixings that are simulated, so that it adds no bias."""
-    past_weight, past_sum = terms.schedule.past_weight, terms.schedule.past_sum
-    if past_weight and not terms.geometric:
-        past_sum = past_weight * np.log(simulator.control_past * model.spot)
-    weights = simulator.on_end + np.append(simulator.on_start[1:], 0)
-    schedule = Schedule(past_weight, past_sum, simulator.times, weights)
-    strike = None if terms.strike is None else terms.strike + float(model.offset(terms.expiry))
-    return replace(terms, geometric=True, schedule=schedule, strike=strike)
 
 
 def _moments(blocks: Iterable[Floats]) -> tuple[Floats, Floats]:

@@ -39,7 +39,7 @@ HALF = Smile(0.5, [80, 90, 100, 110, 120], [0.29, 0.26, 0.235, 0.22, 0.215])
 YEAR = Smile.from_deltas(1, 103, [-0.1, -0.25, 0.5, 0.25, 0.1], [0.28, 0.255, 0.235, 0.222, 0.218])
 SKEWED = Market(100, 0.03, Surface([YEAR, HALF]))
 STRIP = FuturesMarket(
-    [Future(0.3, 101, 0.45), Future(0.55, 98, HALF), Future(1.05, 103, YEAR)], 0.04
+    [Future(0.3, 101, 0.45), Future(0.55, 98, HALF), Future(1.05, 103, YEAR)], 0.04, damping=0
 )
 MARKETS = pytest.mark.parametrize("market", [SKEWED, STRIP], ids=["surface", "futures"])
 
@@ -182,7 +182,7 @@ def moved(market, scale=1.0, vol=0.0, rate=0.0, days=0.0):
             market.spot * scale, market.rate + rate, Surface(map(quote, market.vol.smiles))
         )
     futures = [Future(f.expiry - days, f.price * scale, quote(f.vol)) for f in market.futures]
-    return FuturesMarket(futures, market.rate + rate)
+    return FuturesMarket(futures, market.rate + rate, damping=market.damping)
 
 
 @MARKETS
@@ -200,8 +200,17 @@ def test_greeks_are_the_slopes_of_exact_prices(market):
     assert astuple(greeks(option, market))[:4] == pytest.approx(expected, rel=3e-3)
 
 
+@pytest.mark.parametrize("strike", [100, "floating"])
+@pytest.mark.parametrize("decorrelation", [0, 0.5])
+def test_the_control_variate_adds_no_bias_on_damped_futures(strike, decorrelation):
+    market = FuturesMarket(STRIP.futures, 0.04, damping=1, decorrelation=decorrelation)
+    option = AsianOption("call", strike, 1, averaging=Discrete([0, 0.3, 0.7, 1], past=[95]))
+    simulated = reference.monte_carlo(option, market, paths=200_000, control_variate=True)
+    assert price(option, market).value == pytest.approx(simulated.value, abs=4 * simulated.error)
+
+
 def test_theta_holds_the_prices_and_the_model():
-    flat = FuturesMarket([Future(0.3, 101, 0.45), Future(1.1, 98, 0.2)], 0.04)
+    flat = FuturesMarket([Future(0.3, 101, 0.45), Future(1.1, 98, 0.2)], 0.04, damping=0)
     smile, plain = shifted(80)
 
     def exact(market, strike, days):

@@ -58,7 +58,7 @@ def test_a_continuous_average_has_the_moments_of_the_closed_form():
 
 def test_each_future_has_its_own_vol_at_the_strike():
     market = FuturesMarket(
-        [Future(0.2, 103, Smile(0.19, [90, 110], [0.5, 0.4])), Future(1, 97, 0.3)], 0
+        [Future(0.2, 103, Smile(0.19, [90, 110], [0.5, 0.4])), Future(1, 97, 0.3)], 0, damping=0
     )
     times, prices = np.divide(DAYS, 365), np.array([103, 103, 97, 97, 97]) / 5
     vols = np.array([0.45, 0.45, 0.3, 0.3, 0.3])

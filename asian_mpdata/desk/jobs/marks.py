@@ -12,7 +12,7 @@ from asian_mpdata.desk.jobs.outcome import leaving_out
 from asian_mpdata.desk.jobs.run import RowResult, Run
 from asian_mpdata.desk.schema.book import POSITION_GREEKS
 from asian_mpdata.desk.schema.words import sign_in, split_header
-from asian_mpdata.desk.trades.book import Entry
+from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.desk.trades.read_back import read_as
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError

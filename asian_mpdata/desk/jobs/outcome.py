@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.desk.jobs.exchange import Exchange
@@ -19,9 +19,6 @@ from asian_mpdata.desk.schema.notes import (
 )
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
-
-if TYPE_CHECKING:
-    from asian_mpdata.desk.jobs.tails import Tail
 
 # ── A run's notes and problems as lines, and as the draft of a settings file.
 
@@ -123,6 +120,15 @@ def _flat(stated: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
 _CAUSES_SHOWN = 50
 
 
+class Tail(NamedTuple):
+    """The worst losses of a replay, at one level of confidence."""
+
+    level: int
+    value_at_risk: float
+    shortfall: float
+    days: int
+
+
 @dataclass
 class Outcome:
     """All but `table` is whole only once its last row has been drawn."""
@@ -148,7 +154,7 @@ class Outcome:
     #: Those of its lines that say how it was made, which a page shows beside its table.
     remarks: list[str] = field(default_factory=list)
     #: Of a replay: by currency, the losses at each level that its history can measure.
-    tails: Mapping[str, Sequence["Tail"]] = field(default_factory=dict)
+    tails: Mapping[str, Sequence[Tail]] = field(default_factory=dict)
     #: Of a replay: why any level has no figure, and what to add.
     withheld: Sequence[str] = ()
 

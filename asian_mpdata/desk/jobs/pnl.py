@@ -23,7 +23,7 @@ from asian_mpdata.desk.schema.notes import (
     Stop,
 )
 from asian_mpdata.desk.schema.trade_types import is_linear
-from asian_mpdata.desk.trades.book import Entry
+from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import WorkerFactory

@@ -32,7 +32,8 @@ from asian_mpdata.desk.schema.notes import (
     distinct,
 )
 from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.trades.book import Book, Entry
+from asian_mpdata.desk.trades.book import Book
+from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.desk.trades.legs import Leg
 from asian_mpdata.desk.trades.plain_options import AMERICAN
 from asian_mpdata.desk.trades.read_back import notional, read_as, shape_of

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from asian_mpdata._types import Floats
 from asian_mpdata._words import counted
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.moves import Scenario
-from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, lines_of
+from asian_mpdata.desk.jobs.outcome import Outcome, Tail, in_currency, lines_of
 from asian_mpdata.desk.jobs.replay import Replay, replay
 from asian_mpdata.desk.jobs.run import RowResult, Run
 from asian_mpdata.desk.jobs.scenarios import Changes, Revaluation, outcome_of
@@ -28,15 +27,6 @@ _CAUSES_SHOWN = 10
 _FEWEST_TO_EXPAND = 20
 # A day is valued in full if it is this many of the largest misses so far from the tail.
 _MISSES_OF_MARGIN = 2
-
-
-class Tail(NamedTuple):
-    """The worst losses at one level of confidence."""
-
-    level: int
-    value_at_risk: float
-    shortfall: float
-    days: int
 
 
 def _count(days: int, level: int) -> int:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from asian_mpdata._words import listed
 from asian_mpdata.desk.history.series import ValuationDay
@@ -23,6 +22,7 @@ from asian_mpdata.desk.schema.notes import (
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.schema.text import Text, days_in, line_of, text_stop, texts_of, titles_line
 from asian_mpdata.desk.schema.words import is_instrument
+from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.desk.trades.reading import Trade, check_unfinished, read_trade
 from asian_mpdata.desk.trades.repeats import versions
 from asian_mpdata.desk.trades.sheets import (
@@ -53,16 +53,6 @@ _OUTSIDE_THE_ROW = re.compile(
 )
 _FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|doubts?\b")
 _STRUCK = Note("status", "struck through", "Its row is struck through, so it is not counted.")
-
-
-class Entry(NamedTuple):
-    """Where one trade stands in a book: its sheet and its row."""
-
-    sheet: Sheet
-    number: int
-
-    def text(self, name: str) -> str:
-        return self.sheet.text(self.number, name)
 
 
 @dataclass

@@ -2,16 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.schema.words import STATUSES
+from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.tables.cells import meaning, text_of
 from asian_mpdata.tables.headers import words_of
 from asian_mpdata.tables.raw import cell_at
-
-if TYPE_CHECKING:
-    from asian_mpdata.desk.trades.book import Entry
 
 # Two rows with one id are legs of one deal, unless these agree too.
 _SAME_LEG = (
@@ -21,11 +18,9 @@ _SAME_LEG = (
 _VERSIONS = {"version", "revision", "ver", "rev"}
 
 
-def versions(
-    entries: Iterable["Entry"], counts: Callable[["Entry"], bool]
-) -> dict["Entry", list["Entry"]]:
+def versions(entries: Iterable[Entry], counts: Callable[[Entry], bool]) -> dict[Entry, list[Entry]]:
     """Give for each row the other rows that may be versions of the same trade, if there are any."""
-    by_id, found = defaultdict(list), defaultdict["Entry", list["Entry"]](list)
+    by_id, found = defaultdict(list), defaultdict[Entry, list[Entry]](list)
     for entry in entries:
         if name := text_of(entry.text("id")):
             by_id[name].append(entry)
@@ -35,7 +30,7 @@ def versions(
     return found
 
 
-def _pairs(rows: list["Entry"]) -> Iterator[tuple["Entry", "Entry"]]:
+def _pairs(rows: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
     """Pair each row with its last version, and each last version with an earlier one."""
     for key in _terms, _leg_and_side:
         groups = defaultdict(list)
@@ -57,21 +52,21 @@ def _pairs(rows: list["Entry"]) -> Iterator[tuple["Entry", "Entry"]]:
         yield from ((entry, older[0]) for entry in latest if entry.number > older[0].number)
 
 
-def _texts(entry: "Entry", names: Iterable[str]) -> tuple[str, ...]:
+def _texts(entry: Entry, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(text_of(entry.text(name)) for name in names)
 
 
-def _version(entry: "Entry") -> list[str]:
+def _version(entry: Entry) -> list[str]:
     """The legs of one deal share their version, if the sheet numbers those."""
     sheet = entry.sheet
     places = (at for at, title in sheet.unread.items() if _VERSIONS & {*words_of(title)})
     return [text_of(cell_at(sheet.cells(entry.number), at)) for at in places]
 
 
-def _terms(entry: "Entry") -> Hashable:
+def _terms(entry: Entry) -> Hashable:
     return _texts(entry, (*_SAME_LEG, *STRIKES))
 
 
-def _leg_and_side(entry: "Entry") -> Hashable:
+def _leg_and_side(entry: Entry) -> Hashable:
     is_negative = (entry.text("quantity") or entry.text("lots")).startswith("-")
     return _texts(entry, (*_SAME_LEG, "side")), is_negative
