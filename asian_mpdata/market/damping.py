@@ -1,17 +1,11 @@
 """The damping that a strip's vols imply, from how they fall with the time to expiry."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asian_mpdata._checks import SAME_INSTANT
 from asian_mpdata._types import Floats
-from asian_mpdata.market.smiles import Smile
-from asian_mpdata.market.spot import NormalVol
-
-if TYPE_CHECKING:
-    from asian_mpdata.market.futures import Future
 
 # Over less than a year, the first months' own noise outweighs the fall.
 _LEAST_YEARS = 1.0
@@ -19,15 +13,16 @@ _LEAST_YEARS = 1.0
 _MOST_DAMPING, _TRIALS, _ROUNDS = 5.0, 51, 3
 
 
-def implied_damping(futures: Iterable["Future"]) -> float:
+def implied_damping(futures: Iterable[tuple[float, float, float]]) -> float:
     """Give the damping κ that best explains the vols at the money, or 0 if they do not fall.
+
+    Each future is given by its expiry, its options' expiry and its vol at the money.
 
     If a future that expires at T has the vol σ exp(−κ(T − s)) at the time s, then its options that
     expire at t have the variance σ² (exp(−2κ(T − t)) − exp(−2κT)) / 2κt a year. That is fitted to
     the squared vols by least squares. Vols that run for less than a year give 0.
     """
-    quotes = [(each.expiry, each.vol_expiry, _at_the_money(each)) for each in futures]
-    quotes = [(end, expiry, vol) for end, expiry, vol in quotes if expiry > 0 and vol > 0]
+    quotes = [(end, expiry, vol) for end, expiry, vol in futures if expiry > 0 and vol > 0]
     if len({vol for _, _, vol in quotes}) < 2:
         return 0.0
     ends, expiries, vols = np.transpose(quotes)
@@ -47,9 +42,3 @@ def _misfits(dampings: Floats, ends: Floats, expiries: Floats, variances: Floats
     shapes = np.exp(-twice * (ends - expiries)) * -np.expm1(-twice * expiries) / (twice * expiries)
     levels = shapes @ variances / np.maximum((shapes**2).sum(axis=1), 1e-300)
     return ((levels[:, np.newaxis] * shapes - variances) ** 2).sum(axis=1)
-
-
-def _at_the_money(future: "Future") -> float:
-    if isinstance(vol := future.vol, Smile):
-        return float(np.interp(future.price, vol.strikes, vol.vols))
-    return vol.vol if isinstance(vol, NormalVol) else vol

@@ -1,9 +1,11 @@
 """A market of futures, each with its own price and vol, as plain values."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from asian_mpdata import _checks as check
 from asian_mpdata._checks import SAME_INSTANT
@@ -110,7 +112,7 @@ class FuturesMarket(Underlying):
         rate = checked_fraction("rate", self.rate, RATE_LIMIT)
         check.store(self, futures=futures, rate=rate, roll_on_expiry=bool(self.roll_on_expiry))
         if self.damping is None:
-            check.store(self, damping=implied_damping(futures))
+            check.store(self, damping=damping_of(futures))
         check.store(self, **{n: checked_dynamic(n, getattr(self, n)) for n in DYNAMICS_LIMITS})
         if isinstance(self.nearby, bool) or self.nearby not in range(1, len(futures) + 1):
             remedy = f"give a whole number from 1 to {len(futures)}, or add later futures"
@@ -186,3 +188,14 @@ def checked_dynamic(name: str, value: object) -> float:
             name, checked, f"is out of range; give a rate a year from 0 to {limit}, such as 0.5"
         )
     return checked
+
+
+def damping_of(futures: Iterable[Future]) -> float:
+    """Give the damping that these futures' vols imply."""
+    return implied_damping((each.expiry, each.vol_expiry, _at_the_money(each)) for each in futures)
+
+
+def _at_the_money(future: Future) -> float:
+    if isinstance(vol := future.vol, Smile):
+        return float(np.interp(future.price, vol.strikes, vol.vols))
+    return vol.vol if isinstance(vol, NormalVol) else vol

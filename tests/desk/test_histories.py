@@ -95,7 +95,7 @@ def test_negative_prices_and_a_zero_among_small_ones_are_real_once_confirmed(
 ):
     stopped = book(BOOK, history=lines("{d},{p}", prices))
     assert "far from the spot" in stopped.problem
-    (settings := tmp_path / "desk.toml").write_text(answer(stopped, "it is right"))
+    (settings := tmp_path / "desk.toml").write_text(answer(stopped, "is right"))
     result = book(BOOK, "--settings", settings, history=lines("{d},{p}", prices))
     assert result.values == [pytest.approx(mean)]
 

@@ -212,3 +212,27 @@ def test_a_slip_in_the_settings_gets_its_own_remedy(desk, settings, said):
 def test_an_empty_strike_is_named_by_its_own_column(desk):
     book = "underlying,kind,put_strike,call_strike,period\nWTI,call,,,Jun27\n"
     assert "call_strike" in desk(book).problem
+
+
+def test_prices_may_be_exported_on_the_next_morning(desk):
+    def titled(title):
+        return desk(futures=f"{title}\n{desk.files['futures']}").exit_code
+
+    titles = "Exported 2027-03-16 07:30", "Exported 2027-03-12 18:00", "Closes of 2027-03-16"
+    assert list(map(titled, titles)) == [0, 1, 1]
+
+
+def test_a_serial_number_as_a_trade_date_stops_only_a_trade_that_may_be_in_the_future(desk):
+    found = desk(rows(f"{CALL},46400", f"{CALL},46500", more=",trade_date"))
+    assert [bool(problem) for problem in found.problems] == [False, True, False]
+
+
+def test_one_line_confirms_one_real_spike(desk, answer):
+    prices = [73.1, 73.4, 72.9, 73.3, -30, 73.2, 73.6, 73.5, 73.8, 73.9]
+    days = [1, 2, 3, 4, 5, 8, 9, 10, 11, 12]
+    past = "date,WTI\n" + "".join(
+        f"2027-03-{d:02},{p}\n" for d, p in zip(days, prices, strict=True)
+    )
+    book = desk.SWAP.replace("Jun27", "Mar27")
+    found = desk(book, history=past, settings=answer(desk(book, history=past), "is right"))
+    assert found.total == pytest.approx(1000 * ((sum(prices) + 6 * 74 + 6 * 73) / 22 - 70))

@@ -152,7 +152,8 @@ def price_columns(sources: list[Source], is_long: bool, renames: Renames) -> lis
             "it has no column of settlements, closes or prices; say which to read with "
             "--column THEIRS=price."
         )
-    fielded = any(_field(source)[0] == NOT_A_PRICE for source in sources)
+    filled = (source for source in sources if not all(map(is_no_value, source.cells)))
+    fielded = any(_field(source)[0] == NOT_A_PRICE for source in filled)
     if fielded and not named and len(unknown) > 1:
         raise _undecided(unknown[0].source, unknown[1].source)
     return sorted(named + unknown, key=lambda price: price.source.place)

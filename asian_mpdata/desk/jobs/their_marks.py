@@ -13,7 +13,12 @@ from asian_mpdata.desk.schema.notes import (
     Stop,
 )
 from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.schema.text import THEIR_VIEW, days_in, stops_in_texts, texts_of
+from asian_mpdata.desk.schema.text import (
+    THEIR_VIEW,
+    days_of_content,
+    stops_in_texts,
+    texts_of,
+)
 from asian_mpdata.desk.schema.words import measured, stem_of
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import text_of
@@ -92,7 +97,7 @@ def read_marks(
 
 
 def _of_date(source: Source, words: str, today: dt.date) -> Iterator[Stop]:
-    if (days := days_in(words)) and today not in days:
+    if (days := days_of_content(words, today)) and today not in days:
         cause = f"{source}: the marks are of {max(days)}; give those of {today}, or that --date."
         stop = Stop("stale", f"marks of {max(days)}", cause)
         yield stop.confirmable("they are to be compared all the same")

@@ -38,8 +38,7 @@ from asian_mpdata.desk.quotes.quotes import (
 )
 from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, product_table
 from asian_mpdata.errors import InputError
-from asian_mpdata.market.damping import implied_damping
-from asian_mpdata.market.futures import Future, FuturesMarket
+from asian_mpdata.market.futures import Future, FuturesMarket, damping_of
 from asian_mpdata.market.screening import EVERYWHERE
 from asian_mpdata.market.smiles import Smile
 from asian_mpdata.market.spot import Curve, Market, NormalVol, discount
@@ -219,7 +218,7 @@ class _Options:
             with suppress(InputError):
                 vol = self.of(time, 0.0, [])[0]
                 futures.append(Future(time, self._levels[time], vol))
-        return implied_damping(futures)
+        return damping_of(futures)
 
     def of(
         self, time: float, damping: float, doubts: Doubts

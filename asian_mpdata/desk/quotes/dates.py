@@ -33,7 +33,7 @@ from asian_mpdata.desk.quotes.quotes import (
 )
 from asian_mpdata.desk.quotes.tables import MarketTable
 from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_stop, product_table
-from asian_mpdata.desk.schema.text import days_in
+from asian_mpdata.desk.schema.text import days_of_content
 from asian_mpdata.tables.cells import Cell, Conventions, is_no_value, text_of
 
 # ── The day on which a quote was made, and the choice among the quotes of several days.
@@ -106,7 +106,7 @@ def _stale(name: str, day: dt.date, cause: str) -> Stop:
 def dates_in_text(table: MarketTable, calendar: str) -> Iterator[Stop]:
     """A title, a footer or a name may say of which day the quotes are, unless their rows do."""
     for text in () if "quote_date" in table.sheet.places else table.texts:
-        days = days_in(text.words)
+        days = days_of_content(text.words, table.as_of)
         # A later date may be the expiry of all that the table holds.
         if _OF_EXPIRY.search(text_of(text.words)) or text.place == "The sheet's name":
             days = {day for day in days if day <= table.as_of}

@@ -25,6 +25,8 @@ THEIR_VIEW = re.compile(
 SCALE = re.compile(
     rf"(?<![\w.,-])({THOUSANDS}|{MILLIONS}|{OTHER_SCALES}|kb|kbpd|k(bbls?|gals?|boe))\b"
 )
+_OF_EXPORT = re.compile(r"\b(exported|printed|saved|generated|created|downloaded|run|produced)\b")
+_LONG_WEEKEND = dt.timedelta(4)
 _TOTAL = re.compile(r"(.* )?(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b.*|net( position)?:?")
 _DATE = re.compile(
     r"(?<![\d.])(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?(?:st|nd|rd|th)?"
@@ -134,6 +136,16 @@ def differs(said: Unit, used: Unit) -> bool:
         or said.thousands
         or bool(said.cents and not used.cents)
     )
+
+
+def days_of_content(words: str, today: dt.date) -> set[dt.date]:
+    """Give the days that a title could say its table is of.
+
+    A day's closing prices are often exported on the next morning, which says nothing against them.
+    """
+    days = days_in(words)
+    is_soon_after = days and all(today < day <= today + _LONG_WEEKEND for day in days)
+    return set() if is_soon_after and _OF_EXPORT.search(text_of(words)) else days
 
 
 def days_in(words: str) -> set[dt.date]:

@@ -117,8 +117,10 @@ def of_fixings(name: str, past: Sequence[Fixed], spot: PriceScale) -> Iterator[S
             f"The fixing of {far[0].price:g} on {far[0].date} is far from the spot of {spot.spot:g}"
             f"{others}; correct the history."
         )
-        subject = joined(name, "level from", far[0].date, "to", far[-1].date)
-        yield Stop("history", subject, cause).confirmable("it is right")
+        stop = Stop("history", joined(name, "level from", far[0].date, "to", far[-1].date), cause)
+        if not far[1:]:  # The history's own check names it so, and one line then confirms both.
+            stop = Stop("jump", joined(name, far[0].date), cause)
+        yield stop.confirmable("it is right")
 
 
 def of_listed_past(past: Sequence[float], spot: PriceScale) -> Iterator[Stop]:

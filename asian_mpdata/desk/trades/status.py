@@ -4,9 +4,9 @@ import datetime as dt
 import re
 from dataclasses import replace
 
-from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_note
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_note, column_stop
 from asian_mpdata.desk.schema.words import STATUSES
-from asian_mpdata.tables.cells import Conventions, is_no_value, meaning
+from asian_mpdata.tables.cells import Conventions, is_no_value, meaning, readings
 from asian_mpdata.tables.rows import Row, RowError
 
 _DEAD = re.compile(
@@ -18,6 +18,8 @@ _DEAD = re.compile(
 # These are also said of a live trade's papers.
 _MAY_BE_DEAD = re.compile(r"\b(pending|unconfirmed|duplicate)\b")
 _LEFT_OUT = re.compile(r"\b(exclu\w*|excl|without|except|omit\w*|not (shown|listed|included))\b")
+# A spreadsheet counts its dates from this day.
+_FIRST_SERIAL = dt.date(1899, 12, 30)
 
 
 def says_dead(text: str, is_live: bool = False) -> bool:
@@ -57,9 +59,11 @@ def why_not_counted(row: Row, today: dt.date, doubts: list[Doubt]) -> Note | Non
     try:
         days = [replace(row, conventions=order).date("trade_date") for order in orders]
     except RowError as error:
-        doubts.append(
-            column_note(row.titles["trade_date"], f"It is counted as done; {error.cause}")
-        )
+        title, serials = row.titles["trade_date"], readings(row.cells["trade_date"]).values()
+        if any(serial > (today - _FIRST_SERIAL).days for serial in serials):
+            doubts.append(column_stop(title, f"It may be dated after {today}; {error.cause}"))
+        else:
+            doubts.append(column_note(title, f"It is counted as done; {error.cause}"))
         return None
     if min(days) > today:
         cause = f"It is dated {min(days)}, after {today}, so it is not counted."
