@@ -9,6 +9,8 @@ from asian_mpdata._types import Floats
 
 # Over less than a year, the first months' own noise outweighs the fall.
 _LEAST_YEARS = 1.0
+# A few neighbouring vols tell nothing of it either, however far off they are.
+_LEAST_SPAN = 0.5
 # Each round tries so many dampings between the neighbours of the last round's best.
 _MOST_DAMPING, _TRIALS, _ROUNDS = 5.0, 51, 3
 
@@ -26,7 +28,7 @@ def implied_damping(futures: Iterable[tuple[float, float, float]]) -> float:
     if len({vol for _, _, vol in quotes}) < 2:
         return 0.0
     ends, expiries, vols = np.transpose(quotes)
-    if expiries.max() < _LEAST_YEARS - SAME_INSTANT:
+    if expiries.max() < _LEAST_YEARS - SAME_INSTANT or np.ptp(expiries) < _LEAST_SPAN:
         return 0.0
     low, high = 0.0, _MOST_DAMPING
     for _ in range(_ROUNDS):

@@ -64,3 +64,7 @@ def test_it_is_held_fixed_in_the_greeks():
     stated = replace(implied, damping=0.4)
     assert greeks(YEAR, implied).vega == pytest.approx(greeks(YEAR, stated).vega, rel=1e-4)
     assert price(YEAR, implied).value < 0.98 * price(YEAR, replace(implied, damping=0)).value
+
+
+def test_two_neighbouring_vols_imply_no_damping():
+    assert FuturesMarket([Future(1.05, 70, 0.33), Future(1.13, 70, 0.32)], 0.04).damping == 0
