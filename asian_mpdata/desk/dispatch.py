@@ -224,8 +224,8 @@ class Jobs:
         remarks = _on_kept_marks(before)
         if len({x.settings.products.has_usual_dynamics for x in (run, before)}) > 1:
             remarks.append(
-                f"Only one of {since} and {today} is marked with --no-dynamics, so the step for "
-                "time includes that change of model."
+                f"Only one of {since} and {today} is marked with --no-dynamics, so the gain "
+                "includes that change of model."
             )
         by_currency = dict[str, dict[str, float]]()
         for currency in sorted({row.currency for row in rows}):

@@ -144,6 +144,7 @@ def test_a_mapped_strike_keeps_its_cents(desk):
         f"Hedge register, north desk\n\n{rows(CALL)}",
         rows(f"{CALL},see the email of Tuesday,4711,EMEA", more=",Remarks,Cost Centre,Region"),
         rows(f"{CALL},5512", more=",Transaction"),
+        rows(CALL).replace(OTHER, f"Note: agreed by phone\n{OTHER}"),
         rows(CALL) + ",,,,,,\n" * 50,
     ],
 )

@@ -207,7 +207,9 @@ def same_prices(today: Run, previous: Run) -> dict[str, Doubt]:
         cause = (
             f"The prices{name and f' of {name}'} are the same as on {since}; give today's files."
         )
-        if len(shared) == 1:  # One price may well stand still for a day.
+        if (
+            len({x for key in shared for x in prices[key]}) == 1
+        ):  # One price may well stand still for a day.
             found[name] = Note("stale", joined(name, "prices"), cause)
         else:
             stop = Stop("stale", joined(name, "prices on", day), cause)

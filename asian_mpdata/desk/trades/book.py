@@ -51,7 +51,7 @@ _MISSHAPEN = re.compile(r"has \d+ cells for|is merged into|beside it under one h
 _OUTSIDE_THE_ROW = re.compile(
     r"row \d+ \(|the sheet|the header \(|cell [a-z]+\d+, under|stands under '"
 )
-_FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|doubts?\b")
+_FOOTNOTE = re.compile(r"(?i)[*†(\[]|n\.?b\b|notes?\b")
 _STRUCK = Note("status", "struck through", "Its row is struck through, so it is not counted.")
 
 
