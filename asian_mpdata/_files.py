@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 _drafts: set[Path] = set()
@@ -17,6 +17,18 @@ def discard_drafts() -> None:
             shutil.rmtree(draft, ignore_errors=True)
         else:
             draft.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    """Send a file, or a folder's list of names, to the disk."""
+    # Windows syncs only files that can be written, and some file systems sync no folders.
+    with suppress(OSError) if path.is_dir() or os.name == "nt" else nullcontext():
+        if not path.is_symlink():
+            descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 @contextmanager
@@ -39,11 +51,11 @@ def replacing(path: Path) -> Iterator[Path]:
     _drafts.add(draft)
     try:
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
+        sync(draft)
         if path.exists():
             shutil.copymode(path, draft)
         draft.replace(path)
+        sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
         _drafts.discard(draft)
@@ -51,4 +63,4 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="")
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")

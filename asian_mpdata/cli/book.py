@@ -74,29 +74,30 @@ def hedge(**params: Any) -> None:
 def check(**params: Any) -> None:
     """Say how a book and its market are read, and list each doubt, without pricing."""
     from asian_mpdata._files import replacing
+    from asian_mpdata.desk.destinations import check_destination
     from asian_mpdata.desk.jobs import outcome as doubts
-    from asian_mpdata.tables import writing
 
     draft, jobs = (flags := flags_of(params)).draft, open_desk(flags, click.echo).tables
     if draft is not None:
-        writing.check_destination(draft, jobs.inputs.paths, (".toml",), "--draft")
+        check_destination(draft, [flags], (".toml",), "--draft")
         doubts.check_replaceable(draft)
     for sentence in (run := jobs.run).check():
         click.echo(sentence)
     for line in doubts.lines_of(run):
         click.echo(line.text)
+    others = [*run.of_files]
     if exchange := jobs.exchange():
         for currency in run.currencies:
             exchange.rate(currency)
-        for doubt in run.settings.open_among(exchange.doubts):
-            click.echo(doubts.finding_of(doubt).text)
+        others += exchange.doubts
+    for doubt in (others := run.settings.open_among(others)):
+        click.echo(doubts.finding_of(doubt).text)
     if draft is not None:
         with replacing(draft) as unfinished:
             unfinished.write_text(doubts.draft(run), "utf-8")
     found = {"note": run.notes.trades, "problem": run.problems.trades}
-    outcome = joined(
-        *(count and f"{count} with a {kind}" for kind, count in found.items()), by=", "
-    )
+    counts = (count and f"{count} with a {kind}" for kind, count in found.items())
+    outcome = joined(*counts, others and f"and {counted(len(others), 'other doubt')}", by=", ")
     click.echo(f"Read {counted(len(run.book), 'trade')}, {outcome or 'with no doubt'}.")
     sys.exit(NOT_PRICED if outcome else 0)
 
@@ -113,7 +114,8 @@ def _explain(run: "Run", name: str, request: "Request", strict: bool) -> None:
         raise InputError(
             f"--explain {name}: no such trade; the book's {what} are {listed(ids.values(), 10)}."
         )
-    is_noted = False
+    tell(*(f"Note: {note}" for note in run.settings.open_among(run.of_files)))
+    is_noted = bool(run.settings.open_among(run.of_files))
     for entry in found:
         try:
             _, trade, skipped, problem, _, finished = run.read(entry)

@@ -1,5 +1,6 @@
 """`day`, `cash`, `scenarios`, `pnl`, `report` and `example`: the rest of a desk's day."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,15 +55,16 @@ _OF_A_PAGE = (
 @on_a_book(*_OF_A_PAGE, name="folder")
 def day(**params: Any) -> None:
     """Do the whole day of a desk's folder, and keep it in FOLDER/days/DATE."""
-    from asian_mpdata.desk.kept import days_in
+    from asian_mpdata.desk.day_store import outdated_in
 
-    if (flags := flags_of(params)).days is None:
+    if (flags := flags_of(params)).folder is None:
         raise InputError(f"{params['file']} is no folder; give one that holds a desk.toml.")
     kept, morning = open_desk(flags)._keep()
     for line in morning.lines():
         click.echo(line)
-    if later := [each for each in days_in(flags.days) if each > flags.date]:
-        click.echo(f"The gain of {later[0]} may start from other marks; run that day again.")
+    for later in outdated_in(kept.parent):
+        command = shlex.join(["asian-mpdata", "day", str(later)])
+        click.echo(f"The gain of {later.name} no longer starts from the day before; run {command}")
     click.echo(f"Kept {flags.date}. Its report is {kept / 'report.html'}")
     leave(morning.outcome, flags)
 

@@ -52,20 +52,14 @@ def flags_of(params: Mapping[str, Any]) -> "Flags":
 def open_desk(flags: "Flags", log: Callable[[str], object] | None = None) -> "Desk":
     """Where to write is checked before anything is read."""
     from asian_mpdata.desk.desk import Desk
-    from asian_mpdata.desk.inputs import Inputs
-    from asian_mpdata.tables import writing
+    from asian_mpdata.desk.destinations import check_destination
 
-    if flags.out or flags.plot:
-        files = flags.market, flags.settings, flags.history
-        inputs = Inputs(tell, flags.date, flags.column, *files).paths
-        inputs += Inputs(tell, flags.date, (), flags.previous_market, None).paths
-        inputs += filter(None, [flags.book, flags.moves, flags.theirs, flags.previous_book])
-        if flags.out:
-            writing.check_destination(flags.out, inputs)
-        if flags.plot:
-            writing.check_destination(flags.plot, inputs, PICTURES, "--plot")
+    if flags.out:
+        check_destination(flags.out, [flags])
+    if flags.plot:
+        check_destination(flags.plot, [flags], PICTURES, "--plot")
     if flags.kept_day:
-        tell(f"The files are those that were kept in {flags.kept_day}.")
+        tell(f"The files are those that were kept in {flags.kept_day.folder}.")
     is_quiet = flags.folder and not flags.verbose
     return Desk._of(flags, log or (lambda line: None if is_quiet else tell(line)))
 

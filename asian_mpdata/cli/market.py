@@ -28,6 +28,7 @@ def fit(**params: Any) -> None:
 
     Expiries are printed in years.
     """
+    from asian_mpdata.desk.destinations import check_destination
     from asian_mpdata.desk.inputs import Inputs
     from asian_mpdata.desk.jobs.run import fits_of
     from asian_mpdata.models import fits
@@ -40,7 +41,7 @@ def fit(**params: Any) -> None:
     if not flags.market:
         raise InputError("--market is missing; give a file or a folder of quotes.")
     if plot is not None:
-        writing.check_destination(plot, inputs.paths, PICTURES, "--plot")
+        check_destination(plot, [flags], PICTURES, "--plot")
     tell(f"Valuation date: {inputs.today}")
     _, markets = inputs.shared(None)
     found = fits_of(markets, markets.with_vols())

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from asian_mpdata.desk.flags import Flags
+    from asian_mpdata.desk.inputs import Stamps
     from asian_mpdata.desk.jobs.outcome import Outcome
+    from asian_mpdata.desk.keeping import Plan
     from asian_mpdata.desk.morning import Morning
 
 
@@ -107,7 +110,7 @@ class Desk:
 
     def _read(self, flags: "Flags", log: Callable[[str], object]) -> None:
         from asian_mpdata.desk.dispatch import Jobs
-        from asian_mpdata.desk.inputs import Inputs, stamps_of
+        from asian_mpdata.desk.inputs import Inputs
 
         tol, jobs = None if flags.tol is None else check.positive("tol", flags.tol), flags.jobs
         if jobs is not None and not (isinstance(jobs, Integral) and 1 <= int(jobs) <= 1024):
@@ -124,12 +127,34 @@ class Desk:
 
         files = flags.market, flags.settings, flags.history
         inputs = Inputs(tell, flags.date, flags.column, *files, flags.missing, flags.dynamics, tol)
-        self._stamps = stamps_of([*inputs.paths, flags.book, flags.moves] if flags.folder else [])
+        self._inputs, self._flags = inputs, flags
+        self._stamps = self._stamps_now()
+        inputs.doubts += flags.kept_day.doubts(flags.days) if flags.kept_day else ()
         # The same jobs with plain tables for results, which the commands write without pandas.
         self.tables = Jobs(
-            inputs, flags.book, flags.implied_vol, tol, jobs, flags.scheduler, flags.total_in
+            inputs,
+            flags.book,
+            flags.implied_vol,
+            tol,
+            jobs,
+            flags.scheduler,
+            flags.total_in,
+            flags.as_kept,
         )
-        self.summary, self._flags, self._log = "\n".join(lines), flags, log
+        self.summary, self._log = "\n".join(lines), log
+
+    def _stamps_now(self) -> "Stamps":
+        from asian_mpdata.desk.inputs import stamps_of
+
+        flags = self._flags
+        return stamps_of([*self._inputs.paths, flags.book, flags.moves] if flags.folder else [])
+
+    def _check_unchanged(self) -> None:
+        now, then = self._stamps_now(), self._stamps
+        if changed := [path for path in now | then if now.get(path) != then.get(path)]:
+            raise InputError(
+                f"{changed[0]} has changed since it was read, so the day is not kept; run it again."
+            )
 
     def marks(self, greeks: bool | None = None) -> "DataFrame":
         """Each trade's own columns, with its value, any problem or note, and any Greeks."""
@@ -176,7 +201,7 @@ class Desk:
         )
 
     def pnl(self, previous: "Desk | None" = None) -> "DataFrame":
-        """Each trade's change since an earlier day: by time, prices, vols, rates and trading.
+        """Each trade's gain since an earlier day, by its causes.
 
         Args:
             previous: The default is the latest day that the desk's folder has kept.
@@ -217,7 +242,6 @@ class Desk:
 
     def _previous(self, given: "Desk | None" = None) -> "Desk | None":
         from asian_mpdata.desk.flags import previous_flags
-        from asian_mpdata.desk.kept import kept_values
 
         if given is not None:
             check.instance("previous", given, Desk)
@@ -225,9 +249,7 @@ class Desk:
         if (flags := previous_flags(self._flags)) is None:
             return None
         self._log("The previous day:")
-        previous = self._of(flags, lambda line: self._log(f"  {line}"))
-        previous.tables.keep_to(kept_values(flags.kept_day) if flags.kept_day else None)
-        return previous
+        return self._of(flags, lambda line: self._log(f"  {line}"))
 
     def _pnl(self, previous: "Desk | None") -> "Outcome":
         if (previous := self._previous(previous)) is None:
@@ -238,35 +260,46 @@ class Desk:
     def _morning(self, previous: "Desk | None") -> "Morning":
         from asian_mpdata.desk.morning import Morning
 
-        doubts = []
-        if previous and (day := previous._flags.kept_day) and previous.tables.kept is None:
-            from asian_mpdata.desk.schema.notes import Note
+        return Morning(self.tables, self._flags, previous.tables if previous else None)
 
-            cause = (
-                f"The files in {day} have been changed, so the gain starts from new marks of it."
-            )
-            doubts.append(Note("stale", "kept day", cause))
-        return Morning(self.tables, self._flags, previous.tables if previous else None, doubts)
+    def _plan(self, previous: "Desk | None") -> "Plan":
+        from asian_mpdata.desk.keeping import Opened, plan_of
+
+        before = Opened(previous._flags, previous.tables) if previous else None
+        return plan_of(Opened(self._flags, self.tables), before)
 
     def _report(self, path: Path, previous: "Desk | None") -> "Morning":
+        from asian_mpdata.desk.destinations import check_destination
         from asian_mpdata.desk.page import page_of
-        from asian_mpdata.tables.writing import check_destination
 
         previous = self._previous(previous)
-        inputs = [*self.tables.inputs.paths, *(previous.tables.inputs.paths if previous else ())]
-        check_destination(path, inputs, (".html", ".htm"))
-        write_text(path, page_of(morning := self._morning(previous), self.summary))
+        runs = [desk._flags for desk in (self, previous) if desk]
+        check_destination(path, runs, (".html", ".htm"))
+        shown: Callable[[str], str] = str
+        with suppress(InputError):  # Frames have no paths to hide.
+            shown = self._plan(previous).copies.shown if self._flags.folder else str
+        write_text(path, page_of(morning := self._morning(previous), self.summary, shown))
         return morning
 
     def _keep(self) -> tuple[Path, "Morning"]:
+        from asian_mpdata.desk.day_store import check_replaceable, recover
         from asian_mpdata.desk.keeping import keep
 
         if (flags := self._flags).days is None:
-            raise InputError("Only a folder's desk keeps its days; open one with Desk.open.")
-        previous, day = self._previous(), flags.days / str(flags.date)
-        stamps = self._stamps | (previous._stamps if previous else {})
-        morning = self._morning(previous)
-        keep(day, morning, flags, previous._flags if previous else None, stamps, self.summary)
+            raise InputError(
+                "Only a desk's folder, or a day in its place there, can be kept; give the folder "
+                "that holds a desk.toml."
+            )
+        recover(flags.days)
+        check_replaceable(day := flags.days / str(flags.date))
+        plan = self._plan(previous := self._previous())
+
+        def check_unchanged() -> None:
+            for desk in filter(None, (self, previous)):
+                desk._check_unchanged()
+
+        check_unchanged()
+        keep(day, morning := self._morning(previous), plan, self.summary, check_unchanged)
         return day, morning
 
     def _frame(self, outcome: "Outcome", has_marks: bool = False) -> "DataFrame":

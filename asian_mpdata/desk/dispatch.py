@@ -2,31 +2,33 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from copy import copy
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple
-
-import numpy as np
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from asian_mpdata import _checks as check
-from asian_mpdata._words import listed
+from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.inputs import Inputs, source_of
 from asian_mpdata.desk.jobs import risk
 from asian_mpdata.desk.jobs.exchange import Exchange, checked_currency
 from asian_mpdata.desk.jobs.marks import Report
-from asian_mpdata.desk.jobs.moves import grid, read_moves
-from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
-from asian_mpdata.desk.jobs.run import Memory, RowResult, Run
+from asian_mpdata.desk.jobs.moves import Scenario, grid, read_moves
+from asian_mpdata.desk.jobs.outcome import Outcome
+from asian_mpdata.desk.jobs.run import Memory, Reading, RowResult, Run
+from asian_mpdata.desk.kept import KeptDay
 from asian_mpdata.desk.schema.book import NUMBER_RESULTS
 from asian_mpdata.desk.schema.notes import Doubt
-from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import Workers, local_workers
 from asian_mpdata.pricing.items import Request
 from asian_mpdata.tables.raw import Cells
+
+if TYPE_CHECKING:
+    from asian_mpdata.desk.jobs.pnl import Gains
 
 
 class Valued(NamedTuple):
@@ -36,21 +38,18 @@ class Valued(NamedTuple):
     rows: Iterable[RowResult]
 
 
+class Moves(NamedTuple):
+    """The scenarios that are asked for, and the notes on their table."""
+
+    scenarios: list[Scenario]
+    doubts: list[Doubt]
+    #: The underlyings that it moves, and that the book does not hold.
+    unheld: Collection[str] = ()
+
+
 def _closing(rows: Iterable[RowResult]) -> AbstractContextManager[object]:
     """Rows that are still to be drawn have workers to stop."""
     return closing(rows) if isinstance(rows, Generator) else nullcontext()
-
-
-def _on_kept_marks(kept: Run) -> list[str]:
-    """Say which marks of a kept day rest on a reading that is now in doubt."""
-    trades = ((each.entry, each.trade) for each in kept.readings())
-    doubted = [entry for entry, x in trades if x and kept.settings.stops_among(x.doubts)]
-    names = listed(map(kept.book.id_of, doubted))
-    line = (
-        f"The marks that were kept on {kept.context.today} rest on a guess for {names}, so the "
-        "gain includes any correction of that."
-    )
-    return [line] if doubted else []
 
 
 class Jobs:
@@ -68,22 +67,20 @@ class Jobs:
         jobs: int | None,
         scheduler: str | None,
         total_in: str | None = None,
+        kept: KeptDay | None = None,
     ) -> None:
         self.inputs, self.request = inputs, Request(tol, grids=False)
         self._premiums, self._jobs, self._scheduler = premiums, jobs, scheduler
         self.total_in = None if total_in is None else checked_currency(total_in)
         self.run = inputs.run(book, premiums)
-        #: The value of each row's position, if these are the jobs of a day that was kept.
-        self.kept: dict[Entry, float] | None = None
+        #: The kept day that these are the jobs of, if they are.
+        self.kept = kept
 
-    def keep_to(self, values: Sequence[float | None] | None) -> None:
-        """Take the marks that were kept with this day, in the order of its rows."""
-        book = self.run.book
-        if values is not None and len(values) != len(book):
-            book.drop_refused_sheets()  # A day's marks may be from before those were stopped.
-        if values is not None:
-            pairs = zip(book, values, strict=True) if len(values) == len(book) else ()
-            self.kept = {entry: value for entry, value in pairs if value is not None}
+    @property
+    def market_paths(self) -> list[Path]:
+        """The market's files that count."""
+        files = self.run.markets.files
+        return [path for path in (files.used if files else ()) if isinstance(path, Path)]
 
     def remembering(self) -> "Jobs":
         """Give the same jobs, of which none reads a row or solves an option that another has."""
@@ -93,7 +90,7 @@ class Jobs:
 
     def checked_against(self, previous: "Jobs") -> "Jobs":
         """Give the same jobs, with a doubt on each underlying whose prices have not moved."""
-        from asian_mpdata.desk.jobs.pnl import same_prices
+        from asian_mpdata.desk.jobs.old_prices import same_prices
 
         jobs, since = self.remembering(), previous.inputs.today
         before = replace(previous.run.anew(since), unstoppable=set(previous.run.book))
@@ -168,19 +165,54 @@ class Jobs:
         )
 
     def scenarios(self, moves: object = None) -> Outcome:
+        jobs = self if moves is None else self.remembering()
+        return jobs.under(jobs.checked_moves(moves, "moves" in jobs.run.settings.run))
+
+    def checked_moves(self, moves: object, is_standing: bool) -> Moves:
+        """Read and check a table of moves, which takes no solve. None gives the usual grid.
+
+        A desk's standing table may name products that it has stopped trading. In any other table,
+        a product that not even the market has is a slip.
+        """
+        from asian_mpdata.desk.jobs.scenarios import Revaluation
+
+        run, names, doubts = self.run.anew(), self.run.book.underlyings(), list[Doubt]()
+        if moves is None:
+            return Moves(grid(names), doubts)
+
+        unheld = dict[str, None]()
+
+        def is_known(name: str) -> bool:
+            unheld[name] = None
+            is_product = run.settings.products.find(name) or pair_of(name)
+            return run.markets.has(name) or (is_standing and bool(is_product))
+
+        names = list(dict.fromkeys([*names, *run.markets.converting(names)]))
+        source = source_of(moves, "moves")
+        scenarios = read_moves(source, names, is_known, run.settings.renames, doubts)
+        run.settings.heed(doubts)
+        Revaluation(run.readings(), self.request.tol, self.workers).check(scenarios, run)
+        return Moves(scenarios, doubts, unheld)
+
+    def under(self, moves: Moves) -> Outcome:
         from asian_mpdata.desk.jobs.scenarios import Revaluation, outcome_of
 
         run, exchange = self.run.anew(), self.exchange()
-        names, doubts = run.book.underlyings(), list[Doubt]()
-        scenarios = grid(names)
-        if moves is not None:
-            names = list(dict.fromkeys([*names, *run.markets.converting(names)]))
-            scenarios = read_moves(source_of(moves, "moves"), names, run.settings.renames, doubts)
-        run.settings.heed(doubts)
         book = Revaluation(run.readings(), self.request.tol, self.workers, exchange=exchange)
-        outcome = outcome_of(run, scenarios, book.under(scenarios, run), exchange)
-        run.settings.heed(outcome.doubts)
-        return replace(outcome, doubts=[*doubts, *outcome.doubts])
+        outcome = outcome_of(run, moves.scenarios, book.under(moves.scenarios, run), exchange)
+        said = [f"The book holds no {x}, so its moves change nothing." for x in moves.unheld]
+        return replace(
+            outcome,
+            totals=lambda: [*said, *outcome.totals()],
+            doubts=[*moves.doubts, *outcome.doubts],
+            remarks=[*said, *outcome.remarks],
+        )
+
+    def check_replay(self, days: int) -> None:
+        """Refuse a replay that the history cannot give, before anything is solved."""
+        from asian_mpdata.desk.jobs.tails import replay_of
+
+        replay_of(self.run.anew(), days)
 
     def replay(self, days: int = 250, valued: Valued | None = None) -> Outcome:
         """`valued` has the book's risk by bucket, if that is known already."""
@@ -208,45 +240,26 @@ class Jobs:
         return quote(self.inputs.beside(deal_of(columns, names), names), self.request.tol)
 
     def pnl(self, previous: "Jobs") -> Outcome:
-        from asian_mpdata.desk.jobs.pnl import Change, changes
+        return self.gains(previous)[0]
 
+    def gains(self, previous: "Jobs") -> tuple[Outcome, "Gains"]:
+        """Give the outcome of `pnl`, and all that a day keeps of it."""
+        from asian_mpdata.desk.jobs.gain_start import start_of
+        from asian_mpdata.desk.jobs.gain_totals import outcome_of
+        from asian_mpdata.desk.jobs.pnl import gains
+
+        since, today = self.check_previous(previous), self.inputs.today
+        run, before = self.remembering().run.anew(since), previous.remembering().run.anew(since)
+
+        def value(readings: Collection[Reading]) -> list[Reading]:
+            return list(run.valued(self.request, self.workers, readings))
+
+        aged, remarks = previous.inputs.market_files(today), list[str]()
+        found = gains(run, start_of(before, previous.kept, aged, value, remarks), value)
+        return outcome_of(found, run, before, remarks, self.exchange()), found
+
+    def check_previous(self, previous: "Jobs") -> dt.date:
         since, today = previous.inputs.today, self.inputs.today
         if since > today:
             raise InputError(f"The previous date {since} is after {today}; exchange the two.")
-        run, before = self.remembering().run.anew(since), previous.remembering().run.anew(since)
-        # A kept day cannot be corrected, so its marks stand whatever its files would now stop.
-        before.unstoppable = kept = previous.kept or {}
-        aged = previous.inputs.market_files(today)
-        rows, lines = (
-            list(changes(run, before, aged, self.request, self.workers, kept)),
-            [],
-        )
-        remarks = _on_kept_marks(before)
-        if len({x.settings.products.has_usual_dynamics for x in (run, before)}) > 1:
-            remarks.append(
-                f"Only one of {since} and {today} is marked with --no-dynamics, so the gain "
-                "includes that change of model."
-            )
-        by_currency = dict[str, dict[str, float]]()
-        for currency in sorted({row.currency for row in rows}):
-            own: list[Any] = [row[2:] for row in rows if row.currency == currency]
-            whole = [amounts for amounts in own if None not in amounts]
-            sums = zip(Change._fields[2:], np.sum(whole, axis=0) if whole else (), strict=False)
-            by_currency[currency] = dict(sums)
-            amounts = ", ".join(f"{name} {x:,.2f}" for name, x in by_currency[currency].items())
-            missing = leaving_out(len(own) - len(whole))
-            lines.append(f"Since {since}{in_currency(currency)}: {amounts or 'none'}{missing}.")
-        count = sum(row.position_value is None for row in rows)
-        if exchange := self.exchange():
-            lines.append(exchange.line(f"Since {since}", by_currency, leaving_out(count)))
-        table = [Change._fields, *rows]
-        return Outcome(
-            run,
-            table,
-            Change._fields[2:],
-            lambda: [*lines, *remarks],
-            count,
-            previous=before,
-            exchange=exchange,
-            remarks=remarks,
-        )
+        return since

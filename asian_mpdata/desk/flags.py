@@ -20,6 +20,7 @@ _OF_PREVIOUS = ("previous_date", "previous_market", "previous_book")
 _CHANGE_THE_TABLE = ("moves", "replay", "total_in", *_OF_PREVIOUS)
 #: A flag that is given also puts aside the default of the flag that it clashes with.
 _CLASHES = {"jobs": "scheduler", "scheduler": "jobs", "out": "explain", "explain": "out"}
+_OF_THE_INPUTS = ("market", "history", "settings", "column", "missing", "dynamics")
 # A kept day holds none of these, as they do not change its numbers.
 _OF_THE_MACHINE = ("jobs", "scheduler", "strict", "verbose")
 
@@ -59,15 +60,21 @@ class Flags:
     folder: Path | None = None
     days: Path | None = None
     #: The kept day that the inputs are those of, if they are.
-    kept_day: Path | None = None
+    kept_day: kept.KeptDay | None = None
     #: The names of the flags that were given, and not taken from the settings.
     given: frozenset[str] = field(default_factory=frozenset)
+
+    @property
+    def as_kept(self) -> kept.KeptDay | None:
+        """The kept day, unless a flag puts another input or another date in place of its own."""
+        is_own = self.kept_day and self.kept_day.date == str(self.date)
+        return self.kept_day if is_own and not self.given & {*_OF_THE_INPUTS} else None
 
 
 def flags_for(book: Any, given: Mapping[str, Any]) -> Flags:
     """`book` may be a desk's folder or a kept day. `given` has only the flags that were given."""
     if not (isinstance(book, str | os.PathLike) and Path(book).is_dir()):
-        run, folder = _run_table(given.get("settings"))
+        run, folder = run_table(given.get("settings"))
         if book is not None and "market" in given:
             run = {key: value for key, value in run.items() if key not in _CHANGE_THE_TABLE}
         return _merged(run, folder, {**given, **({} if book is None else {"book": book})})
@@ -78,7 +85,7 @@ def flags_for(book: Any, given: Mapping[str, Any]) -> Flags:
             f"{folder} is a folder with no {SETTINGS}; give a file of trades, or add those "
             "settings, with a table [run] that names the book."
         )
-    run, base = _run_table(settings)
+    run, base = run_table(settings)
     if "book" not in run:
         raise InputError(f'{settings} names no book; add book = "trades.csv" under [run].')
     flags, days = _merged(run, base, given), kept.days_in(folder / kept.DAYS)
@@ -90,19 +97,21 @@ def flags_for(book: Any, given: Mapping[str, Any]) -> Flags:
 
 
 def _of_kept_day(day: Path, given: Mapping[str, Any], more: Mapping[str, Any] = {}) -> Flags:
-    record = kept.read_record(day)
+    record, home = kept.KeptDay.open(day), day.resolve()
     # A day that does not say so was marked on futures that move as one.
     flags = _merged({"dynamics": False, **record.run, **more}, day, given)
     return replace(
         flags,
         settings=given.get("settings", record.settings),
         folder=day / kept.INPUTS,
-        days=day.parent if day.name not in ("", "..") else day.resolve().parent,
-        kept_day=day,
+        # A copy under another name, or a run that was replaced, is no day of the folder around it.
+        days=(day if day.name == home.name else home).parent if kept.date_in_name(home) else None,
+        kept_day=record,
     )
 
 
-def _run_table(settings: object) -> tuple[dict[str, Any], Path]:
+def run_table(settings: object) -> tuple[dict[str, Any], Path]:
+    """Give the table `[run]` of some settings, and the folder that its paths start from."""
     if isinstance(settings, Mapping):
         with naming("settings"):
             return read_run(settings.get("run", {})), Path()

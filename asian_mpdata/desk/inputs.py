@@ -15,6 +15,7 @@ from asian_mpdata.desk.history.series import History, ValuationDay
 from asian_mpdata.desk.jobs.run import Run
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.files import MarketFiles, files_in, read_market_files
+from asian_mpdata.desk.schema.notes import Doubt
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book
 from asian_mpdata.tables.cells import text_of
@@ -54,6 +55,8 @@ class Inputs:
         self._tell, self._stated, self._missing, self._tol = tell, stated, missing, tol
         self._market, self._history = sources_in(market, "market"), sources_in(history, "history")
         self._others = [source for _, source in self._history]
+        #: Those about the files as a whole, which every run of them has.
+        self.doubts: list[Doubt] = []
 
     @property
     def paths(self) -> list[Path]:
@@ -96,7 +99,7 @@ class Inputs:
         context, markets = self.shared(book.underlyings(), book.distinct("currency"))
         files = markets.files or MarketFiles()
         book.settle_other_sheets(lambda title: files.has_sheet(source, title))
-        return Run(book, context, markets, self.settings)
+        return Run(book, context, markets, self.settings, of_files=self.doubts)
 
     def beside(self, deal: Frame, names: Sequence[str]) -> Run:
         """Give the run of a deal that is not in the book. `names` are the book's underlyings."""
@@ -106,7 +109,8 @@ class Inputs:
         settings = replace(self.settings, run=self.settings.run | {"own_quotes": True})
         book = Book.open(deal, settings, bool(self._market))
         names = list({text_of(name): name for name in (*book.underlyings(), *names)}.values())
-        return Run(book, *quiet.shared(names, book.distinct("currency")), settings)
+        context, markets = quiet.shared(names, book.distinct("currency"))
+        return Run(book, context, markets, settings, of_files=self.doubts)
 
     def _say(self, *lines: str) -> None:
         for line in lines:

@@ -1,7 +1,7 @@
 """All of a desk's jobs for one day, each done once, and the few figures that sum them up."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from asian_mpdata._words import counted, joined
 from asian_mpdata.desk.dispatch import Jobs, Valued
 from asian_mpdata.desk.flags import Flags
+from asian_mpdata.desk.jobs.accounts import Accounts, opening
+from asian_mpdata.desk.jobs.changes import Edit
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.hedge import Order
 from asian_mpdata.desk.jobs.marks import Report
@@ -16,8 +18,6 @@ from asian_mpdata.desk.jobs.outcome import Finding, Outcome
 from asian_mpdata.desk.jobs.pnl import Change
 from asian_mpdata.desk.jobs.scenario_plots import by_currency
 from asian_mpdata.desk.jobs.tails import LEVELS
-from asian_mpdata.desk.schema.notes import Doubt
-from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.errors import InputError
 
 USUAL_DAYS = 250
@@ -41,12 +41,15 @@ class Headline(NamedTuple):
 class Morning:
     """The jobs share what they read and solve. Each outcome's table is a list."""
 
-    def __init__(
-        self, jobs: Jobs, flags: Flags, previous: Jobs | None, doubts: Sequence[Doubt] = ()
-    ) -> None:
+    def __init__(self, jobs: Jobs, flags: Flags, previous: Jobs | None) -> None:
         jobs, self.sticky = jobs.remembering(), flags.sticky
+        if previous:
+            jobs.check_previous(previous)
         if previous and flags.folder:
             jobs = jobs.checked_against(previous := previous.remembering())
+        moves = None if flags.moves is None else jobs.checked_moves(flags.moves, is_standing=True)
+        if flags.replay:
+            jobs.check_replay(flags.replay)
         # A solve for risk gives the value too, so it comes first.
         with_greeks = _drawn(jobs.values(greeks=True)) if flags.greeks else None
         self.buckets = _drawn(jobs.buckets(flags.sticky))
@@ -56,7 +59,9 @@ class Morning:
         self.marks = replace(marks, table=list(marks.table))
         self.risk, self.hedge = jobs.risk(valued=self.buckets), jobs.hedge(valued=self.buckets)
         self.cash = jobs.cash()
-        self.pnl = jobs.pnl(previous) if previous else None
+        gained = jobs.gains(previous) if previous else None
+        self.pnl = gained[0] if gained else None
+        self._gains = gained[1] if gained else None
         self.since = previous.inputs.today if previous else None
         converting = copy(jobs)
         converting.total_in = jobs.total_in or self._main_currency()
@@ -66,12 +71,12 @@ class Morning:
             totals.results(row)
         self.totals: list[Any] = list(totals.totals())
         self.grid = converting.scenarios()
-        self.moves = None if flags.moves is None else converting.scenarios(flags.moves)
+        self.moves = converting.under(moves) if moves else None
         self.replay, self._no_replay = self._replayed(converting, flags.replay)
         # A replay that nobody asked for is shown, but does not decide the exit status.
         asked = [self.pnl, self.moves, self.replay if flags.replay else None]
         others = [self.risk, self.cash, self.grid, *filter(None, asked)]
-        self.outcome = replace(self.marks, others=others, doubts=[*doubts])
+        self.outcome = replace(self.marks, others=others)
 
     def _main_currency(self) -> str | None:
         """Give that of the most trades, if there are others and all can be converted into it."""
@@ -94,8 +99,20 @@ class Morning:
     def tables(self) -> dict[str, Any]:
         """Give the tables that are kept, by the names of their files."""
         named = {"marks": self.marks, "hedge": self.hedge, "risk": self.risk, "cash": self.cash}
-        more = {"pnl": self.pnl, "scenarios": self.moves or self.grid, "replay": self.replay}
-        return {name: each.table for name, each in (named | more).items() if each}
+        more = {"scenarios": self.moves or self.grid, "replay": self.replay}
+        tables = {name: each.table for name, each in (named | more).items() if each}
+        gains = {"pnl": [Change._fields, *self.changes], "changes": [Edit._fields, *self.edits]}
+        return {**tables, **gains}
+
+    def accounts(self) -> Accounts:
+        """Give each trade's account, from which the next day's gain starts."""
+        if self._gains:
+            return self._gains.accounts
+        return opening(self.run, (row.as_reading() for row in self.values.rows), {})
+
+    @property
+    def edits(self) -> list[Edit]:
+        return self._gains.edits if self._gains else []
 
     @property
     def orders(self) -> list[Order]:
@@ -103,7 +120,7 @@ class Morning:
 
     @property
     def changes(self) -> list[Change]:
-        return [Change._make(row) for row in self.pnl.table][1:] if self.pnl else []
+        return self._gains.rows if self._gains else []
 
     def findings(self) -> list[Finding]:
         """Give each note and problem once, with the problems first."""
@@ -132,24 +149,14 @@ class Morning:
     def _gain(self) -> Headline:
         if not self.pnl:
             return Headline("Gain", {}, ["There is no earlier day to compare with."])
-        gains, changes = Counter[str](), self.changes
-        for each in changes:
-            gains.update({} if each.gain is None else {each.currency: each.gain})
+        gains, corrections = Counter[str](), Counter[str]()
+        for each in (each for each in self.changes if each.gain is not None):
+            gains.update({each.currency: each.gain})
+            corrections.update({each.currency: each.corrections} if each.corrections else {})
         gain = self._summed(f"Gain since {self.since}", gains, self.pnl.left_out)
+        if parts := [joined(f"{x:,.2f}", name) for name, x in corrections.items() if round(x, 2)]:
+            gain.remarks.append(f"It includes corrections of {' and '.join(parts)}.")
         gain.remarks.extend(self.pnl.remarks)
-        rows = (row for row in self.values.rows if row.trade and not row.trade.received)
-        unpaid = {
-            self.run.book.id_of(x.entry) for x in rows if x.trade and not is_linear(x.trade.kind)
-        }
-        free = [x for x in changes if x.id in unpaid and x.trading and not x.previous_value]
-        if free:
-            gain.remarks.append(
-                f"It counts the whole value of {counted(len(free), 'new option')} with no premium."
-            )
-        if gone := [x for x in changes if x.trading and x.previous_value and not x.position_value]:
-            gain.remarks.append(
-                f"It counts {counted(len(gone), 'trade')} that left the book as given away."
-            )
         return gain
 
     def _value_at_risk(self) -> Headline:

@@ -1,7 +1,7 @@
 """A desk's day as one web page, which needs neither a network nor scripts."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -27,11 +27,12 @@ class Attention(NamedTuple):
     remedy: str = ""
 
 
-def page_of(morning: Morning, summary: str) -> str:
-    """`summary` says how the files were read."""
+def page_of(morning: Morning, summary: str, shown: Callable[[str], str] = str) -> str:
+    """`summary` says how the files were read. `shown` rewrites the paths in a text."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
+        finalize=lambda part: shown(part) if type(part) is str else part,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

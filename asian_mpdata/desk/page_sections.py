@@ -10,6 +10,7 @@ from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.jobs.cash import STATES
 from asian_mpdata.desk.jobs.moves import GRID_PRICES, GRID_VOLS
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency
+from asian_mpdata.desk.jobs.pnl import Change
 from asian_mpdata.desk.jobs.risk import RiskRow
 from asian_mpdata.desk.jobs.run import fits_of
 from asian_mpdata.desk.jobs.scenario_plots import by_currency, on_grid
@@ -28,7 +29,7 @@ from asian_mpdata.desk.page_parts import (
 
 # A page draws this many charts of one kind. More would be slow, and go unread.
 _MOST_CHARTS = 12
-_MOST_MOVERS, _WORST_DAYS = 10, 5
+_MOST_MOVERS, _WORST_DAYS, _MOST_EDITS = 10, 5, 50
 _SMILE = {"delta": "Each smile moves with its price.", "strike": "Each vol stays at its strike."}
 _CAUSES = {
     "time": "Time passed, and fixings became known",
@@ -37,6 +38,7 @@ _CAUSES = {
     "rates": "Interest rates moved",
     "trading": "Trades were added, changed or removed",
     "premium": "Premiums of the new trades",
+    "corrections": "Fixings, premiums or payments were corrected",
     "gain": "Gain",
 }
 
@@ -62,7 +64,7 @@ def orders(morning: Morning) -> Section:
 
 
 def others(morning: Morning) -> list[Section]:
-    makers = _gain, _value_at_risk, _scenarios, _vega, _totals, _payments, _fit
+    makers = _gain, _changes, _value_at_risk, _scenarios, _vega, _totals, _payments, _fit
     return [section for make in makers if (section := make(morning))]
 
 
@@ -82,7 +84,7 @@ def _gain(morning: Morning) -> Section | None:
     rows = [
         [
             change.id,
-            max([*_CAUSES][:5], key=lambda x: abs(getattr(change, x))),
+            _main_cause(change),
             change.currency,
             gain,
         ]
@@ -98,6 +100,23 @@ def _gain(morning: Morning) -> Section | None:
         Table(title, ["Trade", "Mostly from", "Currency", "Gain"], rows),
     ]
     return Section("change", f"Gain since {morning.since}", lines * bool(paid), parts)
+
+
+def _main_cause(change: Change) -> str:
+    """A new trade's value and its premium are one cause."""
+    amounts = {name: getattr(change, name) for name in _CAUSES if name not in ("premium", "gain")}
+    amounts["trading"] += change.premium
+    return max(amounts, key=lambda name: abs(amounts[name]))
+
+
+def _changes(morning: Morning) -> Section | None:
+    if not morning.edits:
+        return None
+    edits = sorted(morning.edits, key=lambda edit: edit.change != "fixing")[:_MOST_EDITS]
+    rows = [["" if cell is None else str(cell) for cell in edit] for edit in edits]
+    table = Table("", ["Change", "Of", "Column or date", "Was", "Is"], rows, "wordy")
+    lines = [f"These are the first {len(rows)} of {len(morning.edits):,}. A kept day has them all."]
+    return Section("edits", "What changed", lines * (len(morning.edits) > len(rows)), [table])
 
 
 def _shown(morning: Morning, outcome: Outcome) -> dict[str, dict[str, float]]:

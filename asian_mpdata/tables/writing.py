@@ -8,6 +8,7 @@ import re
 import shutil
 import stat
 import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice, zip_longest
@@ -48,7 +49,9 @@ def check_destination(
                 raise PermissionError(
                     0, "it is read-only" if path == out else "its folder is read-only"
                 )
-        tempfile.TemporaryFile(dir=folder).close()
+        # On Windows, tempfile tries for ever in a folder that denies writing.
+        (trial := folder / f".{uuid.uuid4().hex}").touch(exist_ok=False)
+        trial.unlink()
         if out.exists():
             out.open("r+b").close()
     except OSError as error:

@@ -122,3 +122,17 @@ def answer():
         return f"{table}\n{line}\n"
 
     return settings
+
+
+@pytest.fixture
+def keep(run, tmp_path):
+    """Write a day's files into the folder `keep.folder`, and run the command day on them."""
+    import made_up_days
+
+    def kept(day, trades, *flags, **files):
+        made_up_days.deliver(kept.folder, day, trades, **files)
+        return run("day", kept.folder, f"--date 2027-{day}", *flags)
+
+    kept.folder = tmp_path / "desk"
+    kept.table = lambda day, name: made_up_days.table(kept.folder, day, name)
+    return kept

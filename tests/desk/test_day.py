@@ -225,7 +225,9 @@ def test_a_paid_month_without_its_fixings_spoils_only_its_own_row():
 
 
 def test_each_step_is_the_book_on_edited_files_across_fixings_a_roll_an_expiry_and_a_payment():
-    booked = frame(BOOK.replace("75,Jun27", "76,Jun27").replace("floating,WTI", "new,WTI"))
+    booked = frame(BOOK.replace("75,Jun27", "76,Jun27") + "new,WTI,put,71,May27,,,300,,,\n")
+    booked.loc[booked.id == "new", "premium_amount"] = 0
+    booked.loc[booked.id == "floating", ["unwind_date", "unwind_amount"]] = TODAY, 0
     moves = {"prices": np.linspace(2, 1, 6), "vols": 0.02, "rate": 0.06}
     found = desk(booked, **moves).pnl(desk(date=EARLIER)).set_index("id")
     stages = [values(date=EARLIER), *(values(**dict([*moves.items()][:n])) for n in range(4))]
@@ -238,7 +240,7 @@ def test_each_step_is_the_book_on_edited_files_across_fixings_a_roll_an_expiry_a
     assert found.position_value.tolist() == pytest.approx(stages.iloc[:, -1].tolist())
     total = found.previous_value + found[names].sum(axis=1) - found.cash
     assert total.tolist() == pytest.approx(found.position_value.tolist(), abs=1e-8)
-    assert found.index[found.trading != 0].tolist() == ["new", "late", "floating"]
+    assert found.index[found.trading != 0].tolist() == ["floating", "late", "new"]
 
 
 def test_a_rows_own_quotes_are_market_moves_and_no_trading():

@@ -96,7 +96,7 @@ def test_a_kept_day_runs_again_from_its_own_files(run, two_days, tmp_path):
     again = run("day", two_days, f"--date {DAYS[0]}")
     assert "those that were kept" in again.stderr
     changed = {x for x, now in contents(two_days / "days").items() if now != before.get(x)}
-    assert {path.name for path in changed} == {"report.html"}  # It names the files that it read.
+    assert changed == set()
     shutil.copytree(first, moved := tmp_path / "elsewhere" / "copy")
     kept = table(two_days, DAYS[0], "marks").position_value.tolist()
     assert Desk.open(moved).marks().position_value.tolist() == pytest.approx(kept, abs=0.1)
@@ -139,10 +139,13 @@ def test_a_killed_run_loses_nothing(run, two_days, name):
     assert sorted(os.listdir(days)) == [str(x) for x in DAYS[:3]]
 
 
-def test_a_day_that_was_set_aside_is_put_back(two_days):
+def test_a_day_that_was_set_aside_is_read_in_place_and_put_back_by_the_next_day(two_days):
     (two_days / "days" / str(DAYS[1])).rename(two_days / "days" / f".aside-{DAYS[1]}")
     found = Desk.open(deliver(two_days, DAYS[2]), DAYS[2]).pnl()
     assert f"Since {DAYS[1]}" in found.attrs["summary"]
+    assert not (two_days / "days" / str(DAYS[1])).exists()
+    Desk.open(two_days, DAYS[2]).keep()
+    assert sorted(os.listdir(two_days / "days")) == [str(x) for x in DAYS[:3]]
 
 
 def test_old_prices_and_changed_days_are_noted(run, two_days):
@@ -165,8 +168,8 @@ def test_a_file_that_changes_during_the_run_stops_the_day(two_days):
 
 def test_a_day_of_a_later_format_is_refused(two_days):
     record = two_days / "days" / str(DAYS[1]) / "day.toml"
-    assert tomllib.loads(record.read_text())["format"] == 1
-    record.write_text(record.read_text().replace("format = 1", "format = 2"))
+    assert tomllib.loads(record.read_text())["format"] == 2
+    record.write_text(record.read_text().replace("format = 2", "format = 3"))
     with pytest.raises(InputError, match="upgrade"):
         Desk.open(deliver(two_days, DAYS[2]), DAYS[2]).keep()
 
@@ -205,7 +208,7 @@ def test_dated_paths_and_files_outside_the_folder(run, tmp_path):
     shutil.rmtree(tmp_path / "feed" / "20270310")
     by_days = Desk.open(desk, DAYS[1]).pnl()
     assert by_days.gain.sum() == pytest.approx(
-        sum(float(x.split(",")[-1]) for x in by_flags.stdout.split()[1:]), abs=0.1
+        sum(float(x.split(",")[-2]) for x in by_flags.stdout.split()[1:]), abs=0.1
     )
 
 

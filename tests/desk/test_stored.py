@@ -49,4 +49,10 @@ def test_a_kept_day_with_open_questions_starts_a_gain(folder):
     assert found.previous_value.tolist() == kept
     assert found.gain.tolist() == pytest.approx((today.marks().position_value - kept).tolist())
     assert "change of model" in found.attrs["summary"]
-    assert (today.keep() / "pnl.csv").exists()
+    today.keep()
+    futures.write_text(futures.read_text().replace(",71.5\n", ",71.2\n"))
+    with (folder / "history.csv").open("a") as history:
+        history.write("2027-03-15,74\n")
+    later = Desk(folder, date="2027-03-16", strict=True)
+    gains = found.gain + later.pnl().gain
+    assert gains.tolist() == pytest.approx((later.marks().position_value - kept).tolist())

@@ -1,6 +1,7 @@
 """Past prices by underlying and date. A fault in one stops only the trades that need it."""
 
 import datetime as dt
+import math
 import statistics
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -230,6 +231,20 @@ def is_near_zero(prices: list[float]) -> bool:
     )
 
 
+class Correction(NamedTuple):
+    """A past price that a later history gives otherwise."""
+
+    underlying: str
+    nearby: int
+    day: dt.date
+    old: float
+    new: float
+
+
+def _is_other_price(old: Entry | None, new: float) -> bool:
+    return isinstance(old, float) and not math.isclose(old, new, rel_tol=1e-12)
+
+
 @dataclass
 class History:
     """The past prices of all underlyings, from all the history files of a run.
@@ -241,7 +256,7 @@ class History:
     listed: Callable[[str], Listed] = lambda name: Listed()
     _files: list[tuple[str, list[Series]]] = field(default_factory=list)
     _vols: list[Series] = field(default_factory=list)
-    _prices: dict[Hashable, Prices | None] = field(default_factory=dict)
+    _prices: dict[tuple[str, bool, int], Prices | None] = field(default_factory=dict)
 
     def add(self, remarks: str, series: list[Series]) -> None:
         self._files.append((remarks, [each for each in series if not each.is_of_vols]))
@@ -299,6 +314,26 @@ class History:
             found = self._serving(name, only_by_name, nearby)
             self._prices[key] = self._joined(found, name, nearby) if found else None
         return self._prices[key]
+
+    def corrected_by(self, later: "History") -> tuple["History", list[Correction]]:
+        """Give this history with the prices that a later one has changed, and list those changes.
+
+        Only the series that either has been asked for are compared.
+        """
+        corrected, changes = replace(self, _prices=dict(self._prices)), list[Correction]()
+        for key in [*(self._prices | later._prices)]:
+            if not ((old := self.prices(*key)) and (new := later.prices(*key))):
+                continue
+            pairs = zip(new.dates, new.values, strict=True)
+            changed = {day: x for day, x in pairs if _is_other_price(old.entries.get(day), x)}
+            corrected._prices[key] = replace(old, entries=old.entries | changed)
+            name, _, nearby = key
+            spelt = next((x for x in later.underlyings if text_of(x) == name), name.upper())
+            changes += (
+                Correction(spelt, nearby, day, cast(float, old.entries[day]), price)
+                for day, price in changed.items()
+            )
+        return corrected, sorted(set(changes))
 
     def _joined(self, found: list[Series], name: str, nearby: int) -> Prices:
         listed, doubts = self.listed(name), list[Doubt]()

@@ -101,6 +101,8 @@ class Report:
             given = dict(zip(self._places[sheet], cells, strict=True))
             if marked.trade:
                 results["read_as"] = read_as(marked.trade, self._run.context.today)
+            elif marked.finished and marked.entry.text("unwind_date").strip("-"):
+                results["read_as"] = f"Finished. It was unwound on {marked.finished}."
             elif marked.finished:
                 results["read_as"] = f"Finished. Its last payment was on {marked.finished}."
             yield [*map(given.get, range(len(self._titles))), *map(results.get, self._added)]

@@ -118,7 +118,7 @@ def _large_moves(quoted: BuiltMarket, scenarios: Sequence[Scenario]) -> Iterator
     own = (
         move
         for each in scenarios
-        if is_judged and each.moves[0].place
+        if is_judged and each.moves and each.moves[0].place
         for move in _on(quoted, each)
     )
     for move in own:

@@ -1,7 +1,7 @@
 """Scenarios as moves of prices and vols: from a user's table, or the usual grid."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from asian_mpdata._words import listed
@@ -94,9 +94,13 @@ def grid(names: Sequence[str]) -> list[Scenario]:
 
 
 def read_moves(
-    source: Source, names: Sequence[str], renames: Renames, doubts: list[Doubt]
+    source: Source,
+    names: Sequence[str],
+    is_known: Callable[[str], bool],
+    renames: Renames,
+    doubts: list[Doubt],
 ) -> list[Scenario]:
-    """`names` are the book's underlyings."""
+    """`names` are the book's underlyings. A move of another that `is_known` changes nothing."""
     found: dict[str, list[Move]] = {}
     spellings: dict[str, str] = {}
     with naming(source):
@@ -114,14 +118,15 @@ def read_moves(
             if not (row.gives("price") or row.gives("vol")):
                 doubts.append(Note("blank", "moves", f"{place} moves nothing; fill it in."))
             scenario = _name(row, spellings)
-            for name in _meant(row, names):
+            found.setdefault(scenario, [])
+            for name in _meant(row, names, is_known):
                 move = Move(name, price, vol, row.shown("contract"), unit=unit)
                 if (first := seen.setdefault((scenario, move), number)) != number:
                     cause = (
                         f"{place} repeats row {first}, so the move would be made twice; remove one."
                     )
                     doubts.append(Stop("duplicate", "moves", cause))
-                found.setdefault(scenario, []).append(move._replace(place=place))
+                found[scenario].append(move._replace(place=place))
         if not found:
             raise InputError("it has no moves; add a row for each.")
     return [Scenario(name, tuple(moves)) for name, moves in found.items()]
@@ -168,7 +173,7 @@ def _amount(row: Row, name: str) -> tuple[float, Unit]:
     return amount if isinstance(amount, Percent) else Percent.of_hundredths(amount), NO_UNIT
 
 
-def _meant(row: Row, names: Sequence[str]) -> Iterator[str]:
+def _meant(row: Row, names: Sequence[str], is_known: Callable[[str], bool]) -> Iterator[str]:
     """A product may go by several names in one book, which all move."""
     given, product = row.shown("underlying"), built_in(row.shown("underlying") or "?")
     found = [
@@ -176,7 +181,7 @@ def _meant(row: Row, names: Sequence[str]) -> Iterator[str]:
         for name in names
         if name_key(name) == name_key(given) or (name and product and built_in(name) == product)
     ]
-    if not found:
+    if not found and not (given and any(names) and is_known(given)):
         remedy = f"write one of {listed(filter(None, names), 20)}" if any(names) else "clear it"
         raise row.refusal("underlying", f"is no underlying of the book; {remedy}")
     yield from {name_key(name): name for name in found}.values()

@@ -161,7 +161,8 @@ class Outcome:
     @property
     def _open_doubts(self) -> list[Doubt]:
         of_rates = self.exchange.doubts if self.exchange else []
-        return self.run.settings.open_among([*self.doubts, *of_rates])
+        of_files = (doubt for run in self._runs for doubt in run.of_files)
+        return self.run.settings.open_among([*self.doubts, *of_rates, *of_files])
 
     @property
     def _runs(self) -> list[Run]:

@@ -1,54 +1,53 @@
-"""From one day's value to another's, in steps that each revalue the whole book."""
+"""Each trade's gain: its value and all its cash, less that sum in the previous day's account."""
 
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
+import datetime as dt
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from asian_mpdata._words import joined
-from asian_mpdata.conventions.periods import years_to
-from asian_mpdata.desk.history.series import ValuationDay
-from asian_mpdata.desk.jobs.cash import payments, premium_notes
-from asian_mpdata.desk.jobs.exchange import Exchange
-from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
-from asian_mpdata.desk.markets.markets import Markets, with_plain_vols, with_vols_of
-from asian_mpdata.desk.quotes.dates import is_latest
-from asian_mpdata.desk.quotes.files import MarketFiles
-from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
+from asian_mpdata._words import listed
+from asian_mpdata.desk.jobs import changes
+from asian_mpdata.desk.jobs.accounts import (
+    Account,
+    Accounts,
+    Cash,
+    cash_of,
+    received,
+    unopened,
+    value_of,
+    with_all_payments,
 )
+from asian_mpdata.desk.jobs.cash import of_premium, past_payments, payments
+from asian_mpdata.desk.jobs.exchange import Exchange
+from asian_mpdata.desk.jobs.pairing import OWN_QUOTES, keys_of, paired
+from asian_mpdata.desk.jobs.pnl_steps import Held, Steps, Valuer, steps_of
+from asian_mpdata.desk.jobs.run import Reading, Run
+from asian_mpdata.desk.quotes.files import MarketFiles
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, Stopped
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.entries import Entry
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
-from asian_mpdata.parallel.workers import WorkerFactory
-from asian_mpdata.pricing.items import Request, Result
-from asian_mpdata.tables.cells import Cell, readings, text_of
-from asian_mpdata.tables.headers import key_of
-from asian_mpdata.tables.rows import Row
 
-#: By step: a row's own cells that are market data, and so no change to the trade.
-STEPS = {
-    "time": ("average_so_far",),
-    "prices": ("spot", "forward", "dividend_yield"),
-    "vols": ("vol", "normal_vol"),
-    "rates": ("rate",),
-}
-_NO_PREMIUM = (
-    Stop("premium", "unit", "Its gain is not known, as its premium could be money or a price.")
-    .offering("it is the whole sum", "columns", "premium", "premium_amount")
-    .offering("it is for each unit", "columns", "premium", "premium_price")
+_NO_PREMIUM = Stop(
+    "premium",
+    "missing",
+    "It is new, and its gain depends on what was paid; give its premium_amount or its "
+    "premium_price, which may be 0.",
 )
-_QUOTES = {name for names in STEPS.values() for name in names}
+_GIVE_UNWINDING = (
+    "give its unwind_date and its unwind_amount, which is 0 if it was booked in error."
+)
+_UNSPLIT = Note(
+    "solver",
+    "steps",
+    "It cannot be valued in one of the steps, so a later step includes that part of its gain.",
+)
 
 
 class Change(NamedTuple):
-    """One trade's change in value, by cause. The amounts are None if the trade is left out."""
+    """One trade's gain, by cause. The amounts are None if it is not known."""
 
     id: str
     currency: str
@@ -60,235 +59,302 @@ class Change(NamedTuple):
     trading: float | None = None
     cash: float | None = None
     position_value: float | None = None
-    #: What the desk received for a trade that is new, and that plus the five steps.
+    #: What the desk received for a trade that is new.
     premium: float | None = None
+    #: The five steps, the premium and the corrections.
     gain: float | None = None
+    corrections: float | None = None
 
 
-class _Worth(NamedTuple):
-    """A position's value, and what it has received since the previous day."""
+class Start(NamedTuple):
+    """The previous day, from which a gain starts."""
 
-    value: float = 0.0
-    cash: float = 0.0
-
-
-def changes(
-    today: Run,
-    previous: Run,
-    aged: MarketFiles | None,
-    request: Request,
-    workers: WorkerFactory,
-    values: Mapping[Entry, float],
-) -> Iterator[Change]:
-    """Both runs read what was paid since the previous day. They share a memory of what is solved.
-
-    Args:
-        today: Today's run.
-        previous: That of the previous day.
-        aged: That day's files, read as if it were today.
-        request: It has the tolerance.
-        workers: Gives the workers.
-        values: Those of the previous book's rows that were kept with that day.
-    """
-
-    def marks(rows: Collection[Reading]) -> dict[Entry, Reading]:
-        return {row.entry: row for row in today.valued(request, workers, rows)}
-
-    now, before = marks([*today.readings()]), {row.entry: row for row in previous.readings()}
-    before |= marks([row for entry, row in before.items() if entry not in values])
-    pairs = list(_pairs(today, previous))
-    held = [(new, old) for new, old in pairs if old and before[old].trade]
-    rows = {old: previous.book.row(old) for _, old in held}
-    steps = {}
-    for (step, names), markets in zip(STEPS.items(), _markets(today, previous, aged), strict=True):
-        # The steps only share out a gain whose two ends are checked.
-        context = replace(today.context, schedules={})
-        run = Run(previous.book, context, markets, today.settings, unstoppable=rows)
-        for new, old in held:
-            with suppress(InputError):
-                rows[old] = _with_cells(rows[old], today.book.row(new), names) if new else rows[old]
-        steps[step] = marks([run.read(old, row) for old, row in rows.items()])
-    for new, earlier in pairs:
-        is_new = not (
-            earlier
-            and (before[earlier].trade or before[earlier].problem or before[earlier].finished)
-        )
-        ends = [
-            _tallied(run, found[entry], run is previous, is_new) if entry else None
-            for run, found, entry in ((previous, before, earlier), (today, now, new))
-        ]
-        if not any(end and end.counts for end in ends):
-            continue
-        last = [end for end in ends if end and end.counts][-1]
-        run = today if last is ends[1] else previous
-        change = Change(run.book.id_of(last.entry), run.currency_of(last))
-        change = change._replace(previous_value=values.get(earlier) if earlier else None)
-        between = {step: found[earlier] for step, found in steps.items() if earlier in found}
-        try:
-            yield _explained(change, ends, between, today, is_new)
-        except InputError as error:
-            if not any(end and end.problem for end in ends):
-                run.tally(Reading(last.entry).failed(error))
-            yield Change(*change[:2])
+    run: Run
+    accounts: Accounts
+    #: The row of each of `accounts.rows`. There are none if its files can no longer be trusted.
+    entries: list[Entry]
+    #: Its market's files, read as if it were today.
+    aged: MarketFiles | None
+    #: Whether it is a kept day, whose files nobody can correct.
+    is_kept: bool
 
 
-def _tallied(run: Run, reading: Reading, is_previous: bool, is_new: bool) -> RowResult:
-    """Tally a row, with no note that it did not yet count the day before."""
-    if reading.skipped and is_previous:
-        run.not_counted += 1
-        return RowResult(reading.entry)
-    if not (is_new and reading.trade):
-        return run.tally(reading)
-    notes = [x for x in premium_notes(reading.trade.received) if x.subject != "date"]
-    if not reading.trade.received and not is_linear(reading.trade.kind):
-        sheet = reading.entry.sheet
-        titled = (at for at, title in enumerate(sheet.header) if key_of(title) == "premium")
-        notes += [_NO_PREMIUM for at in titled if readings(sheet.cells(reading.entry.number)[at])]
-    return run.tally(reading, notes)
+@dataclass
+class Gains:
+    """The gains of one day, and what is kept with it."""
+
+    rows: list[Change] = field(default_factory=list)
+    accounts: Accounts = field(default_factory=lambda: Accounts([], []))
+    edits: list[changes.Edit] = field(default_factory=list)
+    #: Those that are of no row of today's book.
+    doubts: list[Doubt] = field(default_factory=list)
 
 
-def _explained(
-    change: Change,
-    ends: list[RowResult | None],
-    between: dict[str, Reading],
-    today: Run,
-    is_new: bool,
-) -> Change:
-    if any(end and end.problem for end in ends):
-        raise InputError("It has a problem.")
-    first, last = (_worth(end.trade, end.result, today) if end else _Worth() for end in ends)
-    first = first if change.previous_value is None else _Worth(change.previous_value)
-    worths = [first]
-    for step in STEPS:
-        if (reading := between.get(step)) and (problem := reading.problem):
-            raise InputError(f"In the step for {step}: {getattr(problem, 'cause', problem)}")
-        worths.append(_worth(reading.trade, reading.result, today) if reading else first)
-    if not (ends[1] and ends[1].trade):  # A trade that has left the book keeps what it was paid.
-        last = _Worth(0.0, worths[-1].cash)
-    totals = [worth.value + worth.cash for worth in (*worths, last)]
-    steps = [later - earlier + 0.0 for earlier, later in pairwise(totals)]
-    premium = _premium(ends[1].trade, today) if is_new and ends[1] and ends[1].trade else 0.0
-    amounts = first.value, *steps, last.cash, last.value, premium, sum(steps) + premium
-    return Change._make([*change[:2], *amounts])
+class _Trade(NamedTuple):
+    """One trade on both days."""
+
+    account: Account
+    #: Its row on the previous day, and its reading of today. Either may be absent.
+    before: Entry | None
+    now: Reading | None
 
 
-def _premium(trade: Trade, today: Run) -> float:
-    """Give what the desk received for a trade, in the trade's currency at today's rate."""
-    if (premium := trade.received) is None:
-        return 0.0
-    if premium.amount is None:
-        raise InputError(premium.fault)
-    if premium.currency == trade.currency:
-        return premium.amount
-    if (rate := (exchange := Exchange(today, trade.currency)).rate(premium.currency)) is None:
-        raise InputError(f"Its premium is in another currency. {exchange.doubts[0].cause}")
-    return rate * premium.amount
+class _Standing(NamedTuple):
+    """What a trade is worth today, and all that it has received."""
+
+    currency: str
+    value: float
+    cash: Cash
+    is_open: bool = False
 
 
-def _worth(trade: Trade | None, result: Result | None, today: Run) -> _Worth:
-    if trade is None or result is None:
-        return _Worth()
-    found = list(payments(trade, result, today.context.today))
-    for fault in (payment.fault for payment in found if payment.fault):
-        raise InputError(fault)
-    cash = sum(payment.amount or 0.0 for payment in found if payment.state == "paid")
-    return _Worth(sum(payment.value for payment in found) + 0.0, cash + 0.0)
+def gains(today: Run, start: Start, value: Valuer) -> Gains:
+    """`today` reads what was paid since the previous day, and tallies the notes and problems."""
+    trades = list(_paired(today, start, value([*today.readings()])))
+    if start.is_kept and start.entries:
+        trades = _with_lacking_values(trades, today, start.run, value)
+    history, corrections = start.run.context.history.corrected_by(today.context.history)
+    held = {at: x for at, each in enumerate(trades) if (x := _held(each, today, start))}
+    corrected = history if corrections else None
+    found = steps_of([*held.values()], today, start.run, start.aged, corrected, value)
+    steps, closing = dict(zip(held, found, strict=True)), _Closing(today, start.run.context.today)
+    for at, each in enumerate(trades):
+        closing.add(each, steps.get(at))
+        if start.entries or not start.accounts.rows:
+            closing.gains.edits += _edits(each)
+    closing.gains.edits += changes.of_fixings(corrections)
+    return closing.closed()
 
 
-def same_prices(today: Run, previous: Run) -> dict[str, Doubt]:
-    """Doubt each underlying whose prices are all those of the previous day, as in an old file."""
-    (now, calendars), (before, _) = map(_prices_by_underlying, (today, previous))
-    since, day, found = previous.context.today, today.context.today, dict[str, Doubt]()
-    for name, prices in now.items():
-        shared = prices.keys() & before.get(name, {}).keys()
-        is_same = shared and all(prices[key] == before[name][key] for key in shared)
-        if not is_same or is_latest(since, day, calendars[name]):
-            continue
-        cause = (
-            f"The prices{name and f' of {name}'} are the same as on {since}; give today's files."
-        )
-        if (
-            len({x for key in shared for x in prices[key]}) == 1
-        ):  # One price may well stand still for a day.
-            found[name] = Note("stale", joined(name, "prices"), cause)
+def _paired(today: Run, start: Start, readings: Collection[Reading]) -> Iterator[_Trade]:
+    """Give today's rows in their order, and then the trades that have no row."""
+    old, entries = [*start.accounts.rows, *start.accounts.gone], dict(enumerate(start.entries))
+    keys, found = {each.entry: keys_of(each.entry) for each in readings}, dict[Entry, int]()
+    retired = {at for at in range(len(start.accounts.rows), len(old)) if not old[at].is_open}
+    # The rows that count come first, so that a trade's latest version takes over its account.
+    counting = {each.entry for each in readings if not each.skipped}
+    counted = {at for at, account in enumerate(old) if not account.holds_nothing}
+    for rows, accounts in (counting, counted), (keys, counted), (keys, range(len(old))):
+        taken = set(found.values())
+        new = {entry: x for entry, x in keys.items() if entry in rows and entry not in found}
+        free = {at: old[at].keys for at in sorted(accounts) if at not in taken}
+        found |= paired(new, free, retired)
+    for reading in readings:
+        account = unopened(today, entry := reading.entry)
+        if (at := found.get(entry, -1)) >= 0:
+            account = old[at]._replace(id=account.id, keys=account.keys)
+        yield _Trade(account, entries.get(at), reading)
+    for at in sorted({*range(len(old))} - {*found.values()}):
+        yield _Trade(old[at], entries.get(at), None)
+
+
+def _with_lacking_values(
+    trades: list[_Trade], today: Run, previous: Run, value: Valuer
+) -> list[_Trade]:
+    """Value on the previous day each trade that had no value then, and has been mended since."""
+    then = Run(
+        today.book, replace(previous.context, schedules={}), previous.markets, today.settings
+    )
+    lacking = {
+        at: each.now.entry
+        for at, each in enumerate(trades)
+        if each.account.value is None and each.now and not (each.now.problem or each.now.skipped)
+    }
+    trades = list(trades)
+    for at, reading in zip(lacking, value([*map(then.read, lacking.values())]), strict=True):
+        account = trades[at].account
+        if reading.skipped:
+            account = Account(account.id, "", account.keys)
+        elif not reading.problem:
+            is_open = bool(reading.trade and not reading.trade.unwound)
+            account = account._replace(
+                day=previous.context.today,
+                value=value_of(reading, then.context.today),
+                is_open=is_open,
+            )
+        trades[at] = trades[at]._replace(account=account)
+    return trades
+
+
+def _held(trade: _Trade, today: Run, start: Start) -> Held | None:
+    """Give the row that a trade's steps start from, if it was counted up to the previous day."""
+    account, before, now = trade
+    if not account.is_open or account.day != start.run.context.today or (now and now.problem):
+        return None
+    if before and account.cash is not None:
+        return Held(start.run.book, before, now.entry if now else None)
+    return Held(today.book, now.entry, now.entry) if now and not now.skipped else None
+
+
+def _edits(trade: _Trade) -> Iterator[changes.Edit]:
+    account, before, now = trade
+    entry = now.entry if now else None
+    edits = [*changes.of_trade(account.id, before, entry)] if before or entry else []
+    # A row may have been in the book before its trade date.
+    if not edits and account.holds_nothing and now and now.trade:
+        yield from changes.of_trade(account.id, None, entry)
+    yield from edits
+
+
+class _Closing:
+    """Takes each trade's account to today, or leaves it as it was if its gain is not known."""
+
+    def __init__(self, today: Run, since: dt.date) -> None:
+        self._run, self._whole = today, today.anew(dt.date.min)
+        self._today, self._since = today.context.today, since
+        self.gains, self._vanished = Gains(), list[str]()
+
+    def add(self, trade: _Trade, steps: Steps | None) -> None:
+        account, _, now = trade
+        if now and not now.skipped:
+            account = self._of_row(account, now, steps)
         else:
-            stop = Stop("stale", joined(name, "prices on", day), cause)
-            found[name] = stop.confirmable("they have not moved")
-    return found
+            account = self._of_absent(account, now, steps)
+        if now:
+            self.gains.accounts.rows.append(account)
+        elif not account.holds_nothing and account.value is not None:
+            self.gains.accounts.gone.append(account)
+
+    def closed(self) -> Gains:
+        if self._vanished:
+            names = listed(self._vanished, 10)
+            cause = (
+                f"There is no gain for {names}, which left the book while live. Put each one back, "
+                f"and {_GIVE_UNWINDING}"
+            )
+            self.gains.doubts.append(Stop("unwind", "gone", cause))
+        return self.gains
+
+    def _of_row(self, account: Account, now: Reading, steps: Steps | None) -> Account:
+        rows, after, notes = list[Change](), account, list[Doubt]()
+        try:
+            if not now.problem and (standing := self._standing(account, now)):
+                if account.value is None:  # Later gains can start from today.
+                    account = _moved(account, standing, self._today)
+                    raise InputError(
+                        f"It has no value on {self._since} for its gain to start from."
+                    )
+                rows, after = self._gained(account, standing, steps)
+                notes += [_UNSPLIT] if steps and None in steps.worths else []
+        except InputError as error:
+            if now.trade and not account.day:  # It is live, so it cannot leave unexplained.
+                account = account._replace(currency=now.trade.currency, is_open=True)
+            now = now.failed(error)
+        if (marked := self._run.tally(now, notes)).problem:
+            self.gains.rows.append(Change(account.id, self._run.currency_of(marked)))
+            return account
+        self.gains.rows += (row for row in rows if now.trade or row.gain or row.previous_value)
+        return after
+
+    def _standing(self, account: Account, now: Reading) -> _Standing | None:
+        """It is None for a trade that was over, and whose payments can no longer be read."""
+        whole = with_all_payments(now, self._whole)
+        is_counted = account.day == self._since and (now.trade or not account.is_open)
+        if not (trade := whole.trade or now.trade) or not (whole.trade or is_counted):
+            if account.day and not account.is_open:
+                return None
+            raise whole.problem or InputError("Its past payments cannot be read.")
+        for payment in past_payments(trade, self._today):
+            if payment.fault and payment.day >= (account.day or dt.date.min):
+                raise InputError(f"An amount that was paid is not known. {payment.fault}")
+        if trade.unwound and trade.unwound.fault and (account.is_open or not account.day):
+            raise Stopped([Stop("unwind", "amount", trade.unwound.fault)])
+        self._check_premium(account, now.entry, trade)
+        cash = cash_of(trade, self._today, bool(whole.trade))
+        if trade.unwound and trade.unwound.fault and account.cash:
+            cash = cash._replace(unwound=account.cash.unwound)
+        is_open = bool(now.trade and not trade.unwound) and self._has_payments_to_come(now)
+        return _Standing(trade.currency, value_of(now, self._today), cash, is_open)
+
+    def _has_payments_to_come(self, now: Reading) -> bool:
+        found = payments(now.trade, now.result, self._today) if now.trade and now.result else ()
+        return any(payment.day >= self._today for payment in found)
+
+    def _check_premium(self, account: Account, entry: Entry, trade: Trade) -> None:
+        """An older trade needs no premium, but one that its account has must stay readable."""
+        if account.day and not (trade.received and account.cash and account.cash.premium):
+            return
+        self._run.settings.heed(of_premium(entry, trade))
+        if not (trade.received or is_linear(trade.kind)):
+            raise Stopped([_NO_PREMIUM])
+
+    def _of_absent(self, account: Account, now: Reading | None, steps: Steps | None) -> Account:
+        """A trade may leave the book, or be cancelled, only if all that it pays is known."""
+        if account.is_open and (standing := self._run_off(account, steps)):
+            rows, account = self._gained(account, standing, steps)
+            self.gains.rows += rows
+        elif account.is_open:
+            self.gains.rows.append(Change(account.id, account.currency))
+            if now is None:
+                self._vanished.append(account.id)
+            else:
+                stop = Stop(
+                    "unwind", "missing", f"It was live, and no longer counts; {_GIVE_UNWINDING}"
+                )
+                now = now.failed(Stopped([stop]))
+        if now:
+            self._run.tally(now)
+        return account
+
+    def _run_off(self, account: Account, steps: Steps | None) -> _Standing | None:
+        """Give a trade whose payments are all fixed as if it had received them."""
+        if not (steps and steps.aged.trade and steps.aged.result):
+            return None
+        old, found = (
+            account.cash or Cash(),
+            [*payments(steps.aged.trade, steps.aged.result, self._today)],
+        )
+        if any(each.state == "expected" or each.amount is None for each in found):
+            return None
+        paid = dict(old.paid)
+        for each in found:
+            paid[each.day] = (paid.get(each.day) or 0.0) + (each.amount or 0.0)
+        return _Standing(account.currency, 0.0, old._replace(paid=paid))
+
+    def _gained(
+        self, account: Account, now: _Standing, steps: Steps | None
+    ) -> tuple[list[Change], Account]:
+        """Give a trade's rows of the table, and its account of today."""
+        if account.day and account.currency not in ("", now.currency):
+            # Its amounts in the other currency were counted in error, and are taken back.
+            nothing = _Standing(account.currency, 0.0, Cash(premium=(0.0, account.currency)))
+            back, _ = self._gained(account, nothing, None)
+            rows, after = self._gained(Account(account.id, "", account.keys), now, None)
+            return [*back, *rows], after
+        since, start = account.day or self._since, account.value or 0.0
+        earlier = None if account.is_open else now.cash.unwound
+        old = account.cash or Cash({}, False, now.cash.premium, earlier)
+        new, corrected, cash = received(old, now.cash, since)
+        premium = 0.0
+        if cash.premium != old.premium:
+            premium = self._in(now.currency, cash.premium) - self._in(now.currency, old.premium)
+        if account.day:
+            corrected, premium = corrected + premium, 0.0
+        end, parts, restated = now.value + new, [0.0] * len(OWN_QUOTES), 0.0
+        if steps:
+            restated, worths = steps.corrected, [start + steps.corrected]
+            for worth in steps.worths:
+                worths.append(worths[-1] if worth is None else worth)
+            parts = [later - earlier for earlier, later in pairwise(worths)]
+            trading = end - worths[-1]
+        elif account.day and account.day < self._since:  # Earlier gains left it out.
+            restated, trading = end - start, 0.0
+        else:
+            trading = end - start
+        gain = now.value - start + new + corrected + premium
+        amounts = start, *parts, trading, new + corrected, now.value, premium, gain
+        row = account.id, now.currency, *(x + 0.0 for x in (*amounts, restated + corrected))
+        return [Change._make(row)], _moved(account, now._replace(cash=cash), self._today)
+
+    def _in(self, currency: str, premium: tuple[float, str] | None) -> float:
+        """Give a premium in its trade's currency, at today's rate."""
+        amount, own = premium or (0.0, currency)
+        if own == currency:
+            return amount
+        if (rate := (exchange := Exchange(self._run, currency)).rate(own)) is None:
+            raise InputError(f"Its premium is in another currency. {exchange.doubts[0].cause}")
+        return rate * amount
 
 
-def _prices_by_underlying(run: Run) -> tuple[dict[str, dict[str, set[float]]], dict[str, str]]:
-    """Give each underlying's prices by contract, and its calendar."""
-    found = defaultdict[str, dict[str, set[float]]](lambda: defaultdict(set))
-    parts = {id(x): x for row in run.readings() if row.trade for x in row.trade.quoted.parts}
-    for part in parts.values():
-        for label, price in zip(part.contracts or ["spot"], part.market.prices, strict=True):
-            found[part.listing.name][label].add(price)
-    return found, {part.listing.name: part.listing.product.calendar for part in parts.values()}
-
-
-def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Markets]:
-    """One for each of `STEPS`."""
-    context, book, new = today.context, previous.book, today.markets
-    day = ValuationDay(context.today, context.history, context.missing)
-    names, currencies = book.underlyings(), book.distinct("currency")
-    old = Markets(aged, previous.settings.products, day, names, currencies)
-    elapsed = years_to(context.today, previous.context.today)
-
-    def before(name: str) -> UnderlyingQuotes:
-        return with_plain_vols(old.listing(name), previous.markets, elapsed)
-
-    def now(name: str) -> UnderlyingQuotes:
-        """An underlying may have left the market with its last trade."""
-        return with_plain_vols(new.listing(name), new, 0) if new.has(name) else before(name)
-
-    return [
-        old.edited(before, old.rates, old),
-        old.edited(lambda name: with_vols_of(now(name), before(name)), old.rates, old),
-        old.edited(now, old.rates, new),
-        old.edited(
-            lambda name: new.listing(name) if new.has(name) else before(name), new.rates, new
-        ),
-    ]
-
-
-def _with_cells(row: Row, other: Row, names: tuple[str, ...]) -> Row:
-    """Give a row with the other's cells under these names.
-
-    Its file may write numbers another way.
-    """
-    cells, titles = {}, dict(row.titles)
-    for name in (name for name in names if name in row.cells or name in other.cells):
-        cells[name], titles[name] = other.cells.get(name), other.titles.get(name, "")
-        with suppress(ValueError):
-            cells[name] = other.conventions.number(cells[name])
-    return replace(row.with_cells(**cells), titles=titles) if cells else row
-
-
-def _plain(cell: Cell) -> Hashable:
-    """Equal for one number or date, whether it is from text, a workbook or a frame."""
-    return max(readings(cell).values(), default=text_of(cell).removesuffix(" 00:00:00"))
-
-
-def _pairs(today: Run, previous: Run) -> Iterator[tuple[Entry | None, Entry | None]]:
-    """Today's rows, each with the same trade's of the previous day; then the rows that are gone."""
-
-    def identity(entry: Entry) -> Hashable:
-        return tuple(text_of(entry.text(name)) for name in ("id", "underlying", "currency"))
-
-    def terms(entry: Entry) -> Hashable:
-        names = sorted(entry.sheet.places.keys() - _QUOTES)
-        cells = ((name, entry.sheet.cell(entry.number, name)) for name in names)
-        return tuple((n, _plain(cell)) for n, cell in cells if text_of(cell))
-
-    matched: dict[Entry, Entry] = {}
-    for key, needs_id in (terms, False), (identity, True):
-        waiting, taken = defaultdict(list), set(matched.values())
-        for old in reversed([old for old in previous.book if old not in taken]):
-            waiting[key(old)].append(old)
-        for new in today.book:
-            if new not in matched and (new.text("id") or not needs_id) and waiting[own := key(new)]:
-                matched[new] = waiting[own].pop()
-    yield from ((new, matched.get(new)) for new in today.book)
-    taken = set(matched.values())
-    yield from ((None, old) for old in previous.book if old not in taken)
+def _moved(account: Account, now: _Standing, today: dt.date) -> Account:
+    return Account(account.id, now.currency, account.keys, today, now.value, now.cash, now.is_open)

@@ -99,7 +99,9 @@ def _is_the_same_for_both_holders(run: Run) -> bool:
     """Whether the only open question is whose collar it is, and the collar costs nothing."""
     (entry,) = run.book
     trade = replace(run, unstoppable=[entry]).read(entry).trade
-    if trade is None or trade.received or len({leg.strike for leg in trade.legs}) > 2:
+    if trade is None or (trade.received and trade.received.amount != 0):
+        return False
+    if len({leg.strike for leg in trade.legs}) > 2:
         return False
     return [stop.kind for stop in run.settings.stops_among(trade.doubts)] == ["collar"]
 

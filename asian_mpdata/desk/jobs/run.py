@@ -79,9 +79,16 @@ class RowResult(NamedTuple):
     def counts(self) -> bool:
         return bool(self.problem or self.trade)
 
+    def as_reading(self) -> Reading:
+        skipped = None if self.counts or self.finished else Note("status", "", self.note)
+        problem = InputError(self.problem) if self.problem else None
+        return Reading(self.entry, self.trade, skipped, problem, self.result, self.finished)
+
 
 def holdings_of(trade: Trade) -> list[Holding]:
     """A target or an accumulator holds each amount that it is owed, and then what is to come."""
+    if trade.unwound:
+        return [_amount(0.0, 0.0)]
     if not (path := trade.path):
         return [_holding(leg, trade.style) for leg in trade.legs]
     owed = [_amount(amount, time) for time, amount in path.owed().items() if time >= 0]
@@ -170,6 +177,8 @@ class Run:
     memory: Memory | None = None
     #: By underlying: a doubt that all its trades have, which their own files do not show.
     of_underlyings: Mapping[str, Doubt] = field(default_factory=dict)
+    #: Doubts about the files as a whole, such as that a kept day has been edited.
+    of_files: Sequence[Doubt] = ()
     #: The rows that no stop holds for, as their marks are not what this run is asked for.
     unstoppable: Container[Entry] = ()
     problems: Tally = field(default_factory=Tally)
@@ -183,7 +192,7 @@ class Run:
     def anew(self, paid_since: dt.date | None = None) -> "Run":
         """Give the same run, with nothing tallied yet."""
         context = replace(self.context, paid_since=paid_since, schedules={})
-        shared = self.markets, self.settings, self.memory, self.of_underlyings
+        shared = self.markets, self.settings, self.memory, self.of_underlyings, self.of_files
         return Run(self.book, context, *shared)
 
     def read(self, entry: Entry, row: Row | None = None) -> Reading:
@@ -214,8 +223,11 @@ class Run:
         return Reading(entry, skipped=found) if isinstance(found, Note) else Reading(entry, found)
 
     def readings(self) -> Iterator[Reading]:
-        read = self._remembered if self.memory else self._read
-        return (self._unless_stopped(read(entry)) for entry in self.book)
+        return map(self.reading, self.book)
+
+    def reading(self, entry: Entry) -> Reading:
+        """Read a row as the book has it, unless a job that shares this memory has done so."""
+        return self._unless_stopped(self._remembered(entry) if self.memory else self._read(entry))
 
     def _remembered(self, entry: Entry) -> Reading:
         known = cast(Memory, self.memory).readings

@@ -1,7 +1,7 @@
 """A book's change in value under each scenario, by currency."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -50,6 +50,14 @@ class Revaluation(NamedTuple):
     absent: Mapping[str, str] = {}
     exchange: Exchange | None = None
 
+    def check(self, scenarios: Sequence[Scenario], run: Run) -> None:
+        """Refuse a bad or doubtful move now, before anything is solved."""
+        found = Changes()
+        item = _items(scenarios, run, found)
+        for trade in (reading.trade for reading in self.readings if reading.trade):
+            item(trade)
+        run.settings.heed(found.doubts)
+
     def under(self, scenarios: Sequence[Scenario], run: Run, expands: bool = False) -> Changes:
         """`run` tallies the notes and problems. Raises `InputError` for a bad move."""
         found = Changes()
@@ -82,28 +90,35 @@ class Revaluation(NamedTuple):
     ) -> Iterator[Reading]:
         """Give each row with its changes for one unit. `found` gains what must be said of moves."""
         refused = {name_key(name): why for name, why in self.absent.items()}
-        known: dict[tuple[tuple[str, ...], str, bool], list[MovedMarket]] = {}
-
-        def names_in(trade: Trade) -> tuple[str, ...]:
-            return tuple(name_key(part.listing.name) for part in trade.quoted.parts)
 
         def unless_absent(reading: Reading) -> Reading:
-            names = names_in(reading.trade) if reading.trade and refused else ()
+            names = _names_in(reading.trade) if reading.trade and refused else ()
             whys = [refused[name] for name in names if name in refused]
             return reading.failed(InputError(whys[0])) if whys else reading
 
-        def item(trade: Trade) -> Item:
-            needs_vols, today = trade.quoted.needs_vols(trade.kind), run.context.today
-            if (key := (names_in(trade), trade.quoted.identity, needs_vols)) not in known:
-                known[key] = moved_markets(
-                    trade.quoted, needs_vols, scenarios, today, found.remarks, found.doubts
-                )
-            return item_of(trade)._replace(market_key=key, moved=known[key])
-
-        rows = map(unless_absent, self.readings)
+        rows, item = map(unless_absent, self.readings), _items(scenarios, run, found)
         request = Request(self.tol, scenarios=len(scenarios), expands=expands)
         with closing(valued(rows, len(run.book), request, self.workers, item)) as revalued:
             yield from revalued
+
+
+def _names_in(trade: Trade) -> tuple[str, ...]:
+    return tuple(name_key(part.listing.name) for part in trade.quoted.parts)
+
+
+def _items(scenarios: Sequence[Scenario], run: Run, found: Changes) -> Callable[[Trade], Item]:
+    """Give what describes a trade with its moved markets. Each market is moved only once."""
+    known: dict[tuple[tuple[str, ...], str, bool], list[MovedMarket]] = {}
+
+    def item(trade: Trade) -> Item:
+        needs_vols, today = trade.quoted.needs_vols(trade.kind), run.context.today
+        if (key := (_names_in(trade), trade.quoted.identity, needs_vols)) not in known:
+            known[key] = moved_markets(
+                trade.quoted, needs_vols, scenarios, today, found.remarks, found.doubts
+            )
+        return item_of(trade)._replace(market_key=key, moved=known[key])
+
+    return item
 
 
 def outcome_of(

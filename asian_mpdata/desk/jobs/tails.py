@@ -14,7 +14,7 @@ from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.moves import Scenario
 from asian_mpdata.desk.jobs.outcome import Outcome, Tail, in_currency, lines_of
 from asian_mpdata.desk.jobs.replay import Replay, replay
-from asian_mpdata.desk.jobs.run import RowResult, Run
+from asian_mpdata.desk.jobs.run import Reading, RowResult, Run
 from asian_mpdata.desk.jobs.scenarios import Changes, Revaluation, outcome_of
 from asian_mpdata.desk.jobs.unmeasured import Gap, unmeasured, what_to_add
 from asian_mpdata.errors import InputError
@@ -46,6 +46,17 @@ def _fewest_days(level: int) -> int:
     return 100 // (100 - level)
 
 
+def replay_of(run: Run, days: int) -> tuple[list[Reading], Replay]:
+    """Read the book, and make the scenarios of its history. That takes no solve."""
+    readings = list(run.readings())
+    if not (trades := [each.trade for each in readings if each.trade]):
+        for reading in readings:
+            run.tally(reading)
+        causes = (line.text for line in lines_of(run, _CAUSES_SHOWN))
+        raise InputError("\n".join(["The book has no trade to replay.", *causes]))
+    return readings, replay(trades, run.context.history, run.context.today, days)
+
+
 def value_at_risk(
     run: Run,
     days: int,
@@ -55,13 +66,7 @@ def value_at_risk(
     buckets: Callable[[], Iterable[RowResult]],
 ) -> Outcome:
     """Replay the history. `buckets` gives the book's risk, if it is needed to judge the history."""
-    readings = list(run.readings())
-    if not (trades := [each.trade for each in readings if each.trade]):
-        for reading in readings:
-            run.tally(reading)
-        causes = (line.text for line in lines_of(run, _CAUSES_SHOWN))
-        raise InputError("\n".join(["The book has no trade to replay.", *causes]))
-    found = replay(trades, run.context.history, run.context.today, days)
+    readings, found = replay_of(run, days)
     book, scenarios = Revaluation(readings, tol, workers, found.absent, exchange), found.scenarios
     with_curves = sum(any(move.curve or move.vol for move in each.moves) for each in scenarios)
     changes = book.under(scenarios, run, expands := with_curves > _FEWEST_TO_EXPAND)

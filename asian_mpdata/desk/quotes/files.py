@@ -160,6 +160,8 @@ class MarketFiles:
     #: On each table that was not read at all, with the keys of the names that it may hold.
     unread: list[tuple[Doubt, set[str]]] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
+    #: The files that have a table, or that may stop a trade.
+    used: list[Source] = field(default_factory=list)
     #: The day of its quotes, if that is not the valuation date.
     as_of: dt.date | None = None
 
@@ -167,19 +169,20 @@ class MarketFiles:
         return any(is_same(t.path, path) and t.sheet.grid.title == title for t in self.tables)
 
 
+def tables_in(folder: Path) -> list[Path]:
+    """Give a folder's tables, but not the lock files that a spreadsheet program leaves."""
+    shown = (path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$")))
+    return [path for path in shown if path.suffix.lower() in _SUFFIXES]
+
+
 def files_in(sources: Sequence[Named]) -> list[Named]:
-    """Folders give their tables, but not the lock files that a spreadsheet program leaves."""
+    """Put the tables of each folder in its place."""
     found: list[Named] = []
     for name, path in sources:
         if not isinstance(path, Path) or not path.is_dir():
             found.append((name, path))
             continue
-        tables = [
-            p
-            for p in sorted(path.iterdir())
-            if p.suffix.lower() in _SUFFIXES and not p.name.startswith((".", "~$"))
-        ]
-        if not tables:
+        if not (tables := tables_in(path)):
             raise InputError(
                 f"--market {path} holds no CSV, TSV or xlsx file; give a folder that does."
             )
@@ -204,11 +207,14 @@ def read_market_files(
             is_other = any(is_same(path, other) for other in others)
             if is_other and path not in named and not path.name.lower().endswith(WORKBOOK_SUFFIXES):
                 continue
-            before = len(files.tables) + len(files.correlations)
+            before, unread = len(files.tables) + len(files.correlations), len(files.unread)
             for grid in read_grids(path, header_score(MARKET, settings.renames), mend_quotes=True):
                 if not settings.ignores_sheet(grid.title) and (grid or grid.is_hidden):
                     _add(files, grid, path, name, today, settings, is_other)
-            if len(files.tables) + len(files.correlations) == before and path in named:
+            has_table = len(files.tables) + len(files.correlations) > before
+            if has_table or any(isinstance(doubt, Stop) for doubt, _ in files.unread[unread:]):
+                files.used.append(path)
+            if not has_table and path in named:
                 raise InputError(
                     f"it has no market table in its first {HEADER_ROWS} rows; head one with "
                     "underlying and "

@@ -16,7 +16,7 @@ from asian_mpdata.errors import InputError, OpenQuestionError
 KINDS = (
     "column sheet text format blank meaning status trade_date duplicate position collar "
     "period fixings payment calendar history strike own_quote percent unit currency alias "
-    "stale expiry missing last jump far_strikes quote premium borrowed fit solver"
+    "stale expiry missing last jump far_strikes quote premium unwind borrowed fit solver"
 ).split()
 #: Stored settings may accept these kinds too, although no doubt has them.
 RETIRED_KINDS = ("paid", "delta_type")

@@ -1,9 +1,11 @@
 """The table `[run]` of the settings, which holds a default for any flag."""
 
 import datetime as dt
+import glob
 import math
+import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from asian_mpdata.tables.formats import split_argument
 
 #: The keys that name one file, and those that name several, each with any underlying.
 PATHS = ("book", "moves", "previous_book", "theirs", "out", "plot", "draft")
+_OUTPUTS = ("out", "plot", "draft")
 SOURCES = ("market", "history", "previous_market")
 #: The keys that say how a book is read. They have no flags.
 OF_THE_BOOK = ("end_dates", "repeated_ids", "own_quotes")
@@ -94,7 +97,7 @@ def located(key: str, value: Any, folder: Path, day: dt.date) -> Any:
 
     def path(text: object) -> Path:
         dated = _DATE_IN_PATH.sub(lambda found: format(day, found[1] or ""), str(text))
-        return folder / Path(dated).expanduser()
+        return folder / os.path.expanduser(dated)  # It leaves a name such as ~book.csv alone.
 
     def sources(given: Any) -> list[Any]:
         if isinstance(given, list):
@@ -105,3 +108,24 @@ def located(key: str, value: Any, folder: Path, day: dt.date) -> Any:
         return [{name: path(rest)} if name else path(rest)]
 
     return path(value) if key in PATHS else sources(value) if key in SOURCES else value
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """Give each path that the value of a key may name. In NAME=FILE, either part may start it."""
+    if isinstance(value, list | Mapping):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from texts_in(part)
+    else:
+        yield from filter(None, (str(value), str(value).partition("=")[2]))
+
+
+def input_texts(run: Mapping[str, Any]) -> Iterator[str]:
+    """Give the paths of the files and the folders that are read."""
+    return texts_in([run[key] for key in (*PATHS, *SOURCES) if key in run and key not in _OUTPUTS])
+
+
+def files_of_any_day(text: str, folder: Path) -> list[Path]:
+    """Give what a path leads to, with any date in place of {date}."""
+    whole = _DATE_IN_PATH.sub(lambda found: "/".join("\0" * (1 + found[0].count("/"))), text)
+    pattern = glob.escape(str(folder / os.path.expanduser(whole))).replace("\0", "*[0-9]*")
+    return [*map(Path, glob.glob(pattern))]

@@ -36,8 +36,9 @@ from asian_mpdata.desk.trades.sheets import (
     without_needless,
 )
 from asian_mpdata.desk.trades.status import asking_status, status_of, why_not_counted
-from asian_mpdata.desk.trades.strips import with_end_excluded
+from asian_mpdata.desk.trades.strips import Finished, with_end_excluded
 from asian_mpdata.desk.trades.surroundings import Surroundings
+from asian_mpdata.desk.trades.unwinding import as_live, read_unwinding, unwind_day
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import readings, text_of
 from asian_mpdata.tables.formats import Source, naming, read_grids
@@ -198,8 +199,10 @@ class Book:
                 self.sheets.append(sheet)
                 self._refused[sheet] = sheet_stop(title, cause)
 
-    def drop_refused_sheets(self) -> None:
-        self.sheets = [sheet for sheet in self.sheets if sheet not in self._refused]
+    @property
+    def readable(self) -> list[Entry]:
+        """Its rows, without those of the sheets that only look like trades."""
+        return [entry for entry in self if entry.sheet not in self._refused]
 
     def row(self, entry: Entry) -> Row:
         """An output is written our way, which must not settle what its own run left in doubt."""
@@ -233,10 +236,15 @@ class Book:
             raise Stopped([self._refused[sheet]])
         row, around, doubts = row or self.row(entry), self._around[sheet], list[Doubt]()
         today = context.today
+        row = as_live(row) if row.gives("unwind_date") else row
         if left_out := self._why_not_counted(entry, row, today, doubts):
             return left_out
         if left_out := self._of_versions(entry, today, doubts):
             return left_out
+        closed = unwind_day(row)
+        if closed and closed <= today and closed < (context.paid_since or dt.date.max):
+            self.settings.heed(doubts)
+            raise Finished(closed)
         if sheet.supplied:
             row = without_needless(row, sheet.supplied)
         if self.settings.run.get("end_dates") == "excluded":
@@ -253,6 +261,10 @@ class Book:
             raise
         doubts[:0] = around.doubts(number, row, trade, today)
         doubts += [*self._on_text[sheet], *self._on_name(today)]
+        if closed:  # A remark that calls it dead is then no news.
+            doubts[:] = [doubt for doubt in doubts if doubt.kind != "status"]
+        if closed and closed <= today:
+            trade = trade._replace(unwound=read_unwinding(row, closed, trade.currency))
         if row.has("status") and status_of(row) == "expired" and trade.legs[-1].timing.expiry > 0:
             shown = row.shown("status")
             stop = Stop("status", shown, f"Its status is {shown!r}, but it has not expired.")
@@ -265,6 +277,8 @@ class Book:
         self, entry: Entry, row: Row, today: dt.date, doubts: list[Doubt]
     ) -> Note | None:
         sheet, number = entry
+        if row.gives("unwind_date"):
+            return why_not_counted(as_live(row), today, doubts)
         if sheet.grid.is_struck(number) or self._was_struck(entry):
             return _STRUCK
         return self._around[sheet].why_not_counted(number) or why_not_counted(row, today, doubts)

@@ -15,8 +15,10 @@ from asian_mpdata.desk.schema.words import measured
 from asian_mpdata.desk.trades.payoffs import RowPrices, is_stated
 from asian_mpdata.desk.trades.positions import Position
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.cells import readings
 from asian_mpdata.tables.rows import Row
 
+_COLUMNS = ("premium_amount", "premium_price")
 _USUAL_LAG = 2  # business days
 # Two statements of one premium may differ by this share, for rounding.
 _ROUNDING = 1e-3
@@ -36,10 +38,12 @@ class Premium(NamedTuple):
 def read_premium(
     row: Row, kind: str, position: Position, prices: RowPrices, currency: str
 ) -> Premium | None:
-    names = [name for name in ("premium_amount", "premium_price") if is_stated(row, name)]
+    names = [name for name in _COLUMNS if is_stated(row, name)]
     # NaN may be a failed formula, but is also how pandas writes that a swap has no premium.
     if blank := [name for name in names if row.text(name) == "nan"]:
         row = row.with_cells(**dict.fromkeys(blank))
+    if blank == names and any(0 in readings(row.cells.get(x)).values() for x in _COLUMNS):
+        return Premium(0.0, currency)
     if blank == names:
         fault = "Its premium is not known, as its cell holds NaN; write the premium, or 0."
         return Premium(None, currency, None, fault) if blank and not is_linear(kind) else None

@@ -167,7 +167,7 @@ def _contracts(trade: Trade, contracts: Mapping[dt.date, Contract], today: dt.da
 
 
 def _premium(trade: Trade) -> str:
-    if not (premium := trade.received) or premium.amount is None:
+    if not (premium := trade.received) or not premium.amount:
         return ""
     way, when = "received" if premium.amount > 0 else "paid", premium.day and f"on {premium.day}"
     return f"{joined('Premium', way, _money(abs(premium.amount)), premium.currency, when)}."

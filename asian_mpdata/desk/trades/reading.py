@@ -51,6 +51,7 @@ from asian_mpdata.desk.trades.schedules import (
     whole_schedule,
 )
 from asian_mpdata.desk.trades.strips import Strip, divide, of_ends
+from asian_mpdata.desk.trades.unwinding import Unwinding
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.screening import EVERYWHERE, StrikeRange
 from asian_mpdata.tables.cells import meaning
@@ -89,6 +90,8 @@ class Trade(NamedTuple):
     received: Premium | None = None
     #: Of a plain option: whether it is American or margined, as `plain_options` names those.
     style: str = ""
+    #: Of a trade that has been closed out. It is then read only for what it has paid.
+    unwound: Unwinding | None = None
 
     @property
     def is_in_cents(self) -> bool:

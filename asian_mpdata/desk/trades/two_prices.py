@@ -53,6 +53,7 @@ class JointHistory(History):
         super().__init__()
         self._history, self._market = history, market
         self._currency = quoted.currency
+        self._joint: Prices | None = None
         self._parts = quoted.parts[: 1 if getattr(market, "quanto", None) else 2]
         self._names = list(map(_series_name, self._parts))
         self._found = [
@@ -64,7 +65,7 @@ class JointHistory(History):
         found = [prices for prices in self._found if prices]
         if len(found) < len(self._found):
             return None
-        if "" not in self._prices:
+        if self._joint is None:
             days = sorted({day for prices in found for day in prices.entries})
             entries = {day: self._entry(day, found) for day in days}
             dates = [day for day, entry in entries.items() if isinstance(entry, float)]
@@ -72,8 +73,8 @@ class JointHistory(History):
                 [d for p in found for d in p.doubts],
                 zip(self._names, found, strict=True),
             )
-            self._prices[""] = Prices(entries, doubts, [], dates, dict(parts))
-        return self._prices[""]
+            self._joint = Prices(entries, doubts, [], dates, dict(parts))
+        return self._joint
 
     def _entry(self, day: dt.date, found: list[Prices]) -> Entry:
         prices = []
