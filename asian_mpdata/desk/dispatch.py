@@ -244,7 +244,7 @@ class Jobs:
 
     def gains(self, previous: "Jobs") -> tuple[Outcome, "Gains"]:
         """Give the outcome of `pnl`, and all that a day keeps of it."""
-        from asian_mpdata.desk.jobs.gain_start import start_of
+        from asian_mpdata.desk.gain_start import start_of
         from asian_mpdata.desk.jobs.gain_totals import outcome_of
         from asian_mpdata.desk.jobs.pnl import gains
 

@@ -171,3 +171,21 @@ def test_a_trade_whose_payment_is_fixed_may_leave_the_book(keep):
     owed = keep.table("04-01", "cash").amount["strip"]
     assert keep("04-02", [SWAP], "--strict").exit_code == 0
     assert gain(keep, "04-02", "strip").gain == pytest.approx(owed - value(keep, "04-01", "strip"))
+
+
+def test_rows_that_are_numbered_anew_keep_their_accounts(keep):
+    paid = STRIP | {"period": "Mar27", "id": 1}
+    keep("04-05", [paid, CALL | {"id": 2}, SWAP | {"id": 3}])
+    assert keep("04-06", [CALL | {"id": 1}, SWAP | {"id": 2}], "--strict").exit_code == 0
+    assert keep.table("04-06", "pnl")[["trading", "corrections"]].abs().max().max() < 1e-6
+
+
+def test_a_changed_currency_takes_back_what_was_counted_in_the_other(tmp_path):
+    def day(date, currency):
+        row = {"id": ["a"], "kind": "swap", "strike": 70, "expiry": 1, "spot": 73, "rate": 0}
+        return Desk(pd.DataFrame(row).assign(currency=currency), date=date)
+
+    found = day("2027-03-16", "EUR").pnl(day("2027-03-15", "USD"))
+    assert dict(zip(found.currency, found.gain, strict=True)) == pytest.approx(
+        {"USD": -3, "EUR": 3}
+    )

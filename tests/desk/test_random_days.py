@@ -85,7 +85,7 @@ class Truth:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_gains_add_up_and_every_run_stays_on_disk(keep, seed):
     draw, runs, gains, checked = random.Random(seed), [], {}, 0
     truth, days = Truth(draw), [day for day in DAYS if day >= dt.date(2027, 3, 24)]

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from asian_mpdata.desk.trades.entries import Entry
@@ -28,8 +28,9 @@ class Keys(NamedTuple):
     #: Empty if the book has none.
     id: str
     underlying: str
-    #: A digest of its terms.
+    #: A digest of its terms, and one of those with its premium.
     terms: str
+    deal: str
 
 
 def plain(cell: Cell) -> Hashable:
@@ -39,35 +40,49 @@ def plain(cell: Cell) -> Hashable:
 
 def keys_of(entry: Entry) -> Keys:
     sheet, number = entry
-    cells = ((name, sheet.cell(number, name)) for name in sorted(sheet.places.keys() - _NO_TERMS))
-    terms = repr([(name, plain(cell)) for name, cell in cells if text_of(cell)])
-    digest = hashlib.sha256(terms.encode(errors="replace")).hexdigest()[:16]
-    return Keys(text_of(entry.text("id")), text_of(entry.text("underlying")), digest)
+
+    def digest(names: Iterable[str], start: str = "") -> str:
+        cells = ((name, sheet.cell(number, name)) for name in sorted(names))
+        text = repr([start, *((name, plain(cell)) for name, cell in cells if text_of(cell))])
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+    terms = digest(sheet.places.keys() - _NO_TERMS)
+    names = (text_of(entry.text(name)) for name in ("id", "underlying"))
+    return Keys._make([*names, terms, digest(("premium_amount", "premium_price"), terms)])
 
 
 _New = TypeVar("_New")
 _Old = TypeVar("_Old")
-# From the surest to the least sure. The last finds a trade whose id is mistyped or absent.
-_WAYS = (("id", "terms"), ("id", "underlying"), ("id",), ("terms",))
 
 
 def paired(
-    new: Mapping[_New, Keys], old: Mapping[_Old, Keys], retired: Collection[_Old] = ()
+    new: Mapping[_New, Keys], old: Mapping[_Old, Keys], over: Collection[_Old]
 ) -> dict[_New, _Old]:
-    """Give each new row the old one that it is, if any.
-
-    The id of a `retired` trade may have gone to another since, so its terms must agree too.
-    """
+    """Give each new row the old one that it is, if any. The trades in `over` pay nothing more."""
     found: dict[_New, _Old] = {}
-    for way in _WAYS:
-        taken, waiting = set(found.values()), defaultdict(list)
-        free = {name: keys for name, keys in reversed([*old.items()]) if name not in taken}
-        for name, keys in free.items():
-            if name not in retired or way == _WAYS[0] or (not keys.id and way == _WAYS[-1]):
-                waiting[_key(keys, way)].append(name)
-        for row, keys in new.items():
-            if row not in found and (keys.id or "id" not in way) and waiting[_key(keys, way)]:
-                found[row] = waiting[_key(keys, way)].pop()
+
+    def free() -> dict[_Old, Keys]:
+        taken = set(found.values())
+        return {name: keys for name, keys in old.items() if name not in taken}
+
+    def match(way: Sequence[str], rows: Iterable[_New]) -> None:
+        waiting = defaultdict(list)
+        for name, keys in reversed(free().items()):
+            waiting[_key(keys, way)].append(name)
+        for row in rows:
+            if row not in found and (names := waiting[_key(new[row], way)]):
+                found[row] = names.pop()
+
+    named = [row for row, keys in new.items() if keys.id]
+    match(("id", "deal"), new)
+    match(("id", "terms"), new)
+    # Some books number their rows anew. An id has then gone to another trade, unless it is amended.
+    deals = {keys.deal for row, keys in new.items() if row not in found}
+    amended = {x.id for name, x in free().items() if name not in over and x.deal not in deals}
+    match(("deal",), (row for row, keys in new.items() if keys.id not in amended))
+    match(("id", "underlying"), named)
+    match(("id",), named)
+    match(("deal",), new)
     return found
 
 

@@ -130,15 +130,20 @@ def _paired(today: Run, start: Start, readings: Collection[Reading]) -> Iterator
     """Give today's rows in their order, and then the trades that have no row."""
     old, entries = [*start.accounts.rows, *start.accounts.gone], dict(enumerate(start.entries))
     keys, found = {each.entry: keys_of(each.entry) for each in readings}, dict[Entry, int]()
-    retired = {at for at in range(len(start.accounts.rows), len(old)) if not old[at].is_open}
-    # The rows that count come first, so that a trade's latest version takes over its account.
+    everything, over = range(len(old)), {at for at, each in enumerate(old) if not each.is_open}
+    # The id of a trade that is over and gone may be in use again, by a live one with other terms.
+    retired = over.intersection(everything[len(start.accounts.rows) :])
+    counted = {at for at in everything if not old[at].holds_nothing} - retired
     counting = {each.entry for each in readings if not each.skipped}
-    counted = {at for at, account in enumerate(old) if not account.holds_nothing}
-    for rows, accounts in (counting, counted), (keys, counted), (keys, range(len(old))):
+    ended = {each.entry for each in readings if _has_ended(each)}
+    returned = {(old[at].keys.id, old[at].keys.terms) for at in retired}
+    ended |= {entry for entry, x in keys.items() if (x.id, x.terms) in returned}
+    # The rows that count come first, so that a trade's latest version takes over its account.
+    turns = (counting, counted), (keys, counted), (ended, retired), (keys, {*everything} - retired)
+    for rows, accounts in turns:
         taken = set(found.values())
         new = {entry: x for entry, x in keys.items() if entry in rows and entry not in found}
-        free = {at: old[at].keys for at in sorted(accounts) if at not in taken}
-        found |= paired(new, free, retired)
+        found |= paired(new, {at: old[at].keys for at in sorted(accounts - taken)}, over)
     for reading in readings:
         account = unopened(today, entry := reading.entry)
         if (at := found.get(entry, -1)) >= 0:
@@ -146,6 +151,13 @@ def _paired(today: Run, start: Start, readings: Collection[Reading]) -> Iterator
         yield _Trade(account, entries.get(at), reading)
     for at in sorted({*range(len(old))} - {*found.values()}):
         yield _Trade(old[at], entries.get(at), None)
+
+
+def _has_ended(reading: Reading) -> bool:
+    trade = reading.trade
+    return bool(
+        reading.finished or (trade and (trade.unwound or trade.legs[-1].timing.expiry <= 0))
+    )
 
 
 def _with_lacking_values(
