@@ -2,7 +2,7 @@
 
 from asian_mpdata._words import listed
 from asian_mpdata.desk.jobs.accounts import Account, Accounts, opening
-from asian_mpdata.desk.jobs.pnl import Start
+from asian_mpdata.desk.jobs.following import Start
 from asian_mpdata.desk.jobs.pnl_steps import Valuer
 from asian_mpdata.desk.jobs.run import Run
 from asian_mpdata.desk.kept import KeptDay

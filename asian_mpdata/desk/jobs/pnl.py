@@ -1,8 +1,8 @@
 """Each trade's gain: its value and all its cash, less that sum in the previous day's account."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,16 +14,15 @@ from asian_mpdata.desk.jobs.accounts import (
     Cash,
     cash_of,
     received,
-    unopened,
     value_of,
     with_all_payments,
 )
 from asian_mpdata.desk.jobs.cash import of_premium, past_payments, payments
 from asian_mpdata.desk.jobs.exchange import Exchange
-from asian_mpdata.desk.jobs.pairing import OWN_QUOTES, keys_of, paired
+from asian_mpdata.desk.jobs.following import Followed, Start, followed, with_lacking_values
+from asian_mpdata.desk.jobs.pairing import OWN_QUOTES
 from asian_mpdata.desk.jobs.pnl_steps import Held, Steps, Valuer, steps_of
 from asian_mpdata.desk.jobs.run import Reading, Run
-from asian_mpdata.desk.quotes.files import MarketFiles
 from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, Stopped
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.entries import Entry
@@ -66,19 +65,6 @@ class Change(NamedTuple):
     corrections: float | None = None
 
 
-class Start(NamedTuple):
-    """The previous day, from which a gain starts."""
-
-    run: Run
-    accounts: Accounts
-    #: The row of each of `accounts.rows`. There are none if its files can no longer be trusted.
-    entries: list[Entry]
-    #: Its market's files, read as if it were today.
-    aged: MarketFiles | None
-    #: Whether it is a kept day, whose files nobody can correct.
-    is_kept: bool
-
-
 @dataclass
 class Gains:
     """The gains of one day, and what is kept with it."""
@@ -88,15 +74,6 @@ class Gains:
     edits: list[changes.Edit] = field(default_factory=list)
     #: Those that are of no row of today's book.
     doubts: list[Doubt] = field(default_factory=list)
-
-
-class _Trade(NamedTuple):
-    """One trade on both days."""
-
-    account: Account
-    #: Its row on the previous day, and its reading of today. Either may be absent.
-    before: Entry | None
-    now: Reading | None
 
 
 class _Standing(NamedTuple):
@@ -110,9 +87,9 @@ class _Standing(NamedTuple):
 
 def gains(today: Run, start: Start, value: Valuer) -> Gains:
     """`today` reads what was paid since the previous day, and tallies the notes and problems."""
-    trades = list(_paired(today, start, value([*today.readings()])))
+    trades = list(followed(today, start, value([*today.readings()])))
     if start.is_kept and start.entries:
-        trades = _with_lacking_values(trades, today, start.run, value)
+        trades = with_lacking_values(trades, today, start.run, value)
     history, corrections = start.run.context.history.corrected_by(today.context.history)
     held = {at: x for at, each in enumerate(trades) if (x := _held(each, today, start))}
     corrected = history if corrections else None
@@ -126,69 +103,7 @@ def gains(today: Run, start: Start, value: Valuer) -> Gains:
     return closing.closed()
 
 
-def _paired(today: Run, start: Start, readings: Collection[Reading]) -> Iterator[_Trade]:
-    """Give today's rows in their order, and then the trades that have no row."""
-    old, entries = [*start.accounts.rows, *start.accounts.gone], dict(enumerate(start.entries))
-    keys, found = {each.entry: keys_of(each.entry) for each in readings}, dict[Entry, int]()
-    everything, over = range(len(old)), {at for at, each in enumerate(old) if not each.is_open}
-    # The id of a trade that is over and gone may be in use again, by a live one with other terms.
-    retired = over.intersection(everything[len(start.accounts.rows) :])
-    counted = {at for at in everything if not old[at].holds_nothing} - retired
-    counting = {each.entry for each in readings if not each.skipped}
-    ended = {each.entry for each in readings if _has_ended(each)}
-    returned = {(old[at].keys.id, old[at].keys.terms) for at in retired}
-    ended |= {entry for entry, x in keys.items() if (x.id, x.terms) in returned}
-    # The rows that count come first, so that a trade's latest version takes over its account.
-    turns = (counting, counted), (keys, counted), (ended, retired), (keys, {*everything} - retired)
-    for rows, accounts in turns:
-        taken = set(found.values())
-        new = {entry: x for entry, x in keys.items() if entry in rows and entry not in found}
-        found |= paired(new, {at: old[at].keys for at in sorted(accounts - taken)}, over)
-    for reading in readings:
-        account = unopened(today, entry := reading.entry)
-        if (at := found.get(entry, -1)) >= 0:
-            account = old[at]._replace(id=account.id, keys=account.keys)
-        yield _Trade(account, entries.get(at), reading)
-    for at in sorted({*range(len(old))} - {*found.values()}):
-        yield _Trade(old[at], entries.get(at), None)
-
-
-def _has_ended(reading: Reading) -> bool:
-    trade = reading.trade
-    return bool(
-        reading.finished or (trade and (trade.unwound or trade.legs[-1].timing.expiry <= 0))
-    )
-
-
-def _with_lacking_values(
-    trades: list[_Trade], today: Run, previous: Run, value: Valuer
-) -> list[_Trade]:
-    """Value on the previous day each trade that had no value then, and has been mended since."""
-    then = Run(
-        today.book, replace(previous.context, schedules={}), previous.markets, today.settings
-    )
-    lacking = {
-        at: each.now.entry
-        for at, each in enumerate(trades)
-        if each.account.value is None and each.now and not (each.now.problem or each.now.skipped)
-    }
-    trades = list(trades)
-    for at, reading in zip(lacking, value([*map(then.read, lacking.values())]), strict=True):
-        account = trades[at].account
-        if reading.skipped:
-            account = Account(account.id, "", account.keys)
-        elif not reading.problem:
-            is_open = bool(reading.trade and not reading.trade.unwound)
-            account = account._replace(
-                day=previous.context.today,
-                value=value_of(reading, then.context.today),
-                is_open=is_open,
-            )
-        trades[at] = trades[at]._replace(account=account)
-    return trades
-
-
-def _held(trade: _Trade, today: Run, start: Start) -> Held | None:
+def _held(trade: Followed, today: Run, start: Start) -> Held | None:
     """Give the row that a trade's steps start from, if it was counted up to the previous day."""
     account, before, now = trade
     if not account.is_open or account.day != start.run.context.today or (now and now.problem):
@@ -198,7 +113,7 @@ def _held(trade: _Trade, today: Run, start: Start) -> Held | None:
     return Held(today.book, now.entry, now.entry) if now and not now.skipped else None
 
 
-def _edits(trade: _Trade) -> Iterator[changes.Edit]:
+def _edits(trade: Followed) -> Iterator[changes.Edit]:
     account, before, now = trade
     entry = now.entry if now else None
     edits = [*changes.of_trade(account.id, before, entry)] if before or entry else []
@@ -216,7 +131,7 @@ class _Closing:
         self._today, self._since = today.context.today, since
         self.gains, self._vanished = Gains(), list[str]()
 
-    def add(self, trade: _Trade, steps: Steps | None) -> None:
+    def add(self, trade: Followed, steps: Steps | None) -> None:
         account, _, now = trade
         if now and not now.skipped:
             account = self._of_row(account, now, steps)
