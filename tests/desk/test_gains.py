@@ -189,3 +189,14 @@ def test_a_changed_currency_takes_back_what_was_counted_in_the_other(tmp_path):
     assert dict(zip(found.currency, found.gain, strict=True)) == pytest.approx(
         {"USD": -3, "EUR": 3}
     )
+
+
+@pytest.mark.parametrize("is_cancelled", [True, False])
+def test_a_fixed_payment_is_not_counted_if_it_is_cancelled_or_rests_on_a_slip(keep, is_cancelled):
+    month = STRIP | {"period": "Mar27", "payment_lag": 10}
+    keep("04-01", [SWAP, month])
+    if is_cancelled:
+        result = keep("04-02", [SWAP, month | {"status": "cancelled"}])
+    else:
+        result = keep("04-02", [SWAP], corrections={dt.date(2027, 3, 10): 722})
+    assert (result.exit_code, pd.isna(gain(keep, "04-02", "strip").gain)) == (1, True)

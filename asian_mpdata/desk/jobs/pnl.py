@@ -38,6 +38,8 @@ _NO_PREMIUM = Stop(
 _GIVE_UNWINDING = (
     "give its unwind_date and its unwind_amount, which is 0 if it was booked in error."
 )
+# The kinds of stop that cast doubt on a past fixing.
+_OF_FIXINGS = ("jump", "history")
 _UNSPLIT = Note(
     "solver",
     "steps",
@@ -207,7 +209,7 @@ class _Closing:
 
     def _of_absent(self, account: Account, now: Reading | None, steps: Steps | None) -> Account:
         """A trade may leave the book, or be cancelled, only if all that it pays is known."""
-        if account.is_open and (standing := self._run_off(account, steps)):
+        if account.is_open and (standing := self._run_off(account, steps, is_cancelled=bool(now))):
             rows, account = self._gained(account, standing, steps)
             self.gains.rows += rows
         elif account.is_open:
@@ -223,15 +225,18 @@ class _Closing:
             self._run.tally(now)
         return account
 
-    def _run_off(self, account: Account, steps: Steps | None) -> _Standing | None:
+    def _run_off(
+        self, account: Account, steps: Steps | None, is_cancelled: bool
+    ) -> _Standing | None:
         """Give a trade whose payments are all fixed as if it had received them."""
-        if not (steps and steps.aged.trade and steps.aged.result):
+        if not (steps and (trade := steps.aged.trade) and steps.aged.result):
             return None
-        old, found = (
-            account.cash or Cash(),
-            [*payments(steps.aged.trade, steps.aged.result, self._today)],
-        )
+        if any(stop.kind in _OF_FIXINGS for stop in self._run.settings.stops_among(trade.doubts)):
+            return None
+        old, found = account.cash or Cash(), [*payments(trade, steps.aged.result, self._today)]
         if any(each.state == "expected" or each.amount is None for each in found):
+            return None
+        if is_cancelled and any(each.day > self._today for each in found):
             return None
         paid = dict(old.paid)
         for each in found:
