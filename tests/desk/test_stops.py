@@ -237,3 +237,11 @@ def test_one_line_confirms_one_real_spike(desk, answer):
     book = desk.SWAP.replace("Jun27", "Mar27")
     found = desk(book, history=past, settings=answer(desk(book, history=past), "is right"))
     assert found.total == pytest.approx(1000 * ((sum(prices) + 6 * 74 + 6 * 73) / 22 - 70))
+
+
+@pytest.mark.parametrize(("name", "is_stopped"), [("WTI", True), ("EURUSD", True), ("ACME", False)])
+def test_a_rows_own_spot_needs_a_yield_on_a_commodity_or_a_pair(
+    book, trade, clean, name, is_stopped
+):
+    assert book(trade(underlying=name)).values == [None if is_stopped else clean]
+    assert book(trade(underlying=name, dividend_yield=0)).values == [clean]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.periods import years_to
+from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import NO_VOL, Markets, settle_currency
 from asian_mpdata.desk.quotes.quotes import (
@@ -25,6 +26,7 @@ from asian_mpdata.desk.schema.notes import (
     column_stop,
 )
 from asian_mpdata.desk.trades import two_prices
+from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.legs import items, nearby_of
 from asian_mpdata.desk.trades.payoffs import RowPrices, priced
 from asian_mpdata.errors import InputError
@@ -34,6 +36,8 @@ from asian_mpdata.tables.rows import Row
 
 _NAMES_SHOWN = 20
 _SMALL = 2
+# In years. So soon after today, a spot stands for the price whatever its yield.
+_SPOT_HOLDS = 7 / 365
 
 
 def market_of(
@@ -84,6 +88,8 @@ def market_of(
     forwards = _curve(row, "forwards", context) if row.has("forwards") else None
     if own.forward is not None and forwards:
         raise row.refusal("forwards", "clashes with --forward; give only one")
+    if own.forward is None and not forwards:
+        issues += _of_no_yield(row, markets)
     price = own.spot if own.forward is None else own.forward
     market = Market(
         row.amount("spot") if price is None else price,
@@ -93,6 +99,20 @@ def market_of(
         forwards=forwards if own.forward is None else Curve([1], [own.forward]),
     )
     return BuiltMarket(market, listing, issues, expiries=["the trade's own"], currency=currency)
+
+
+def _of_no_yield(row: Row, markets: Markets) -> Iterator[QuoteIssue]:
+    """Neither a commodity nor a currency grows at the interest rate, as a share does."""
+    name = row.shown("underlying")
+    product = markets.catalogue.find(name) if name else None
+    if ((product and product.code) or pair_of(name)) and "dividend_yield" not in row.cells:
+        cause = (
+            f"A spot of {name} does not tell its later prices; give a forward or a dividend_yield."
+        )
+        stop = asking(
+            row, Stop("missing", f"{name} yield", cause), "dividend_yield", {"it has no yield": 0}
+        )
+        yield QuoteIssue("forward", (_SPOT_HOLDS, math.inf), stop)
 
 
 def _second(
