@@ -114,8 +114,9 @@ def _explain(run: "Run", name: str, request: "Request", strict: bool) -> None:
         raise InputError(
             f"--explain {name}: no such trade; the book's {what} are {listed(ids.values(), 10)}."
         )
-    tell(*(f"Note: {note}" for note in run.settings.open_among(run.of_files)))
-    is_noted = bool(run.settings.open_among(run.of_files))
+    of_files = run.settings.open_among(run.of_files)
+    tell(*(f"Note: {note}" for note in of_files))
+    is_noted = bool(of_files)
     for entry in found:
         try:
             _, trade, skipped, problem, _, finished = run.read(entry)

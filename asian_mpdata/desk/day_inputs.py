@@ -67,7 +67,10 @@ class Copies:
         return self._places[path]
 
     def _number(self, home: Path) -> str:
-        """A day that is run again has such numbers among its own inputs already."""
+        """Give the number of the subfolder for inputs from a folder outside the desk's.
+
+        A day that is run again from its own inputs has such subfolders, so those are skipped.
+        """
         free = (n for n in count(1) if not (self._folder / _ELSEWHERE / str(n)).exists())
         unused = next(n for n in free if n not in self._elsewhere.values())
         return str(self._elsewhere.setdefault(home, unused))

@@ -13,12 +13,12 @@ from filelock import FileLock, Timeout
 from asian_mpdata._files import draft_folder, sync, write_text
 from asian_mpdata.desk.kept import ASIDE, OLD, READY, REPLACED, KeptDay, days_in
 from asian_mpdata.errors import InputError
+from asian_mpdata.tables.writing import is_read_only
 
 #: It lies beside the days while the gain of any of them is out of date.
 OUTDATED = "outdated-days.txt"
 _DRAFT = ".draft-"
 _LONGEST_WAIT = 600  # seconds
-_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def check_replaceable(day: Path) -> None:
@@ -28,8 +28,7 @@ def check_replaceable(day: Path) -> None:
         KeptDay.open(day)
         folders += [day, *(path for path in day.rglob("*") if path.is_dir())]
     for folder in (folder for folder in folders if folder.exists()):
-        # The mode is looked at as well, since it would not stop an administrator.
-        if not (folder.stat().st_mode & _WRITABLE and os.access(folder, os.W_OK)):
+        if is_read_only(folder) or not os.access(folder, os.W_OK):
             raise InputError(f"{folder} is read-only, so the day is not kept; make it writable.")
 
 
@@ -98,7 +97,10 @@ def _is_same(draft: Path, day: Path) -> bool:
 
 
 def _replace(day: Path, draft: Path) -> None:
-    """The new run holds a copy of the old one before that leaves its place."""
+    """Put a draft in the place of a day.
+
+    The old run is first copied into the draft, so a run that is killed at any step loses nothing.
+    """
     ready, old = (day.with_name(start + day.name) for start in (READY, OLD))
     if day.exists():
         _carry_over(day, draft)

@@ -13,7 +13,11 @@ from asian_mpdata.desk.trades.entries import Entry
 def start_of(
     run: Run, kept: KeptDay | None, aged: MarketFiles | None, value: Valuer, remarks: list[str]
 ) -> Start:
-    """`run` is that of the previous day. It tallies its rows, unless they were kept and so told."""
+    """Give what a gain starts from: the previous day's trades and their accounts.
+
+    `run` is that of the previous day. It reports its rows' problems, unless that day was kept, in
+    which case they were reported then.
+    """
     if kept is None:
         readings = value([*run.readings()])
         for at, reading in enumerate(readings):

@@ -32,7 +32,10 @@ class Plan(NamedTuple):
 
 
 def plan_of(today: Opened, previous: Opened | None) -> Plan:
-    """`previous` is the day that the gain starts from."""
+    """Decide which inputs a day keeps, and what it records about them.
+
+    `previous` is the day that the gain starts from.
+    """
     flags, copies = today.flags, Copies(today.flags.folder or Path())
     about: dict[str, Any] = {"settings": copies.file(flags.settings)}
     run: dict[str, Any] = {"date": flags.date, "book": copies.file(flags.book)}

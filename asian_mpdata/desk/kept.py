@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from asian_mpdata._words import listed
-from asian_mpdata.desk.quotes.files import tables_in
+from asian_mpdata.desk.quotes.files import tables_at
 from asian_mpdata.desk.schema.notes import Note, quoted
 from asian_mpdata.desk.schema.run_table import input_texts, read_run
 from asian_mpdata.desk.schema.settings import read_toml
@@ -99,7 +99,7 @@ class KeptDay:
 
     @property
     def closing_digest(self) -> str:
-        """That of what the next day's gain starts from."""
+        """The digest of the day's accounts, or of its marks if it was kept without accounts."""
         digests = self._stated["digests"]
         return str(digests.get("accounts") or digests.get("marks"))
 
@@ -177,9 +177,7 @@ def _digests(folder: Path, stated: Mapping[str, Any]) -> dict[str, str]:
     record = {key: value for key, value in stated.items() if key != "digests"}
     text = json.dumps(record, sort_keys=True, default=str)
     return {
-        "inputs": digest(
-            [x for path in named for x in (tables_in(path) if path.is_dir() else [path])]
-        ),
+        "inputs": digest(tables_at(named)),
         "marks": digest([folder / MARKS]),
         "accounts": digest([folder / ACCOUNTS]),
         "record": hashlib.sha256(text.encode()).hexdigest()[:32],

@@ -31,6 +31,11 @@ _ROWS_MEASURED = 1000
 _NARROWEST, _NUMBER_WIDTH, _WIDEST = 8, 13, 80
 
 
+def is_read_only(path: Path) -> bool:
+    """Whether a path's mode lets nobody write. That mode alone would not stop an administrator."""
+    return not path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)
+
+
 def check_destination(
     out: Path, inputs: Iterable[Path], suffixes: Sequence[str] = TABLE_SUFFIXES, flag: str = "--out"
 ) -> None:
@@ -43,9 +48,8 @@ def check_destination(
         raise InputError(f"{flag} {out} has no known format; end it with {' or '.join(suffixes)}.")
     folder = out.resolve().parent
     try:
-        # The mode is looked at as well, since it would not stop an administrator.
         for path in (folder, out) if out.exists() else (folder,):
-            if not path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH):
+            if is_read_only(path):
                 raise PermissionError(
                     0, "it is read-only" if path == out else "its folder is read-only"
                 )

@@ -53,7 +53,7 @@ class Account(NamedTuple):
 
 
 class Accounts(NamedTuple):
-    """Those of one day."""
+    """The accounts of all trades at the close of one day."""
 
     #: One for each row of the book, in its order.
     rows: list[Account]
@@ -89,8 +89,9 @@ def _account(plain: dict[str, Any]) -> Account:
     return Account(**plain)._replace(keys=Keys(*plain["keys"]), day=day, cash=cash)
 
 
-def unopened(run: Run, entry: Entry, currency: str = "") -> Account:
-    return Account(run.book.id_of(entry), currency, keys_of(entry))
+def unopened(run: Run, entry: Entry) -> Account:
+    """Give the account of a row that no gain has counted yet."""
+    return Account(run.book.id_of(entry), "", keys_of(entry))
 
 
 def with_all_payments(reading: Reading, whole: Run) -> Reading:

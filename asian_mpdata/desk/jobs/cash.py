@@ -13,11 +13,7 @@ from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Run
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.schema.words import split_header
 from asian_mpdata.desk.trades.entries import Entry

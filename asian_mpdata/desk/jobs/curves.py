@@ -17,11 +17,7 @@ from asian_mpdata.conventions.periods import day_of, month_end
 from asian_mpdata.desk.history.series import History, Prices, Unusable
 from asian_mpdata.desk.jobs.moves import Move, Step
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.market.bumps import levels_of
 from asian_mpdata.market.futures import FuturesMarket
 from asian_mpdata.tables.cells import Percent

@@ -6,10 +6,7 @@ from contextlib import suppress
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.units import CURRENCIES, pair_of, parse_unit
 from asian_mpdata.desk.jobs.run import Run
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.spot import Market
 

@@ -10,9 +10,7 @@ from asian_mpdata.contracts.options import Continuous
 from asian_mpdata.contracts.terms import read_contract
 from asian_mpdata.conventions.periods import day_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-)
+from asian_mpdata.desk.schema.notes import Doubt
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.legs import LegDates
 from asian_mpdata.desk.trades.paths import BookedPath

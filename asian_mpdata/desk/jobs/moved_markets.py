@@ -12,10 +12,7 @@ from asian_mpdata.conventions.units import Unit, pair_of, price_in
 from asian_mpdata.desk.jobs.moves import Move, Scenario, Step
 from asian_mpdata.desk.quotes.dates import month_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop
 from asian_mpdata.desk.trades.payoffs import other_currency
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.bumps import levels_of, lowest_vol, with_each_moved, with_vols_shifted

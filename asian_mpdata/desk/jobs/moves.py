@@ -7,13 +7,7 @@ from typing import NamedTuple
 from asian_mpdata._words import listed
 from asian_mpdata.conventions.products import built_in, name_key
 from asian_mpdata.conventions.units import NO_UNIT, Unit
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-    column_note,
-    column_stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_note, column_stop
 from asian_mpdata.desk.schema.text import stops_in_texts, text_stop, texts_of, units_in
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.desk.schema.words import measured, stem_of

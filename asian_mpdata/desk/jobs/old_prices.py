@@ -5,11 +5,7 @@ from collections import defaultdict
 from asian_mpdata._words import joined
 from asian_mpdata.desk.jobs.run import Run
 from asian_mpdata.desk.quotes.dates import is_latest
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 
 
 def same_prices(today: Run, previous: Run) -> dict[str, Doubt]:
@@ -24,9 +20,8 @@ def same_prices(today: Run, previous: Run) -> dict[str, Doubt]:
         cause = (
             f"The prices{name and f' of {name}'} are the same as on {since}; give today's files."
         )
-        if (
-            len({x for key in shared for x in prices[key]}) == 1
-        ):  # One price may well stand still for a day.
+        distinct_prices = {price for key in shared for price in prices[key]}
+        if len(distinct_prices) == 1:  # One price may well stand still for a day.
             found[name] = Note("stale", joined(name, "prices"), cause)
         else:
             stop = Stop("stale", joined(name, "prices on", day), cause)

@@ -8,15 +8,7 @@ from typing import Any, NamedTuple
 from asian_mpdata._words import counted, joined, listed
 from asian_mpdata.desk.jobs.exchange import Exchange
 from asian_mpdata.desk.jobs.run import Run
-from asian_mpdata.desk.schema.notes import (
-    Cause,
-    Doubt,
-    Note,
-    Setting,
-    Stop,
-    product_table,
-    quoted,
-)
+from asian_mpdata.desk.schema.notes import Cause, Doubt, Note, Setting, Stop, product_table, quoted
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell
 

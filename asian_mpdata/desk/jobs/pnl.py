@@ -176,7 +176,10 @@ class _Closing:
         return after
 
     def _standing(self, account: Account, now: Reading) -> _Standing | None:
-        """It is None for a trade that was over, and whose payments can no longer be read."""
+        """Give a trade's value and cash today.
+
+        The result is None for a trade that was over, and whose payments can no longer be read.
+        """
         whole = with_all_payments(now, self._whole)
         is_counted = account.day == self._since and (now.trade or not account.is_open)
         if not (trade := whole.trade or now.trade) or not (whole.trade or is_counted):

@@ -22,6 +22,8 @@ from asian_mpdata.tables.rows import Row
 
 #: It gives each of these rows its result, in their order.
 Valuer = Callable[[Collection[Reading]], list[Reading]]
+# It is in the last year that a cell may hold.
+_NEVER = dt.date(2200, 1, 1)
 
 
 class Held(NamedTuple):
@@ -92,7 +94,7 @@ def steps_of(
 
 def _still_held(row: Row) -> Row:
     """An unwinding since the previous day belongs to the step for trading."""
-    return row.with_cells(unwind_date=dt.date(2200, 1, 1)) if row.gives("unwind_date") else row
+    return row.with_cells(unwind_date=_NEVER) if row.gives("unwind_date") else row
 
 
 def _worth(reading: Reading, today: dt.date) -> float | None:
@@ -103,7 +105,7 @@ def _worth(reading: Reading, today: dt.date) -> float | None:
 
 
 def _markets(today: Run, previous: Run, aged: MarketFiles | None) -> list[Markets]:
-    """Give one for each step."""
+    """Give the markets after each step: time passes, and then prices, vols and rates move."""
     context, book, new = today.context, previous.book, today.markets
     day = ValuationDay(context.today, context.history, context.missing)
     names, currencies = book.underlyings(), book.distinct("currency")

@@ -17,11 +17,7 @@ from asian_mpdata.desk.jobs.marks import Report
 from asian_mpdata.desk.jobs.outcome import Outcome
 from asian_mpdata.desk.jobs.run import Reading, Run, doubts_of, item_of
 from asian_mpdata.desk.schema.book import DEAL_COLUMNS, NUMBER_RESULTS
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stopped,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stopped
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.trades.book import Book
 from asian_mpdata.desk.trades.own_quotes import market_of

@@ -19,9 +19,7 @@ from asian_mpdata.desk.jobs.scenarios import Changes, Revaluation
 from asian_mpdata.desk.jobs.shifts import CHANCE, shifts_of
 from asian_mpdata.desk.jobs.their_marks import TheirMark, id_key, read_marks
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-)
+from asian_mpdata.desk.schema.notes import Doubt
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError

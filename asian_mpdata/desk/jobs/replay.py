@@ -19,11 +19,7 @@ from asian_mpdata.desk.jobs.curves import IMPOSSIBLE_JUMP, Curves, are_like_toda
 from asian_mpdata.desk.jobs.moves import Move, Scenario
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Percent

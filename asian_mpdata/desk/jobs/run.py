@@ -23,14 +23,7 @@ from asian_mpdata.contracts.options import AsianOption, Discrete
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.jobs.pricing_doubts import of_pricing
 from asian_mpdata.desk.markets.markets import Markets
-from asian_mpdata.desk.schema.notes import (
-    Cause,
-    Doubt,
-    Note,
-    Stopped,
-    Tally,
-    distinct,
-)
+from asian_mpdata.desk.schema.notes import Cause, Doubt, Note, Stopped, Tally, distinct
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.trades.book import Book
 from asian_mpdata.desk.trades.entries import Entry

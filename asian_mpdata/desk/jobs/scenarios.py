@@ -15,9 +15,7 @@ from asian_mpdata.desk.jobs.moved_markets import moved_markets
 from asian_mpdata.desk.jobs.moves import Scenario
 from asian_mpdata.desk.jobs.outcome import Outcome, in_currency, leaving_out
 from asian_mpdata.desk.jobs.run import Reading, Run, item_of, valued
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-)
+from asian_mpdata.desk.schema.notes import Doubt
 from asian_mpdata.desk.trades.reading import Trade
 from asian_mpdata.errors import InputError
 from asian_mpdata.parallel.workers import WorkerFactory

@@ -7,11 +7,7 @@ from dataclasses import dataclass, field
 
 from asian_mpdata._words import joined
 from asian_mpdata.desk.schema.book import BOOK
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.schema.text import (
     THEIR_VIEW,

@@ -230,9 +230,8 @@ class _Options:
             doubts += _everywhere(d for quote in own for d in quote.doubts)
             doubts += _everywhere(far_strikes(own, price, name))
             rate, listing = self._rate_to(time), self._listing
-            return smile_of_month(own, price, rate, listing, self._day, damping, doubts), own[
-                0
-            ].label
+            smile = smile_of_month(own, price, rate, listing, self._day, damping, doubts)
+            return smile, own[0].label
         own = self._vols(own, time, doubts) or self._flat
         if not own and time in self._serial:
             own, owner = self._serial[time]

@@ -16,7 +16,7 @@ from asian_mpdata.desk.schema.market import CORRELATION_COLUMNS, MARKET, time_un
 from asian_mpdata.desk.schema.notes import Doubt, Stop, sheet_note, sheet_stop
 from asian_mpdata.desk.schema.publishers import Publisher, publisher_of
 from asian_mpdata.desk.schema.settings import Settings
-from asian_mpdata.desk.schema.text import Text, stops_in_texts, text_stop, texts_of
+from asian_mpdata.desk.schema.text import PRICE_POINTS, Text, stops_in_texts, text_stop, texts_of
 from asian_mpdata.desk.schema.unread import Unread
 from asian_mpdata.errors import InputError
 from asian_mpdata.tables.cells import Cell, readings, text_of
@@ -146,7 +146,6 @@ _OTHER_VOLS = re.compile(
     r"\b(break-? ?evens?|(daily|weekly|1-day)( \w+)? (vols?|volatilit\w+|moves?|terms)|variances?|"
     r"(?<!log-)(?<!log )normal|bachelier|(not |un|non-)annuali[sz]ed)\b"
 )
-_OTHER_SCALES = re.compile(r"\b(pips|basis points|bps)\b")
 # A bare expiry between these is more likely a count of days.
 _MOST_YEARS, _MOST_DAYS = 59, 11_000
 
@@ -173,6 +172,11 @@ def tables_in(folder: Path) -> list[Path]:
     """Give a folder's tables, but not the lock files that a spreadsheet program leaves."""
     shown = (path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$")))
     return [path for path in shown if path.suffix.lower() in _SUFFIXES]
+
+
+def tables_at(paths: Iterable[Path]) -> list[Path]:
+    """Give these paths, with each folder replaced by its tables."""
+    return [table for path in paths for table in (tables_in(path) if path.is_dir() else [path])]
 
 
 def files_in(sources: Sequence[Named]) -> list[Named]:
@@ -258,7 +262,7 @@ def _add(
     text = [*table.sheet.above, *footer]
     texts = texts_of(table.sheet, text)
     table.texts = [*texts, *_names_of(path, grid)]
-    words = () if "points" in table.columns else (_OTHER_SCALES,)
+    words = () if "points" in table.columns else (PRICE_POINTS,)
     table.doubts += [*stops_in_texts(texts, source, *words), *_other_vols(table)]
     expiries = (
         table.sheet.distinct(at) if (at := table.sheet.places.get("expiry")) is not None else []

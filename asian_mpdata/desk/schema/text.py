@@ -25,6 +25,8 @@ THEIR_VIEW = re.compile(
 SCALE = re.compile(
     rf"(?<![\w.,-])({THOUSANDS}|{MILLIONS}|{OTHER_SCALES}|kb|kbpd|k(bbls?|gals?|boe))\b"
 )
+#: Words that say that prices are in points, and so not in full.
+PRICE_POINTS = re.compile(r"\b(pips|basis points|bps)\b")
 _OF_EXPORT = re.compile(r"\b(exported|printed|saved|generated|created|downloaded|run|produced)\b")
 _LONG_WEEKEND = dt.timedelta(4)
 _TOTAL = re.compile(r"(.* )?(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b.*|net( position)?:?")

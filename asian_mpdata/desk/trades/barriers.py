@@ -9,10 +9,7 @@ from asian_mpdata.contracts.barriers import Barrier, Reached
 from asian_mpdata.contracts.options import Continuous, European
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.quotes.quotes import PriceScale
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop
 from asian_mpdata.desk.schema.trade_types import BARRIER_COLUMNS, TRADE_TYPES
 from asian_mpdata.desk.schema.words import BARRIER_SCOPES, BARRIER_TESTS, BARRIER_TYPES
 from asian_mpdata.desk.trades import checks

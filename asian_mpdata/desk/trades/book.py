@@ -11,14 +11,7 @@ from asian_mpdata._words import listed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.schema.book import BOOK, layout_for, needed_columns
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-    Stopped,
-    sheet_note,
-    sheet_stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, Stopped, sheet_note, sheet_stop
 from asian_mpdata.desk.schema.settings import Settings
 from asian_mpdata.desk.schema.text import Text, days_in, line_of, text_stop, texts_of, titles_line
 from asian_mpdata.desk.schema.words import is_instrument

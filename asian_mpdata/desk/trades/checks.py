@@ -13,12 +13,7 @@ from asian_mpdata.conventions.periods import USUAL_SEASONS, day_of, parse_season
 from asian_mpdata.conventions.units import pair_of
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, PriceScale, UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-    product_table,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, product_table
 from asian_mpdata.errors import InputError
 from asian_mpdata.market.futures import FuturesMarket
 from asian_mpdata.tables.cells import Month, is_date, readings

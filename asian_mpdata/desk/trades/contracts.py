@@ -18,10 +18,7 @@ from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.dates import month_of
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop
 from asian_mpdata.desk.schema.trade_types import AS_FUTURE, TradeType
 from asian_mpdata.desk.trades.averaging import with_contract_as_period
 from asian_mpdata.desk.trades.payoffs import is_stated, unused

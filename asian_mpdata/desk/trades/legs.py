@@ -29,10 +29,7 @@ from asian_mpdata.conventions.periods import DAYS_A_YEAR, day_of, month_end, yea
 from asian_mpdata.desk.history.fixings import Fixed, past_fixings, price_on
 from asian_mpdata.desk.history.series import Prices, ValuationDay
 from asian_mpdata.desk.quotes.quotes import PriceScale
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades import checks
 from asian_mpdata.errors import InputError

@@ -15,10 +15,7 @@ from asian_mpdata.conventions.periods import Span
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop
 from asian_mpdata.desk.schema.words import EXERCISES, FIXINGS, MEANS
 from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.legs import LegDates, as_decimal, read_timing, rounded

@@ -19,12 +19,7 @@ from asian_mpdata.desk.quotes.quotes import (
 )
 from asian_mpdata.desk.quotes.values import HIGH_RATE
 from asian_mpdata.desk.schema.book import DOUBTFUL_FRACTION
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-    column_stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_stop
 from asian_mpdata.desk.trades import two_prices
 from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.legs import items, nearby_of

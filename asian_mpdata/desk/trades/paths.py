@@ -13,11 +13,7 @@ from asian_mpdata.contracts.paths import Path, PathContract
 from asian_mpdata.contracts.targets import TargetRedemption
 from asian_mpdata.conventions.periods import day_of, years_to
 from asian_mpdata.desk.quotes.quotes import PriceScale
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, PathType
 from asian_mpdata.desk.schema.words import ENDINGS
 from asian_mpdata.desk.trades import checks

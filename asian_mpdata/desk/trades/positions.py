@@ -8,12 +8,7 @@ from typing import NamedTuple
 from asian_mpdata.conventions.products import Product, by_name
 from asian_mpdata.conventions.units import LOTS, NO_UNIT, Unit, count_in, pair_of
 from asian_mpdata.desk.quotes.quotes import BuiltMarket
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-    column_stop,
-    product_table,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop, column_stop, product_table
 from asian_mpdata.desk.schema.text import SCALE
 from asian_mpdata.desk.schema.words import SIDES, measured, split_header, unit_of
 from asian_mpdata.desk.trades.checks import asking

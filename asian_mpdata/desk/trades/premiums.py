@@ -6,10 +6,7 @@ from typing import NamedTuple
 from asian_mpdata._words import joined
 from asian_mpdata.conventions.banks import banking_calendar
 from asian_mpdata.conventions.calendars import business_days
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note
 from asian_mpdata.desk.schema.trade_types import is_linear
 from asian_mpdata.desk.schema.words import measured
 from asian_mpdata.desk.trades.payoffs import RowPrices, is_stated

@@ -14,10 +14,7 @@ from asian_mpdata.conventions.units import Unit
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.markets.markets import Markets
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, UnderlyingQuotes, UnsureRates
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note
 from asian_mpdata.desk.schema.trade_types import TRADE_TYPES, Types, is_linear
 from asian_mpdata.desk.schema.words import EXERCISES, names_balmo, parse_instrument
 from asian_mpdata.desk.trades import checks, plain_options

@@ -57,7 +57,7 @@ def _texts(entry: Entry, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def _version(entry: Entry) -> list[str]:
-    """The legs of one deal share their version, if the sheet numbers those."""
+    """Give a row's cells under headers such as Version. The legs of one deal share these."""
     sheet = entry.sheet
     places = (at for at, title in sheet.unread.items() if _VERSIONS & {*words_of(title)})
     return [text_of(cell_at(sheet.cells(entry.number), at)) for at in places]

@@ -19,10 +19,7 @@ from asian_mpdata.conventions.periods import day_of, months_in, years_to
 from asian_mpdata.desk.history.fixings import Fixed
 from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.quotes import BuiltMarket, PartOfPeriod, QuoteIssue
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note
 from asian_mpdata.desk.schema.trade_types import AS_FUTURE, PAYOFF_COLUMNS
 from asian_mpdata.desk.schema.words import names_balmo
 from asian_mpdata.desk.trades import checks

@@ -9,10 +9,7 @@ from asian_mpdata.conventions.products import built_in
 from asian_mpdata.conventions.units import CURRENCIES, Unit, pair_of, parse_unit
 from asian_mpdata.desk.quotes.unread import is_date_or_period
 from asian_mpdata.desk.schema.book import BOOK, PLAIN_ENDS, PLAIN_STARTS
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    sheet_stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, sheet_stop
 from asian_mpdata.desk.schema.text import (
     PARTY,
     Text,

@@ -16,13 +16,7 @@ from asian_mpdata.desk.history.series import ValuationDay
 from asian_mpdata.desk.quotes.checks import rolls
 from asian_mpdata.desk.quotes.dates import last_days
 from asian_mpdata.desk.quotes.quotes import UnderlyingQuotes
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-    column_note,
-    column_stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop, column_note, column_stop
 from asian_mpdata.desk.schema.trade_types import AS_FUTURE
 from asian_mpdata.desk.schema.words import FIXINGS, SETTLES
 from asian_mpdata.desk.trades.checks import asking

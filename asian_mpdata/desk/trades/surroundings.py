@@ -8,11 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from asian_mpdata.conventions.units import LOTS, parse_unit
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Note,
-    Stop,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Note, Stop
 from asian_mpdata.desk.schema.text import (
     PARTY,
     Text,

@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from asian_mpdata.conventions.units import LOTS, Unit, parse_unit
 from asian_mpdata.desk.schema.notes import Stop
-from asian_mpdata.desk.schema.text import SCALE, THEIR_VIEW, Text, differs, text_stop, units_in
+from asian_mpdata.desk.schema.text import (
+    PRICE_POINTS,
+    SCALE,
+    THEIR_VIEW,
+    Text,
+    differs,
+    text_stop,
+    units_in,
+)
 from asian_mpdata.desk.schema.words import THOUSANDS, split_header
 from asian_mpdata.desk.trades.checks import asking
 from asian_mpdata.desk.trades.reading import Trade
@@ -22,7 +30,6 @@ _PER = {
     "day": re.compile(r"\b(per day|a day|bpd|daily (volumes?|quantit\w+))\b|[a-z] ?/ ?(d|day)\b"),
     "month": re.compile(r"\b(per month|a month|monthly (volumes?|quantit\w+))\b|/ ?month\b"),
 }
-_OTHER_PRICES = re.compile(r"\b(pips|basis points|bps)\b")
 
 
 def side_in(text: str) -> str:
@@ -48,7 +55,7 @@ class _Said(NamedTuple):
 @lru_cache(maxsize=1024)
 def _said_in(words: str) -> _Said:
     text = text_of(words.replace("_", " "))
-    view, scale, prices = (each.search(text) for each in (THEIR_VIEW, SCALE, _OTHER_PRICES))
+    view, scale, prices = (each.search(text) for each in (THEIR_VIEW, SCALE, PRICE_POINTS))
     per = next((name for name, pattern in _PER.items() if pattern.search(text)), "")
     side = side_in(text if " " in text else " ".join(words_of(words)))
     return _Said(

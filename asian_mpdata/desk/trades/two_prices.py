@@ -18,11 +18,7 @@ from asian_mpdata.desk.quotes.quotes import (
     TwoPriceMarket,
     UnderlyingQuotes,
 )
-from asian_mpdata.desk.schema.notes import (
-    Doubt,
-    Stop,
-    product_table,
-)
+from asian_mpdata.desk.schema.notes import Doubt, Stop, product_table
 from asian_mpdata.desk.schema.trade_types import STRIKES
 from asian_mpdata.desk.schema.words import split_header, unit_of
 from asian_mpdata.desk.trades.checks import asking

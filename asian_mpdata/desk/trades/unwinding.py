@@ -10,7 +10,7 @@ from asian_mpdata.tables.rows import Row
 
 
 class Unwinding(NamedTuple):
-    """It settles all that the trade would have paid from that day on.
+    """A closing out, which settles all that the trade would have paid from its day on.
 
     `amount` is what the desk received. If that is None, `fault` says why.
     """
