@@ -265,3 +265,15 @@ def test_whose_collar_it_is_matters_to_a_quote_only_if_it_has_a_premium(on):
     )
     with pytest.raises(InputError, match="Desks differ"):
         on().quote(**deal | {"kind": "collar", "premium_price": 0.5})
+
+
+@pytest.mark.parametrize("kind", ["collar", "producer collar"])
+def test_a_zero_cost_collar_is_stopped_by_a_fit_that_misses(kind):
+    futures = pd.DataFrame({"underlying": "WTI", "contract": ["CLK27", "CLM27"], "price": 70.0})
+    zigzag = pd.DataFrame({"strike": range(58, 86, 4), "vol": [0.3, 0.33] * 3 + [0.3]})
+    vols = futures.drop(columns="price").merge(zigzag, how="cross")
+    rates = pd.DataFrame({"currency": ["USD"], "rate": ["4%"]})
+    book = pd.DataFrame([{"underlying": "WTI", "kind": "swap", "strike": 70, "period": "Apr27"}])
+    desk = Desk(book, [futures, vols, rates], date="2027-03-15")
+    with pytest.raises(InputError, match="The fit misses"):
+        desk.quote(kind=kind, period="Apr27", put_strike=65, call_strike="solve")

@@ -81,8 +81,9 @@ def quote(run: Run, tol: float | None) -> Outcome:
             run = replace(run, unstoppable=[*run.book])
     (reading,) = run.valued(Request(tol, grids=False), None)
     trade, marked = _trade(reading), run.tally(reading)
-    if not run.unstoppable:
-        run.settings.heed(doubts_of(trade, reading.result, run.context.today))
+    # Only the question of the holder may stay open. Pricing can raise other stops.
+    found = doubts_of(trade, reading.result, run.context.today)
+    run.settings.heed(x for x in found if not (run.unstoppable and x.kind == "collar"))
     header, row = Report(run, False, False).table([marked], typed=True)
     value = (marked.result.valuation.value if marked.result else math.nan) / trade.position.volume
     per = f"{trade.currency} for each {trade.position.measure or 'unit'}".strip()
