@@ -1,6 +1,7 @@
 """How well a model fits its quotes: the check made for each trade, and `fit`."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -153,6 +154,7 @@ def _named(flaws: list[_Flaw]) -> str:
 # ── `fit`: a market's quotes beside its model's vols.
 
 _BASIS_POINTS = 1e4
+_TITLE_WIDTH = 66  # characters
 
 
 class FittedQuote(NamedTuple):
@@ -251,7 +253,7 @@ class Fit:
         if self.worst > DOUBTFUL_MISS:
             limit = _BASIS_POINTS * DOUBTFUL_MISS
             misses.axhspan(-limit, limit, color="0.93", zorder=0)
-        vols.set_title(title, loc="left", parse_math=False)
+        vols.set_title(textwrap.fill(title, _TITLE_WIDTH), loc="left", parse_math=False)
         vols.set_ylabel("vol × 100: quoted (circles), fitted (lines)")
         misses.set(xlabel="strike", ylabel="miss, bp")
         ticks = [

@@ -267,6 +267,13 @@ def test_quotes_as_they_come_are_fitted():
     assert valuation == price(option, market)
 
 
+def test_a_long_title_stays_inside_the_plot_of_a_fit():
+    found = replace(fit(Market(100, 0.03, Surface([HALF]))), damping=0.325, decorrelation=0.055)
+    figure = found.plot()
+    figure.draw_without_rendering()
+    assert figure.get_tightbbox().x1 <= figure.get_figwidth()
+
+
 def test_deltas_and_risk_reversals_give_their_strikes():
     put, straddle, call = (
         smile := Smile.from_risk_reversals(2, 1.2, 0.1, {0.25: (-0.02, 0.005)})
