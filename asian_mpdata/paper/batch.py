@@ -1,6 +1,5 @@
 """Many independent solves, side by side. PyMPDATA's own threading does not pay on this problem."""
 
-import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from itertools import cycle
@@ -12,8 +11,8 @@ from tqdm import tqdm
 
 from asian_mpdata._stopping import tied_to_this_process
 from asian_mpdata.paper.hooks import check_options
-from asian_mpdata.transport.flow import COMPILE_NOTICE
 from asian_mpdata.transport.own_scheme import StepFunction
+from asian_mpdata.transport.pympdata_engine import announce
 
 Result = TypeVar("Result")
 
@@ -46,7 +45,7 @@ def _side_by_side(
     schemes = list(dict.fromkeys(options for options, _ in jobs))
     pools: list[Executor] = [ThreadPoolExecutor(loky.cpu_count())]
     if engine == "pympdata":
-        logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
+        announce(object())  # New processes compile afresh.
         # One process more than cores spreads three schemes evenly over two.
         count = len(schemes) if len(schemes) <= loky.cpu_count() + 1 else loky.cpu_count()
         pools = [

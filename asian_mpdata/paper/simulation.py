@@ -14,7 +14,7 @@ from asian_mpdata.paper import hooks
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.paper.solver import make_solver
 from asian_mpdata.transport import Boundary, Engine, Flow, make_engine, own_scheme
-from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
 from asian_mpdata.transport.own_scheme import StepFunction
 from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine
 

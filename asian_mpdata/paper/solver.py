@@ -16,7 +16,7 @@ from PyMPDATA.impl.enumerations import INNER, OUTER
 
 from asian_mpdata._types import Floats
 from asian_mpdata.transport import Boundary, Flow
-from asian_mpdata.transport.pympdata_engine import Linear, ZeroGradient
+from asian_mpdata.transport.pympdata_edges import Linear, ZeroGradient
 
 #: The paper's three schemes. One iteration of MPDATA is UPWIND.
 SCHEMES = {

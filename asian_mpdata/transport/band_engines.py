@@ -11,8 +11,9 @@ from asian_mpdata._types import Floats
 from asian_mpdata.errors import AccuracyError
 from asian_mpdata.transport import fused_bands
 from asian_mpdata.transport.bands import AT_REST, BandFlow, Bands, finish_step, on_rectangle
+from asian_mpdata.transport.edges import Boundary
 from asian_mpdata.transport.engines import make_engine, make_volume_engine
-from asian_mpdata.transport.flow import Boundary, Flow, Sweep
+from asian_mpdata.transport.flow import Flow, Sweep
 from asian_mpdata.transport.fused import is_split_scheme
 
 if TYPE_CHECKING:

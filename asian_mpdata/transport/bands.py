@@ -10,8 +10,9 @@ import numpy as np
 
 from asian_mpdata._jit import inlined, jit
 from asian_mpdata._types import Floats, Integers
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
 from asian_mpdata.transport.floors import rounded_rise
-from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION, FloorArrays
+from asian_mpdata.transport.flow import FloorArrays
 from asian_mpdata.transport.fused_cells import ONE, larger
 
 #: Loops take whole vectors of so many levels, which leaves them no scalar remainder.

@@ -7,7 +7,8 @@ import numpy as np
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
-from asian_mpdata.transport.flow import Boundary, Engine, Engine3D
+from asian_mpdata.transport.edges import Boundary
+from asian_mpdata.transport.flow import Engine, Engine3D
 from asian_mpdata.transport.own_scheme import OwnSchemeEngine, StepFunction
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
 
 # ── Pieces that the general kernel and its short cut share.
 #

@@ -9,7 +9,8 @@ from asian_mpdata import _checks as check
 from asian_mpdata import _stopping
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.transport.flow import LOWEST_EXTRAPOLATION, Boundary, Engine, Flow
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary
+from asian_mpdata.transport.flow import Engine, Flow
 
 # ── Parts of a step in plain NumPy, for code that must see them rather than run them quickly.
 

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Hashable
-from functools import lru_cache
 from typing import Any
 
 import numba
@@ -12,92 +11,13 @@ from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
 from PyMPDATA.boundary_conditions import Extrapolated
 from PyMPDATA.impl.enumerations import INNER, MID3D, OUTER
 from PyMPDATA.impl.meta import META_HALO_VALID
-from PyMPDATA.impl.traversals_common import make_fill_halos_loop, make_fill_halos_loop_vector
 
 from asian_mpdata._types import Floats, Integers
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary
 from asian_mpdata.transport.floors import apply_floor
-from asian_mpdata.transport.flow import (
-    COMPILE_NOTICE,
-    LOWEST_EXTRAPOLATION,
-    Boundary,
-    Engine,
-    Engine3D,
-    Floor,
-    FloorArrays,
-    Flow,
-    Sweep,
-)
+from asian_mpdata.transport.flow import Engine, Engine3D, Floor, FloorArrays, Flow, Sweep
 from asian_mpdata.transport.own_scheme import shifted
-
-# ── The conditions of `Boundary.LINEAR`, on PyMPDATA's interface.
-#
-# `Extrapolated` continues the ratio of two differences, which under the infinite gauge can grow
-# without bound. These two are linear in the field.
-
-
-class Linear(Extrapolated):
-    """A boundary condition that continues the field in a straight line.
-
-    Scalars continue along the line through the two edge cells; vectors keep the edge value.
-    """
-
-    slope_share = 1.0
-
-    def make_scalar(
-        self, indexers: Any, halo: int, dtype: Any, jit_flags: Any, dimension_index: int
-    ) -> Any:
-        read, write = indexers.ats[dimension_index], indexers.set
-        paired = np.issubdtype(dtype, np.complexfloating)
-        return _halo_filler(self.slope_share, read, write, paired, jit_flags)
-
-    @staticmethod
-    def make_vector(indexers: Any, _: int, __: Any, jit_flags: Any, dimension_index: int) -> Any:
-        reads = indexers.ats[dimension_index], indexers.atv[dimension_index]
-        return _vector_filler(*reads, indexers.set, jit_flags, dimension_index)
-
-
-class ZeroGradient(Linear):
-    """A boundary condition in which scalars and vectors keep the edge value."""
-
-    slope_share = 0.0
-
-
-# PyMPDATA recompiles for each new function object, so equal requests must share one.
-@lru_cache
-def _halo_filler(slope_share: float, read: Any, write: Any, paired: bool, jit_flags: Any) -> Any:
-    @numba.njit(**jit_flags)
-    def continued(near: float, far: float) -> float:
-        if slope_share == 0:
-            return near
-        return max(near + slope_share * (near - far), LOWEST_EXTRAPOLATION)
-
-    # Halos fill from the edge outwards, and `inward` is 1 on the left and -1 on the right.
-    @numba.njit(**jit_flags)
-    def one_field(place: Any, _span: int, inward: int) -> float:
-        return continued(read(*place, inward), read(*place, 2 * inward))
-
-    # The limiter keeps its two bounds as the parts of one complex field.
-    @numba.njit(**jit_flags)
-    def two_fields(place: Any, _span: int, inward: int) -> complex:
-        near, far = read(*place, inward), read(*place, 2 * inward)
-        return complex(continued(near.real, far.real), continued(near.imag, far.imag))
-
-    return make_fill_halos_loop(jit_flags, write, two_fields if paired else one_field)
-
-
-@lru_cache
-def _vector_filler(read: Any, read_face: Any, write: Any, jit_flags: Any, dimension: int) -> Any:
-    @numba.njit(**jit_flags)
-    def along(place: Any, _span: int, inward: int) -> float:
-        return read_face(*place, inward + 0.5)
-
-    # In three dimensions, `Extrapolated` reads another component here, and past its end.
-    @numba.njit(**jit_flags)
-    def across(place: Any, _span: int, inward: int, component: int) -> float:
-        return read(place[0], place[1][component], inward)
-
-    return make_fill_halos_loop_vector(jit_flags, write, along, across, dimension)
-
+from asian_mpdata.transport.pympdata_edges import Linear, ZeroGradient
 
 # ── PyMPDATA hooks that play a `Flow` inside one call of `Solver.advance`, which costs 7 ms.
 
@@ -185,6 +105,10 @@ class ApplyFloor:
 
 # ── The engine that defines the scheme: PyMPDATA's own `Solver`.
 
+_COMPILE_NOTICE = (
+    "PyMPDATA is compiling. It generates code for each scheme and keeps none on disk, so every "
+    "process waits about a minute per scheme. The fused engine does not."
+)
 _compiled: set[Hashable] = set()
 
 
@@ -192,7 +116,7 @@ def announce(scheme: Hashable) -> None:
     """Say once for each scheme why it starts so slowly."""
     if scheme not in _compiled:
         _compiled.add(scheme)
-        logging.getLogger("asian_mpdata").warning(COMPILE_NOTICE)
+        logging.getLogger("asian_mpdata").warning(_COMPILE_NOTICE)
 
 
 def still_solver(field: Floats, options: Options, boundary: Boundary) -> Solver:
