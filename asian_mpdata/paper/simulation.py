@@ -14,8 +14,9 @@ from asian_mpdata.paper import hooks
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.paper.solver import make_solver
 from asian_mpdata.transport import Boundary, Engine, Flow, make_engine, own_scheme
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Edges, StraightEdges
 from asian_mpdata.transport.own_scheme import StepFunction
+from asian_mpdata.transport.pympdata_edges import boundary_conditions
 from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine
 
 # Bounds one call of an engine, for prompt Ctrl-C.
@@ -44,7 +45,7 @@ class Simulation:
         spacing: "paper" takes Δx as the range over `nx`, which adds a first-order error but
             gives the published numbers. "true" takes the distance between the cells' centres.
         boundary: "extrapolated" is the paper's, and can blow up. "linear" continues the field
-            flat in x and straight in y, as `price` does.
+            in a straight line in S and in y.
         split: Whether each step is taken along x and then along y, and not along both at once.
         payoff: A function `payoff(spots, sums)` in place of the settings' call or put. It gets a
             column of spots and a row of running sums, and returns the undiscounted payoff.
@@ -85,6 +86,8 @@ class Simulation:
         hooks.check_function("after_step", after_step, "simulation")
         self.spacing = check.choice("spacing", spacing, ("paper", "true"))
         self.boundary = check.choice("boundary", boundary, [each.value for each in Boundary])
+        straight = StraightEdges(math.log(settings.s_max / settings.s_min))
+        self._edges: Edges = straight if boundary == "linear" else Boundary.EXTRAPOLATED
         check.instance("split", split, bool)
         nx, ny = check.count("nx", nx, least=3), check.count("ny", ny, least=3)
         self.settings, self.options = settings, options
@@ -139,9 +142,9 @@ class Simulation:
         return field
 
     def _make_engine(self, engine: str, field: Floats) -> Engine:
-        options, boundary = self.options, Boundary(self.boundary)
+        options, boundary = self.options, self._edges
         if engine == "pympdata" and isinstance(options, Options):
-            solver = make_solver(field, self.flow, options, boundary)
+            solver = make_solver(field, self.flow, options, boundary_conditions(boundary))
             return PyMPDATAEngine(solver, options, boundary)
         return make_engine(engine, field, options, boundary)
 
@@ -172,7 +175,7 @@ class Simulation:
         second is nx by ny + 1, for the faces between columns.
         """
         self._check_steps()
-        return own_scheme.courant_field(self._engine.field, self.flow, 0, Boundary(self.boundary))
+        return own_scheme.courant_field(self._engine.field, self.flow, 0, self._edges)
 
     @property
     def solver(self) -> Any:

@@ -9,14 +9,13 @@ PyMPDATA then adds the pseudo-velocity, which stands for the diffusion, to the a
 step. `Simulation.courant` shows that sum.
 """
 
+from typing import Any
+
 import numpy as np
 from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
-from PyMPDATA.boundary_conditions import Extrapolated
-from PyMPDATA.impl.enumerations import INNER, OUTER
 
 from asian_mpdata._types import Floats
-from asian_mpdata.transport import Boundary, Flow
-from asian_mpdata.transport.pympdata_edges import Linear, ZeroGradient
+from asian_mpdata.transport import Flow
 
 #: The paper's three schemes. One iteration of MPDATA is UPWIND.
 SCHEMES = {
@@ -25,17 +24,13 @@ SCHEMES = {
     "mpdata_4": Options(n_iters=4, nonoscillatory=True, non_zero_mu_coeff=True),
 }
 
-#: The conditions along x and along y. The paper's are the extrapolated ones.
-BOUNDARY_CONDITIONS = {
-    Boundary.EXTRAPOLATED: (Extrapolated(OUTER), Extrapolated(INNER)),
-    Boundary.LINEAR: (ZeroGradient(OUTER), Linear(INNER)),
-}
 
-
-def make_solver(payoff: Floats, flow: Flow, options: Options, boundary: Boundary) -> Solver:
+def make_solver(
+    payoff: Floats, flow: Flow, options: Options, conditions: tuple[Any, Any]
+) -> Solver:
     """A solver whose advectee is the discounted payoff, and whose advector is the steady flow."""
     nx, ny = payoff.shape
-    edges = {"halo": options.n_halo, "boundary_conditions": BOUNDARY_CONDITIONS[boundary]}
+    edges = {"halo": options.n_halo, "boundary_conditions": conditions}
 
     # On the Arakawa-C grid, the advectee is at the cells' centres and the advector on their faces.
     advectee = ScalarField(payoff.astype(options.dtype), **edges)

@@ -7,7 +7,7 @@ import numpy as np
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
-from asian_mpdata.transport.edges import Boundary
+from asian_mpdata.transport.edges import Edges
 from asian_mpdata.transport.flow import Engine, Engine3D
 from asian_mpdata.transport.own_scheme import OwnSchemeEngine, StepFunction
 
@@ -50,7 +50,7 @@ _PYMPDATA_ONLY = {
 
 
 def make_engine(
-    engine: str, field: Floats, options: "Options | StepFunction", boundary: Boundary
+    engine: str, field: Floats, options: "Options | StepFunction", edges: Edges
 ) -> Engine:
     """An engine holding a copy of `field`, for a function or options that passed `check_scheme`.
 
@@ -59,14 +59,14 @@ def make_engine(
     if field.ndim != 2 or min(field.shape) < 3:
         raise InputError(f"field has shape {field.shape}; give at least 3 by 3 cells.")
     if callable(options):
-        return OwnSchemeEngine(field, options, boundary)
+        return OwnSchemeEngine(field, options, edges)
     if engine == "fused":
         from asian_mpdata.transport.fused import FusedEngine
 
-        return FusedEngine(field, options, boundary)
+        return FusedEngine(field, options, edges)
     from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine, still_solver
 
-    return PyMPDATAEngine(still_solver(field, options, boundary), options, boundary)
+    return PyMPDATAEngine(still_solver(field, options, edges), options, edges)
 
 
 def make_volume_engine(engine: str, field: Floats) -> Engine3D:

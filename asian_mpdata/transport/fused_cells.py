@@ -4,7 +4,7 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, HaloRule
 
 # ── Pieces that the general kernel and its short cut share.
 #
@@ -100,23 +100,27 @@ def _extrapolated(edge: float, inner: float, innermost: float) -> float:
 
 
 @jit
-def second_halo(line: Floats, halo: int, inward: int, linear: bool) -> float:
+def second_halo(line: Floats, halo: int, inward: int, linear: bool, growth: float) -> float:
     """The cell beyond the first halo, which is at this index."""
     first, edge, inner = line[halo], line[halo + inward], line[halo + 2 * inward]
     if linear:
-        return on_line(first, edge, 1)
+        return on_line(first, edge, growth)
     return larger(first + (first - edge) * _ratio(edge, inner, line[halo + 3 * inward]), 0.0)
 
 
 @jit
-def fill_scalar(cells: Floats, linear: bool) -> None:
+def fill_scalar(cells: Floats, rule: HaloRule) -> None:
     """Along x first, then along y, which also gives the corners."""
     nx, ny = cells.shape[0] - 2, cells.shape[1] - 2
-    for halo, edge, inward in ((0, 1, 1), (nx + 1, nx, -1)):
+    linear, down, up = rule
+    for halo, edge, inward, growth in ((0, 1, 1, down), (nx + 1, nx, -1, up)):
         out, near = cells[halo], cells[edge]
         inner, innermost = cells[edge + inward], cells[edge + 2 * inward]
         for j in range(ny + 2):
-            out[j] = near[j] if linear else _extrapolated(near[j], inner[j], innermost[j])
+            if linear:
+                out[j] = on_line(near[j], inner[j], growth)
+            else:
+                out[j] = _extrapolated(near[j], inner[j], innermost[j])
     for i in range(nx + 2):
         if linear:
             cells[i, 0] = on_line(cells[i, 1], cells[i, 2], 1)
@@ -124,6 +128,12 @@ def fill_scalar(cells: Floats, linear: bool) -> None:
         else:
             cells[i, 0] = _extrapolated(cells[i, 1], cells[i, 2], cells[i, 3])
             cells[i, ny + 1] = _extrapolated(cells[i, ny], cells[i, ny - 1], cells[i, ny - 2])
+
+
+@jit
+def for_limiter(rule: HaloRule) -> HaloRule:
+    """Give the rule for the limiter's shares, which stay flat past straight edges in x."""
+    return rule[0], 0.0, 0.0
 
 
 @jit

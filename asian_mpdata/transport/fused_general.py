@@ -4,6 +4,7 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
+from asian_mpdata.transport.edges import HaloRule
 from asian_mpdata.transport.floors import apply_floor
 from asian_mpdata.transport.flow import FloorArrays
 from asian_mpdata.transport.fused_cells import (
@@ -14,6 +15,7 @@ from asian_mpdata.transport.fused_cells import (
     extrema,
     fill_scalar,
     fill_vector,
+    for_limiter,
     larger,
     limited,
     pseudo_velocity,
@@ -56,14 +58,15 @@ def _terms(
 
 @jit
 def add_third_order(
-    psi: Floats, cx: Floats, cy: Floats, gauge: bool, linear: bool, ax: Floats, ay: Floats
+    psi: Floats, cx: Floats, cy: Floats, gauge: bool, rule: HaloRule, ax: Floats, ay: Floats
 ) -> None:
     """All are by row and column, with the halo and the spare row."""
     nx, ny = psi.shape[0] - 3, psi.shape[1] - 2
+    linear, down, up = rule
     under, over, wide = np.empty(ny + 2), np.empty(ny + 2), np.empty(ny + 4)
     for j in range(ny + 2):
-        under[j] = psi[0, j] if linear else second_halo(psi[:, j], 0, 1, False)
-        over[j] = psi[nx + 1, j] if linear else second_halo(psi[:, j], nx + 1, -1, False)
+        under[j] = second_halo(psi[:, j], 0, 1, linear, down)
+        over[j] = second_halo(psi[:, j], nx + 1, -1, linear, up)
     for i in range(1, nx + 2):
         far, left, right = psi[i - 2] if i > 1 else under, psi[i - 1], psi[i]
         beyond = psi[i + 1] if i <= nx else over
@@ -74,8 +77,8 @@ def add_third_order(
             ax[i, j + 1] += _terms(cx[i, j + 1], across, line, corners, gauge)
     for i in range(1, nx + 1):
         wide[0], wide[-1] = (
-            second_halo(psi[i], 0, 1, linear),
-            second_halo(psi[i], ny + 1, -1, linear),
+            second_halo(psi[i], 0, 1, linear, 1.0),
+            second_halo(psi[i], ny + 1, -1, linear, 1.0),
         )
         for j in range(ny + 2):
             wide[j + 1] = psi[i, j]
@@ -102,8 +105,8 @@ def _cells(field: Floats, width: int, extra_rows: int) -> range:
 
 
 @jit
-def _fill_halo(field: Floats, width: int, linear: bool) -> None:
-    fill_scalar(field.reshape((-1, width))[:-1], linear)
+def _fill_halo(field: Floats, width: int, rule: HaloRule) -> None:
+    fill_scalar(field.reshape((-1, width))[:-1], rule)
 
 
 @jit
@@ -229,7 +232,7 @@ def advance(
     nonoscillatory: bool,
     gauge: bool,
     third_order: bool,
-    linear: bool,
+    rule: HaloRule,
 ) -> None:
     """Take the steps. Unless `faces` is empty, its two flat rows are the whole Courant field."""
     # A spare row at the end lets one loop serve the faces of both axes.
@@ -250,7 +253,7 @@ def advance(
             if count == 0 or diffusion.size > 1:
                 flow_y[(i + 1) * width : (i + 2) * width] = courant_y[step, i]
 
-        _fill_halo(start, width, linear)
+        _fill_halo(start, width, rule)
         if faces.size:
             copy(faces[0], flow_x)
             copy(faces[1], flow_y)
@@ -259,18 +262,18 @@ def advance(
         cx, cy = flow_x, flow_y
         _donor_cell(start, width, cx, cy, False, psi)
         for _ in range(n_iters - 1):
-            _fill_halo(psi, width, linear)
+            _fill_halo(psi, width, rule)
             fill_vector(cx, cy, width)
             _antidiffuse(psi, width, cx, cy, gauge, ax, ay)
             if third_order:
                 shape = (-1, width)
                 flows = cx.reshape(shape), cy.reshape(shape)
                 corrections = ax.reshape(shape), ay.reshape(shape)
-                add_third_order(psi.reshape(shape), *flows, gauge, linear, *corrections)
+                add_third_order(psi.reshape(shape), *flows, gauge, rule, *corrections)
             if nonoscillatory:
                 _headroom(start, psi, width, ax, ay, gauge, room_up, room_down)
-                _fill_halo(room_up, width, linear)
-                _fill_halo(room_down, width, linear)
+                _fill_halo(room_up, width, for_limiter(rule))
+                _fill_halo(room_down, width, for_limiter(rule))
                 _limit(width, room_up, room_down, ax, ay)
             _donor_cell(psi, width, ax, ay, gauge, spare)
             psi, spare = spare, psi

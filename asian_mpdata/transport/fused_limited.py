@@ -9,12 +9,14 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
+from asian_mpdata.transport.edges import HaloRule
 from asian_mpdata.transport.fused_cells import (
     EPSILON,
     ONE,
     donor_flux,
     extrema,
     fill_scalar,
+    for_limiter,
     larger,
     limited,
     pseudo_velocity,
@@ -120,7 +122,7 @@ def advance(
     courant_y: Floats,
     diffusion: float,
     repeats: int,
-    linear: bool,
+    rule: HaloRule,
 ) -> None:
     nx, ny = padded.shape[0] - 2, padded.shape[1] - 2
     width = _LANES * (ny // _LANES + 3)
@@ -136,16 +138,16 @@ def advance(
         for j in range(ny + 2):
             field[i, j] = padded[i, j]
     for _ in range(repeats):
-        fill_scalar(field, linear)
+        fill_scalar(field, rule)
         _flow_in_x(start, width, courant_x, diffusion, cx, fx)
         _upwind(start, width, fx, cy, psi)
-        fill_scalar(first_pass, linear)
+        fill_scalar(first_pass, rule)
         for k in range(_LANES, size, width):
             cx[k - 1], cx[k + ny] = cx[k], cx[k + ny - 1]
         _correct(psi, width, cx, cy, fx, fy)
         _headroom(start, psi, width, fx, fy, up, down)
-        fill_scalar(rising, linear)
-        fill_scalar(falling, linear)
+        fill_scalar(rising, for_limiter(rule))
+        fill_scalar(falling, for_limiter(rule))
         _finish(psi, width, up, down, fx, fy, start)
     for i in range(nx + 2):
         for j in range(ny + 2):

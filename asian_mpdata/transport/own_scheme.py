@@ -9,7 +9,7 @@ from asian_mpdata import _checks as check
 from asian_mpdata import _stopping
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Edges
 from asian_mpdata.transport.flow import Engine, Flow
 
 # ── Parts of a step in plain NumPy, for code that must see them rather than run them quickly.
@@ -21,23 +21,25 @@ CourantField = tuple[Floats, Floats]
 _EPSILON, _FLAT = 1e-15, 1e-10
 
 
-def courant_field(field: Floats, flow: Flow, step: int, boundary: Boundary) -> CourantField:
+def courant_field(field: Floats, flow: Flow, step: int, edges: Edges) -> CourantField:
     """The whole Courant field of one step, with the pseudo-velocity that stands for diffusion.
 
     On the face between rows i and i + 1, that pseudo-velocity is
     −2μ (ψ[i + 1] − ψ[i]) / (ψ[i + 1] + ψ[i]), where μ is the diffusion number.
     """
-    rows = np.vstack([_halo_row(field, boundary), field, _halo_row(field[::-1], boundary)])
+    is_straight, down, up = edges.rule(len(field))
+    halos = _halo_row(field, is_straight, down), _halo_row(field[::-1], is_straight, up)
+    rows = np.vstack([halos[0], field, halos[1]])
     below, above = rows[:-1], rows[1:]
     pseudo_velocity = -2 * flow.diffusion[step] * (above - below) / (above + below + _EPSILON)
     along_y = np.repeat(flow.courant_y[step, :, np.newaxis], field.shape[1] + 1, axis=1)
     return flow.courant_x_by_step[step] + pseudo_velocity, along_y
 
 
-def _halo_row(field: Floats, boundary: Boundary) -> Floats:
+def _halo_row(field: Floats, is_straight: bool, growth: float) -> Floats:
     """The row that the boundary condition puts before the first one."""
-    if boundary is Boundary.LINEAR:
-        return field[0]
+    if is_straight:
+        return np.maximum(field[0] + growth * (field[0] - field[1]), LOWEST_EXTRAPOLATION)
     last, before = field[0] - field[1], field[1] - field[2]
     ratio = np.divide(last, before, out=np.zeros_like(last), where=np.abs(before) > _FLAT)
     return np.maximum(field[0] + last * ratio, 0)
@@ -74,9 +76,9 @@ _RUNAWAY = 1e30
 class OwnSchemeEngine(Engine):
     """An engine that hands each step, with its Courant field, to a user's function."""
 
-    def __init__(self, field: Floats, function: StepFunction, boundary: Boundary) -> None:
+    def __init__(self, field: Floats, function: StepFunction, edges: Edges) -> None:
         self._field = np.array(field, dtype=float)
-        self._function, self._boundary = function, boundary
+        self._function, self._edges = function, edges
         self._runaway = _RUNAWAY * max(np.abs(field).max(), 1)
 
     @property
@@ -90,7 +92,7 @@ class OwnSchemeEngine(Engine):
             _stopping.check()
             if flow.shifts[step].any():
                 self._field = shifted(self._field, flow.shifts[step])
-            self._step(*courant_field(self._field, flow, step, self._boundary))
+            self._step(*courant_field(self._field, flow, step, self._edges))
 
     def _step(self, courant_x: Floats, courant_y: Floats) -> None:
         # The function gets a copy, so that a step which is refused leaves the field as it was.

@@ -4,15 +4,17 @@
 conditions are linear in the field.
 """
 
+import math
 from functools import lru_cache
 from typing import Any
 
 import numba
 import numpy as np
 from PyMPDATA.boundary_conditions import Extrapolated
+from PyMPDATA.impl.enumerations import INNER, OUTER
 from PyMPDATA.impl.traversals_common import make_fill_halos_loop, make_fill_halos_loop_vector
 
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary, Edges, StraightEdges
 
 
 class Linear(Extrapolated):
@@ -42,6 +44,35 @@ class ZeroGradient(Linear):
     slope_share = 0.0
 
 
+class LinearInExp(Linear):
+    """A boundary condition along x that continues the field in a straight line in eˣ.
+
+    `x_range` is the distance in x from the centre of the first row to that of the last.
+    """
+
+    def __init__(self, x_range: float) -> None:
+        super().__init__(OUTER)
+        self.x_range = x_range
+
+    def make_scalar(
+        self, indexers: Any, halo: int, dtype: Any, jit_flags: Any, dimension_index: int
+    ) -> Any:
+        # The limiter's bounds are no values, and keep those of the edge.
+        if np.issubdtype(dtype, np.complexfloating):
+            flat = ZeroGradient(OUTER)
+            return flat.make_scalar(indexers, halo, dtype, jit_flags, dimension_index)
+        return _exp_filler(self.x_range, indexers.ats[dimension_index], indexers.set, jit_flags)
+
+
+def boundary_conditions(edges: Edges) -> tuple[Any, Any]:
+    """Give PyMPDATA's conditions along x and along y for these edges."""
+    if isinstance(edges, StraightEdges):
+        return LinearInExp(edges.x_range), Linear(INNER)
+    if edges is Boundary.LINEAR:
+        return ZeroGradient(OUTER), Linear(INNER)
+    return Extrapolated(OUTER), Extrapolated(INNER)
+
+
 # PyMPDATA recompiles for each new function object, so equal requests must share one.
 @lru_cache
 def _halo_filler(slope_share: float, read: Any, write: Any, paired: bool, jit_flags: Any) -> Any:
@@ -63,6 +94,18 @@ def _halo_filler(slope_share: float, read: Any, write: Any, paired: bool, jit_fl
         return complex(continued(near.real, far.real), continued(near.imag, far.imag))
 
     return make_fill_halos_loop(jit_flags, write, two_fields if paired else one_field)
+
+
+@lru_cache
+def _exp_filler(x_range: float, read: Any, write: Any, jit_flags: Any) -> Any:
+    # Δx comes from the count of rows, so that one compilation serves grids of all sizes.
+    @numba.njit(**jit_flags)
+    def continued(place: Any, rows: int, inward: int) -> float:
+        near, far = read(*place, inward), read(*place, 2 * inward)
+        growth = math.exp(-inward * x_range / (rows - 1))
+        return max(near + growth * (near - far), LOWEST_EXTRAPOLATION)
+
+    return make_fill_halos_loop(jit_flags, write, continued)
 
 
 @lru_cache

@@ -8,16 +8,15 @@ import numba
 import numpy as np
 from numba.experimental import jitclass
 from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
-from PyMPDATA.boundary_conditions import Extrapolated
 from PyMPDATA.impl.enumerations import INNER, MID3D, OUTER
 from PyMPDATA.impl.meta import META_HALO_VALID
 
 from asian_mpdata._types import Floats, Integers
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary, Edges
 from asian_mpdata.transport.floors import apply_floor
 from asian_mpdata.transport.flow import Engine, Engine3D, Floor, FloorArrays, Flow, Sweep
 from asian_mpdata.transport.own_scheme import shifted
-from asian_mpdata.transport.pympdata_edges import Linear, ZeroGradient
+from asian_mpdata.transport.pympdata_edges import Linear, ZeroGradient, boundary_conditions
 
 # ── PyMPDATA hooks that play a `Flow` inside one call of `Solver.advance`, which costs 7 ms.
 
@@ -114,17 +113,14 @@ _compiled: set[Hashable] = set()
 
 def announce(scheme: Hashable) -> None:
     """Say once for each scheme why it starts so slowly."""
-    if scheme not in _compiled:
+    if scheme not in _compiled and not numba.config.DISABLE_JIT:
         _compiled.add(scheme)
         logging.getLogger("asian_mpdata").warning(_COMPILE_NOTICE)
 
 
-def still_solver(field: Floats, options: Options, boundary: Boundary) -> Solver:
+def still_solver(field: Floats, options: Options, edges: Edges) -> Solver:
     """A solver with no flow yet, for an engine that sets the flow at each step."""
-    if boundary is Boundary.EXTRAPOLATED:
-        conditions = (Extrapolated(OUTER), Extrapolated(INNER))
-    else:
-        conditions = (ZeroGradient(OUTER), Linear(INNER))
+    conditions = boundary_conditions(edges)
     nx, ny = field.shape
     still = (np.zeros((nx + 1, ny), options.dtype), np.zeros((nx, ny + 1), options.dtype))
     return Solver(
@@ -138,9 +134,9 @@ def still_solver(field: Floats, options: Options, boundary: Boundary) -> Solver:
 class PyMPDATAEngine(Engine):
     """The engine that defines the scheme. It drives one of PyMPDATA's own `Solver`s."""
 
-    def __init__(self, solver: Solver, options: Options, boundary: Boundary) -> None:
+    def __init__(self, solver: Solver, options: Options, edges: Edges) -> None:
         self.solver = solver
-        self._scheme = (options, boundary)
+        self._scheme = (options, edges)
         self._halo = options.n_halo
 
     @property
@@ -164,8 +160,8 @@ class PyMPDATAEngine(Engine):
     def _advance(self, flow: Flow, repeats: int) -> None:
         announce(self._scheme)
         self._set_advector(flow.courant_x_by_step[0], flow.courant_y[0][:, np.newaxis])
-        # Hooks compile anew, so each kind of boundary keeps to the one path that it mostly needs.
-        if flow.steady and self._scheme[1] is Boundary.EXTRAPOLATED:
+        # Hooks compile anew, so the pricer's edges keep to the one path that they mostly need.
+        if flow.steady and self._scheme[1] is not Boundary.LINEAR:
             self.solver.advance(repeats, mu_coeff=(float(flow.diffusion[0]), 0.0))
             return
         # An array in place of the usual tuple lets the hook change the diffusion between steps.
