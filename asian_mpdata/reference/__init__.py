@@ -6,6 +6,14 @@ contract that it does not cover.
 
 from asian_mpdata.reference.closed_forms import black_scholes, geometric, turnbull_wakeman
 from asian_mpdata.reference.convolution import exact
+from asian_mpdata.reference.forward_shooting import forward_shooting_grid
 from asian_mpdata.reference.sampling import monte_carlo
 
-__all__ = ["black_scholes", "exact", "geometric", "monte_carlo", "turnbull_wakeman"]
+__all__ = [
+    "black_scholes",
+    "exact",
+    "forward_shooting_grid",
+    "geometric",
+    "monte_carlo",
+    "turnbull_wakeman",
+]
