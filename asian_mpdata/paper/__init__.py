@@ -4,12 +4,14 @@ Read the modules in this order:
 
 - `solver` sets up PyMPDATA's `Options`, `Stepper` and `Solver`.
 - `settings` and `simulation` turn an option into a field and a flow, and step them.
-- `hooks` checks the payoffs, flows and schemes that you bring yourself.
+- `states` and `means` say what the second coordinate stands for.
+- `choices` and `hooks` check the options, payoffs, flows and schemes that you bring yourself.
 - `published`, `results`, `figures` and `tables` make the paper's figures and its table.
 - `convergence` is the test case for advection schemes.
 """
 
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.paper.simulation import Simulation
+from asian_mpdata.transport.third_order import ThirdOrder
 
-__all__ = ["Settings", "Simulation"]
+__all__ = ["Settings", "Simulation", "ThirdOrder"]

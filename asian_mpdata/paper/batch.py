@@ -10,7 +10,7 @@ from PyMPDATA import Options
 from tqdm import tqdm
 
 from asian_mpdata._stopping import tied_to_this_process
-from asian_mpdata.paper.hooks import check_options
+from asian_mpdata.paper.choices import check_options
 from asian_mpdata.transport.own_scheme import StepFunction
 from asian_mpdata.transport.pympdata_engine import announce
 

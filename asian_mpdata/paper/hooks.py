@@ -5,14 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from PyMPDATA import Options
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
-from asian_mpdata.transport import ENGINES, own_scheme
-from asian_mpdata.transport.engines import check_scheme
-from asian_mpdata.transport.own_scheme import StepFunction
+from asian_mpdata.paper.states import State
+from asian_mpdata.transport import own_scheme
 
 #: A function `payoff(spots, sums)` of a column and a row, which returns the undiscounted payoff.
 Payoff = Callable[[Floats, Floats], Any]
@@ -35,33 +33,27 @@ def check_function(name: str, function: Any, *arguments: str) -> None:
         raise check.refusal(name, function, f"cannot be called as {call}; give that") from None
 
 
-def check_options(engine: str, options: Options | StepFunction) -> None:
-    """Refuse anything but a step function, or `Options` that the engine can run."""
-    if callable(options):
-        check.choice("engine", engine, ENGINES)
-        check_function("options", options, "field", "courant_x", "courant_y")
-    else:
-        check_scheme(engine, options)
+def paid(payoff: Payoff, spots: Floats, averages: Floats) -> Floats:
+    """Call a payoff on a column of spots and a row of averages, and check what it returns."""
+    returned = payoff(spots[:, np.newaxis].copy(), averages[np.newaxis, :].copy())
+    # A flat array is a row by NumPy's rules, but on a square grid it may be meant as a column.
+    is_row = averages.size != spots.size or averages.size == 1
+    if is_row and np.ndim(returned) == 1 and len(returned) == averages.size:
+        returned = [returned]
+    what = f"What payoff returned, for averages from {averages[0]:.3g} up,"
+    return check.array(what, returned, (spots.size, averages.size), broadcasts=True)
 
 
-def cell_averages(payoff: Payoff, spots: Floats, sums: Floats) -> Floats:
+def cell_averages(payoff: Payoff, spots: Floats, state: State) -> Floats:
     """The payoff's mean over each cell's width in y, by adaptive quadrature."""
     from scipy.integrate import quad_vec
 
-    shape, dy = (spots.size, sums.size), sums[1] - sums[0]
-
-    def paid(offset: float) -> Floats:
-        column, row = spots[:, np.newaxis].copy(), sums[np.newaxis, :] + offset * dy
-        what = f"What payoff returned, for running sums from {row[0, 0]:.3g} up,"
-        returned = payoff(column, row)
-        # A flat array is a row by NumPy's rules, but on a square grid it may be meant as a column.
-        if np.ndim(returned) == 1 and len(returned) == sums.size != spots.size:
-            returned = [returned]
-        return check.array(what, returned, shape, broadcasts=True)
+    def at(offset: float) -> Floats:
+        return paid(payoff, spots, state.mean.price_of(state.centres + offset * state.dy))
 
     cuts = np.linspace(-0.5, 0.5, _FIRST_PIECES + 1)[1:-1]
     means, _ = quad_vec(
-        paid, -0.5, 0.5, epsrel=1e-12, norm="max", points=cuts, limit=_MOST_PIECES, cache_size=1e8
+        at, -0.5, 0.5, epsrel=1e-12, norm="max", points=cuts, limit=_MOST_PIECES, cache_size=1e8
     )
     refuse_negative("The payoff", means)
     return np.maximum(means, 0)
@@ -98,22 +90,23 @@ def checked_courant(returned: Any, shape: tuple[int, ...]) -> own_scheme.Courant
 def check_stable(
     courant: own_scheme.CourantField,
     time: float,
-    papers: Callable[[], own_scheme.CourantField | None],
+    most: float,
+    papers: own_scheme.CourantField | None,
 ) -> None:
-    """Refuse a Courant field that takes more out of any cell than the cell holds.
+    """Refuse a Courant field that takes out of any cell more than `most` times what it holds.
 
     Beside a negative cell, the pseudo-velocity of the paper's own field has no bound. A run with
-    no hook takes such a step, so a field that is no worse than the one `papers` gives may too.
+    no hook takes such a step, so a field that is no worse than `papers` may too.
     """
-    loads, limit = own_scheme.loads(*courant), np.ones(1)
-    if loads.max() > 1 and (own := papers()) is not None:
-        limit = np.maximum(own_scheme.loads(*own), 1)
+    loads, limit = own_scheme.loads(*courant), np.full(1, most)
+    if loads.max() > most and papers is not None:
+        limit = np.maximum(own_scheme.loads(*papers), most)
     if (excess := loads - limit * (1 + _ROUNDING)).max() > 0:
         cell = tuple(map(int, np.unravel_index(excess.argmax(), excess.shape)))
         raise InputError(
             f"advector returned an unstable flow at the time {time:.4g}: the Courant numbers of "
-            f"the cell {cell} come to {loads[cell]:.3g}, and the limit is 1; give a larger nt, "
-            "or a slower flow."
+            f"the cell {cell} come to {loads[cell]:.3g}, and the limit is {most:g}; give a "
+            "larger nt, or a slower flow."
         )
 
 

@@ -1,22 +1,32 @@
 """The paper's transport problem on the paper's grid. `solver.py` sets PyMPDATA up for it."""
 
+# This keeps the names of types short in `help(Simulation)`.
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from PyMPDATA import Options
+from PyMPDATA import Options, Solver
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
 from asian_mpdata.errors import AccuracyError, InputError
-from asian_mpdata.paper import hooks
+from asian_mpdata.paper import choices, hooks
+from asian_mpdata.paper.choices import Scheme
+from asian_mpdata.paper.domain import check_wide_enough
+from asian_mpdata.paper.flows import Flows
+from asian_mpdata.paper.hooks import Payoff
+from asian_mpdata.paper.payoffs import Payoffs
+from asian_mpdata.paper.reading import Surface, point_values
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.paper.solver import make_solver
-from asian_mpdata.transport import Boundary, Engine, Flow, make_engine, own_scheme
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Edges, StraightEdges
-from asian_mpdata.transport.own_scheme import StepFunction
-from asian_mpdata.transport.pympdata_edges import boundary_conditions
+from asian_mpdata.paper.states import ChangingState, State
+from asian_mpdata.transport import Engine, make_engine
+from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
+from asian_mpdata.transport.own_scheme import CourantField, pseudo_velocity
+from asian_mpdata.transport.pympdata_edges import Conditions, boundary_conditions
 from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine
 
 # Bounds one call of an engine, for prompt Ctrl-C.
@@ -34,21 +44,30 @@ class Simulation:
 
     Ψ is the value discounted to t = 0, x is ln S, and y is the running sum ∫S dt / T.
 
+    The defaults give the paper's numbers. With another state, a geometric mean, American exercise
+    or `ThirdOrder`, the defaults of `spacing` and `boundary` are "true" and "linear".
+
     Args:
         settings: The contract, the market and the range of S.
-        options: PyMPDATA's `Options`, with `non_zero_mu_coeff=True`. It may also be a scheme of
-            your own: a function `step(field, courant_x, courant_y)` that returns the next field.
+        options: PyMPDATA's `Options`, with `non_zero_mu_coeff=True`, or `ThirdOrder()`. It may also
+            be a scheme of your own: a function `step(field, courant_x, courant_y)` that returns
+            the next field.
         nx: The number of cells in x. Their centres run from one end of the range to the other.
         ny: The number of cells in y, which are laid in the same way.
         nt: The number of steps from expiry to today.
-        engine: "pympdata" or "fused". A scheme of your own uses neither.
+        state: What y is. "sum" is the paper's running sum. "shifted" counts the part that is still
+            to come at the strike, and is far more accurate. "average" is the average so far, and
+            is the default with American exercise. It may also be a class of your own.
+        engine: "pympdata" or "fused". `ThirdOrder` and a scheme of your own use neither.
         spacing: "paper" takes Δx as the range over `nx`, which adds a first-order error but
             gives the published numbers. "true" takes the distance between the cells' centres.
-        boundary: "extrapolated" is the paper's, and can blow up. "linear" continues the field
-            in a straight line in S and in y.
+        boundary: "extrapolated" is the paper's, and can blow up. "linear" continues the field in
+            a straight line in S and in y. On PyMPDATA, it may also be a pair of that library's
+            boundary conditions, along x and along y.
+        n_threads: The number of threads on which PyMPDATA takes a step.
         split: Whether each step is taken along x and then along y, and not along both at once.
         payoff: A function `payoff(spots, sums)` in place of the settings' call or put. It gets a
-            column of spots and a row of running sums, and returns the undiscounted payoff.
+            column of spots and a row of averages, and returns the undiscounted payoff.
         advector: A function `advector(simulation)` that is called before each step. It returns
             that step's whole Courant field, pseudo-velocity included, in the form of `courant`.
         after_step: A function `after_step(simulation)` that is called after each step. It may
@@ -56,7 +75,7 @@ class Simulation:
 
     Attributes:
         spots: The price S at the centre of each row of the field.
-        running_sums: The running sum y at the centre of each column.
+        running_sums: The y at the centre of each column. With a geometric mean, it is a logarithm.
         steps_left: The number of steps still to take.
 
     Raises:
@@ -66,74 +85,56 @@ class Simulation:
     def __init__(
         self,
         settings: Settings,
-        options: Options | StepFunction,
+        options: Scheme,
         nx: int,
         ny: int,
         nt: int,
         *,
+        state: str | type[State] | None = None,
         engine: str = "pympdata",
-        spacing: str = "paper",
-        boundary: str = "extrapolated",
+        spacing: str | None = None,
+        boundary: str | Conditions | None = None,
+        n_threads: int = 1,
         split: bool = False,
-        payoff: hooks.Payoff | None = None,
-        advector: Callable[["Simulation"], Any] | None = None,
-        after_step: Callable[["Simulation"], Any] | None = None,
+        payoff: Payoff | None = None,
+        advector: Callable[[Simulation], Any] | None = None,
+        after_step: Callable[[Simulation], Any] | None = None,
     ) -> None:
         check.instance("settings", settings, Settings)
-        hooks.check_options(engine, options)
+        choices.check_options(engine, options)
         hooks.check_function("payoff", payoff, "spots", "sums")
         hooks.check_function("advector", advector, "simulation")
         hooks.check_function("after_step", after_step, "simulation")
-        self.spacing = check.choice("spacing", spacing, ("paper", "true"))
-        self.boundary = check.choice("boundary", boundary, [each.value for each in Boundary])
-        straight = StraightEdges(math.log(settings.s_max / settings.s_min))
-        self._edges: Edges = straight if boundary == "linear" else Boundary.EXTRAPOLATED
-        check.instance("split", split, bool)
-        nx, ny = check.count("nx", nx, least=3), check.count("ny", ny, least=3)
         self.settings, self.options = settings, options
-        self._split, self._advector, self._after_step = split, advector, after_step
-        self._is_running = False
-        self.nt = self.steps_left = check.count("nt", nt, least=1)
+        self._advector, self._after_step = advector, after_step
+
+        method = self._method = choices.Method.of(
+            settings, options, state, spacing, boundary, split
+        )
+        self.state, self.spacing, self.boundary = method.state, method.spacing, method.boundary
+        nx = check.count("nx", nx, least=method.fewest_cells)
+        ny = check.count("ny", ny, least=method.fewest_cells)
+        self.nt = check.count("nt", nt, least=1)
+
+        self._state = method.state_class(settings, ny)
         self.spots = np.geomspace(settings.s_min, settings.s_max, nx)
-        self.running_sums = np.linspace(0, settings.s_max, ny)
-        self.flow = self._flow(self.nt)
+        self.running_sums = self._state.centres
+        self._flows = Flows(self._state, self.spots, self.nt, method)
+        self.flow = self._flows.steady
         if advector is None:  # Another flow may be stable with fewer steps.
-            self._check_steps()
-        field = self._terminal_field(payoff)
+            self._flows.check_steps()
+        self._left_out = self._state.steps_left_out(self.nt)
+        self.steps_left = self.nt - self._left_out
+
+        self._payoffs = Payoffs(self._state, self.spots, payoff)
+        field = self._payoffs.at_expiry()
         self._most_worth = settings.s_max * math.exp(abs(settings.rate) * settings.expiry)
         if payoff is not None:
             self._most_worth = _ROOM_FOR_GROWTH * max(field.max(), _NEXT_TO_NOTHING)
-        self._engine = self._make_engine(engine, self._off_zero(field))
-
-    def _flow(self, nt: int) -> Flow:
-        """The steady part of the flow, and the diffusion number. Time runs backwards."""
-        s = self.settings
-        dt = -s.expiry / nt
-        dx = math.log(s.s_max / s.s_min) / (self.spots.size - (self.spacing == "true"))
-        return Flow.single_step(
-            courant_x=(s.rate - s.vol**2 / 2) * dt / dx,
-            courant_y=self.spots / s.expiry * dt / self.running_sums[1],
-            diffusion=s.vol**2 * abs(dt) / (2 * dx**2),
-        )
-
-    def _check_steps(self) -> None:
-        if self.flow.load > 1:
-            stable = math.ceil(self._flow(1).load * (1 + 1e-12))
-            raise InputError(
-                f"nt={self.nt} is unstable on {self.spots.size} by {self.running_sums.size} "
-                f"cells; give nt={stable} or more."
-            )
-
-    def _terminal_field(self, payoff: hooks.Payoff | None) -> Floats:
-        """The discounted payoff, averaged over each cell in y."""
-        s, dy = self.settings, self.running_sums[1]
-        discount = math.exp(-s.rate * s.expiry)
-        if payoff is not None:
-            return discount * hooks.cell_averages(payoff, self.spots, self.running_sums)
-        sign = 1 if s.kind == "call" else -1
-        edges = np.append(self.running_sums - dy / 2, s.s_max + dy / 2)
-        antiderivative = sign * np.maximum(sign * (edges - s.strike), 0) ** 2 / 2
-        return np.tile(discount * np.diff(antiderivative) / dy + 0.0, (self.spots.size, 1))
+        self._engine = self._make_engine(engine, self._off_zero(field), n_threads)
+        self._is_the_settings_option = payoff is None and advector is None and after_step is None
+        self._is_running = False
+        self._surface: Surface | None = None
 
     def _off_zero(self, field: Floats) -> Floats:
         """Lift the cells that are zero, if MPDATA's third-order terms would divide by them."""
@@ -141,12 +142,14 @@ class Simulation:
             return np.where(np.abs(field) < LOWEST_EXTRAPOLATION, LOWEST_EXTRAPOLATION, field)
         return field
 
-    def _make_engine(self, engine: str, field: Floats) -> Engine:
-        options, boundary = self.options, self._edges
-        if engine == "pympdata" and isinstance(options, Options):
-            solver = make_solver(field, self.flow, options, boundary_conditions(boundary))
-            return PyMPDATAEngine(solver, options, boundary)
-        return make_engine(engine, field, options, boundary)
+    def _make_engine(self, engine: str, field: Floats, n_threads: int) -> Engine:
+        options, on_pympdata = self.options, choices.runs_on_pympdata(engine, self.options)
+        edges = choices.edges(self._state, self.boundary, on_pympdata)
+        n_threads = choices.threads(n_threads, on_pympdata)
+        if on_pympdata or isinstance(edges, tuple):
+            solver = make_solver(field, self.flow, options, boundary_conditions(edges), n_threads)
+            return PyMPDATAEngine(solver, options, edges, n_threads)
+        return make_engine(engine, field, options, edges)
 
     @property
     def field(self) -> Floats:
@@ -159,36 +162,42 @@ class Simulation:
         new = check.array("The new field", field, old.shape)
         if not hooks.is_negative(old):  # Some schemes make negative cells themselves.
             hooks.refuse_negative("The new field", new)
-        self._most_worth += max((new - old).max(), 0)
+        added = max((new - old).max(), 0)
+        self._most_worth = max(self._most_worth + added, _ROOM_FOR_GROWTH * added)
         self._engine.set_field(self._off_zero(new))
+        self._is_the_settings_option, self._surface = False, None
 
     @property
     def time(self) -> float:
-        """The years from today at which the field stands. It starts at expiry and ends at 0."""
-        return self.settings.expiry * (self.steps_left / self.nt)
+        """The years from today at which the field stands. It starts at expiry and ends at 0.
+
+        With the actual average as the state, it ends a little before.
+        """
+        return self.settings.expiry * ((self.steps_left + self._left_out) / self.nt)
 
     @property
-    def courant(self) -> own_scheme.CourantField:
-        """The paper's Courant field for the present Ψ, pseudo-velocity included.
+    def courant(self) -> CourantField:
+        """The Courant field of the next step for the present Ψ, pseudo-velocity included.
 
         It is a pair of new arrays. The first is nx + 1 by ny, for the faces between rows. The
         second is nx by ny + 1, for the faces between columns.
         """
-        self._check_steps()
-        return own_scheme.courant_field(self._engine.field, self.flow, 0, self._edges)
+        self._flows.check_steps()
+        along_x = self._flows.along_x + pseudo_velocity(self._engine, self._flows.diffusion)
+        return along_x, self._flows.along_y(self.time)
 
     @property
-    def solver(self) -> Any:
+    def solver(self) -> Solver:
         """PyMPDATA's `Solver`. Its advector is written anew whenever `run` takes a step."""
         if not isinstance(self._engine, PyMPDATAEngine):
             raise AttributeError(
-                "The fused engine and a scheme of your own have no solver; "
+                "The fused engine, ThirdOrder and a scheme of your own have no solver; "
                 "use engine='pympdata', with PyMPDATA's Options."
             )
         return self._engine.solver
 
     def run(self, n: int | None = None) -> None:
-        """Take `n` steps, or all that are left to t = 0.
+        """Take `n` steps, or all that are left.
 
         Raises:
             InputError: If fewer than `n` steps are left, or a hook returns what cannot be used.
@@ -198,9 +207,10 @@ class Simulation:
         if self._is_running:
             raise InputError("A hook called run(), which is already running; leave that call out.")
         if n > self.steps_left:
-            raise check.refusal("n", n, f"would step past t = 0; give {self.steps_left} or fewer")
+            raise check.refusal("n", n, f"is more than is left; give {self.steps_left} or fewer")
         stride = _CELL_STEPS_PER_CALL // self._engine.field.size + 1
-        if self._advector is not None or self._after_step is not None or callable(self.options):
+        acts_between_steps = self._after_step is not None or self.settings.exercise == "american"
+        if acts_between_steps or not self._is_steady or callable(self.options):
             stride = 1
         self._is_running = True
         try:
@@ -209,30 +219,53 @@ class Simulation:
         finally:
             self._is_running = False
 
-    def _take(self, steps: int) -> None:
-        if self._advector is None:
-            self._engine.advance(self.flow.split() if self._split else self.flow, steps)
-        else:
-            self._step_in(hooks.checked_courant(self._advector(self), self._engine.field.shape))
-        self.steps_left -= steps
-        if self._after_step is not None:
-            hooks.check_nothing_lost(self._after_step(self), self._engine.field)
+    @property
+    def _is_steady(self) -> bool:
+        return self._advector is None and not isinstance(self._state, ChangingState)
 
-    def _step_in(self, courant: own_scheme.CourantField) -> None:
-        hooks.check_stable(
-            courant, self.time, lambda: self.courant if self.flow.load <= 1 else None
-        )
-        along_x, along_y = courant
-        if self._split:
-            self._engine.step(along_x, np.zeros_like(along_y))
-            along_x = np.zeros_like(along_x)
-        self._engine.step(along_x, along_y)
+    def _take(self, steps: int) -> None:
+        engine = self._engine
+        if self._is_steady:
+            engine.advance(self.flow.split() if self._method.split else self.flow, steps)
+        else:
+            self._step_in(*self._next_flow())
+        self.steps_left -= steps
+        if self.settings.exercise == "american":
+            engine.set_field(np.maximum(engine.field, self._payoffs.on_exercise(self.time)))
+        if self._after_step is not None:
+            hooks.check_nothing_lost(self._after_step(self), engine.field)
+
+    def _next_flow(self) -> tuple[Floats, Floats, float]:
+        """Give the next Courant field, and the diffusion number that the engine is to add."""
+        flows = self._flows
+        if self._advector is None:
+            return flows.along_x, flows.along_y(self.time), flows.diffusion
+        along_x, along_y = hooks.checked_courant(self._advector(self), self._engine.field.shape)
+        own = self.courant if flows.has_enough_steps else None
+        hooks.check_stable((along_x, along_y), self.time, self._method.max_courant, own)
+        # `ThirdOrder` takes a better pseudo-velocity than `courant` can show, unless it is changed.
+        if self._method.is_lifted and own and np.array_equal(along_x, own[0]):
+            return flows.along_x, along_y, flows.diffusion
+        return along_x, along_y, 0
+
+    def _step_in(self, along_x: Floats, along_y: Floats, diffusion: float) -> None:
+        engine = self._engine
+        if self._method.split:
+            engine.step(along_x, np.zeros_like(along_y), diffusion)
+            along_x, diffusion = np.zeros_like(along_x), 0
+        engine.step(along_x, along_y, diffusion)
+        if isinstance(self._state, ChangingState):
+            engine.set_field(engine.field / engine.after_step_of_ones(along_y))
 
     def price(self, spot: float) -> float:
-        """The value today at this `spot`: the column y = 0, linear in S between the rows.
+        """Give the value today at this `spot`.
+
+        As in the paper, it is the column y = 0, linear in S between the rows. What goes beyond the
+        paper is read by a cubic spline.
 
         Raises:
-            InputError: If steps are left, or the spot is off the grid.
+            InputError: If steps are left, the spot is off the grid, or linear edges are so near
+                that they would spoil the price.
             AccuracyError: If the scheme has blown up.
         """
         s, spot = self.settings, check.number("spot", spot)
@@ -240,13 +273,39 @@ class Simulation:
             raise check.refusal("spot", spot, f"is off the grid; give {s.s_min:g} to {s.s_max:g}")
         if self.steps_left:
             raise InputError(f"{self.steps_left} steps are left before t = 0; call run() first.")
-        # Only this column is checked: in Table 1 itself, `Extrapolated` blows up far from it.
-        prices = self._engine.field[:, 0]
-        if (largest := np.abs(prices).max()) > self._most_worth:
-            remedy = "use boundary='linear' and nonoscillatory=True"
-            raise AccuracyError(
-                f"The field has grown to {largest:.3g}, more than the option can be worth, so "
-                "this scheme is unstable here; "
-                f"{'check your scheme at the edges' if callable(self.options) else remedy}."
-            )
-        return float(np.interp(spot, self.spots, prices))
+        if self.boundary == "linear" and self._is_the_settings_option:
+            check_wide_enough(s, spot)
+        if self._surface is None:
+            self._check_bounded()
+        if self._method.is_the_papers:
+            return float(np.interp(spot, self.spots, self._engine.field[:, 0]))
+        return self._price_by_spline(spot)
+
+    def _price_by_spline(self, spot: float) -> float:
+        if self._surface is None:
+            field = self._engine.field
+            field = point_values(field) if self._method.is_lifted else field
+            self._surface = Surface(self.spots, self.running_sums, field)
+        held = float(np.asarray(self._state.today(self._surface, spot, self.time)).item())
+        if self.settings.exercise == "american" and self._left_out:
+            return max(held, self._payoffs.on_exercise_today(spot))
+        return max(held, 0.0)
+
+    def _check_bounded(self) -> None:
+        field, most = self._engine.field, self._most_worth
+        if self._method.is_the_papers and self.boundary != "linear":
+            # In Table 1 itself, `Extrapolated` blows up far from the column of prices.
+            field = field[:, 0]
+        else:  # A running sum that is already high can end at twice the highest price.
+            most = 2 * most + abs(self.settings.strike)
+        if (largest := np.abs(field).max()) <= most:
+            return
+        remedy = "use boundary='linear' and nonoscillatory=True"
+        if callable(self.options):
+            remedy = "check your scheme at the edges"
+        if self.nt < self._flows.safe_steps:
+            remedy = f"give nt={self._flows.safe_steps} or more, and {remedy}"
+        raise AccuracyError(
+            f"The field has grown to {largest:.3g}, more than the option can be worth, so this "
+            f"scheme is unstable here; {remedy}."
+        )

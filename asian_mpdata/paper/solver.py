@@ -9,13 +9,12 @@ PyMPDATA then adds the pseudo-velocity, which stands for the diffusion, to the a
 step. `Simulation.courant` shows that sum.
 """
 
-from typing import Any
-
 import numpy as np
 from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
 
 from asian_mpdata._types import Floats
 from asian_mpdata.transport import Flow
+from asian_mpdata.transport.pympdata_edges import Conditions
 
 #: The paper's three schemes. One iteration of MPDATA is UPWIND.
 SCHEMES = {
@@ -26,7 +25,7 @@ SCHEMES = {
 
 
 def make_solver(
-    payoff: Floats, flow: Flow, options: Options, conditions: tuple[Any, Any]
+    payoff: Floats, flow: Flow, options: Options, conditions: Conditions, n_threads: int = 1
 ) -> Solver:
     """A solver whose advectee is the discounted payoff, and whose advector is the steady flow."""
     nx, ny = payoff.shape
@@ -39,5 +38,5 @@ def make_solver(
     advector = VectorField((courant_x, courant_y), **edges)
 
     # A stepper that is told no grid compiles once for grids of all sizes.
-    stepper = Stepper(options=options, n_dims=2, n_threads=1)
+    stepper = Stepper(options=options, n_dims=2, n_threads=n_threads)
     return Solver(stepper=stepper, advectee=advectee, advector=advector)

@@ -14,6 +14,8 @@ from asian_mpdata.transport.own_scheme import OwnSchemeEngine, StepFunction
 if TYPE_CHECKING:
     from PyMPDATA import Options
 
+    from asian_mpdata.transport.third_order import ThirdOrder
+
 ENGINES = ("pympdata", "fused")
 
 
@@ -50,9 +52,9 @@ _PYMPDATA_ONLY = {
 
 
 def make_engine(
-    engine: str, field: Floats, options: "Options | StepFunction", edges: Edges
+    engine: str, field: Floats, options: "Options | ThirdOrder | StepFunction", edges: Edges
 ) -> Engine:
-    """An engine holding a copy of `field`, for a function or options that passed `check_scheme`.
+    """An engine holding a copy of `field`, for a scheme that has been checked.
 
     Numba is loaded here, and no sooner.
     """
@@ -60,6 +62,10 @@ def make_engine(
         raise InputError(f"field has shape {field.shape}; give at least 3 by 3 cells.")
     if callable(options):
         return OwnSchemeEngine(field, options, edges)
+    from asian_mpdata.transport.third_order import ThirdOrder, ThirdOrderEngine
+
+    if isinstance(options, ThirdOrder):
+        return ThirdOrderEngine(field, options, edges)
     if engine == "fused":
         from asian_mpdata.transport.fused import FusedEngine
 

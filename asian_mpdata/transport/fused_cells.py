@@ -4,7 +4,14 @@ import numpy as np
 
 from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats
-from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, HaloRule
+from asian_mpdata.transport.edges import (
+    FLAT,
+    LEVEL,
+    LOWEST_EXTRAPOLATION,
+    STRAIGHT,
+    Growth,
+    HaloRule,
+)
 
 # ── Pieces that the general kernel and its short cut share.
 #
@@ -83,28 +90,32 @@ def limited(courant: float, room_up: Floats, room_down: Floats, left: Index, rig
 
 # ── Halo cells, which continue a field past its edges as PyMPDATA's boundary conditions do.
 
-# Below this, PyMPDATA's `Extrapolated` takes a difference for zero.
-_FLAT = 1e-10
-
 
 @jit
 def _ratio(edge: float, inner: float, innermost: float) -> float:
     before = inner - innermost
-    return (edge - inner) / before if abs(before) > _FLAT else 0.0
+    return (edge - inner) / before if abs(before) > FLAT else 0.0
 
 
 @jit
-def _extrapolated(edge: float, inner: float, innermost: float) -> float:
+def extrapolated(edge: float, inner: float, innermost: float) -> float:
     """Successive differences keep their ratio, and the result is not negative."""
     return larger(edge + (edge - inner) * _ratio(edge, inner, innermost), 0.0)
 
 
 @jit
-def second_halo(line: Floats, halo: int, inward: int, linear: bool, growth: float) -> float:
+def growth_within(bounds: Growth, edge: float, inner: float, innermost: float) -> float:
+    """Give the ratio of successive differences, held within these bounds."""
+    least, most = bounds
+    return least if least == most else smaller(larger(_ratio(edge, inner, innermost), least), most)
+
+
+@jit
+def second_halo(line: Floats, halo: int, inward: int, linear: bool, growth: Growth) -> float:
     """The cell beyond the first halo, which is at this index."""
     first, edge, inner = line[halo], line[halo + inward], line[halo + 2 * inward]
     if linear:
-        return on_line(first, edge, growth)
+        return on_line(first, edge, growth_within(growth, first, edge, inner))
     return larger(first + (first - edge) * _ratio(edge, inner, line[halo + 3 * inward]), 0.0)
 
 
@@ -112,28 +123,30 @@ def second_halo(line: Floats, halo: int, inward: int, linear: bool, growth: floa
 def fill_scalar(cells: Floats, rule: HaloRule) -> None:
     """Along x first, then along y, which also gives the corners."""
     nx, ny = cells.shape[0] - 2, cells.shape[1] - 2
-    linear, down, up = rule
+    linear, down, up, left, right = rule
     for halo, edge, inward, growth in ((0, 1, 1, down), (nx + 1, nx, -1, up)):
         out, near = cells[halo], cells[edge]
         inner, innermost = cells[edge + inward], cells[edge + 2 * inward]
         for j in range(ny + 2):
             if linear:
-                out[j] = on_line(near[j], inner[j], growth)
+                out[j] = on_line(
+                    near[j], inner[j], growth_within(growth, near[j], inner[j], innermost[j])
+                )
             else:
-                out[j] = _extrapolated(near[j], inner[j], innermost[j])
+                out[j] = extrapolated(near[j], inner[j], innermost[j])
     for i in range(nx + 2):
         if linear:
-            cells[i, 0] = on_line(cells[i, 1], cells[i, 2], 1)
-            cells[i, ny + 1] = on_line(cells[i, ny], cells[i, ny - 1], 1)
+            cells[i, 0] = on_line(cells[i, 1], cells[i, 2], left[0])
+            cells[i, ny + 1] = on_line(cells[i, ny], cells[i, ny - 1], right[0])
         else:
-            cells[i, 0] = _extrapolated(cells[i, 1], cells[i, 2], cells[i, 3])
-            cells[i, ny + 1] = _extrapolated(cells[i, ny], cells[i, ny - 1], cells[i, ny - 2])
+            cells[i, 0] = extrapolated(cells[i, 1], cells[i, 2], cells[i, 3])
+            cells[i, ny + 1] = extrapolated(cells[i, ny], cells[i, ny - 1], cells[i, ny - 2])
 
 
 @jit
 def for_limiter(rule: HaloRule) -> HaloRule:
     """Give the rule for the limiter's shares, which stay flat past straight edges in x."""
-    return rule[0], 0.0, 0.0
+    return rule[0], LEVEL, LEVEL, STRAIGHT, STRAIGHT
 
 
 @jit

@@ -62,7 +62,7 @@ def add_third_order(
 ) -> None:
     """All are by row and column, with the halo and the spare row."""
     nx, ny = psi.shape[0] - 3, psi.shape[1] - 2
-    linear, down, up = rule
+    linear, down, up, before, after = rule
     under, over, wide = np.empty(ny + 2), np.empty(ny + 2), np.empty(ny + 4)
     for j in range(ny + 2):
         under[j] = second_halo(psi[:, j], 0, 1, linear, down)
@@ -77,8 +77,8 @@ def add_third_order(
             ax[i, j + 1] += _terms(cx[i, j + 1], across, line, corners, gauge)
     for i in range(1, nx + 1):
         wide[0], wide[-1] = (
-            second_halo(psi[i], 0, 1, linear, 1.0),
-            second_halo(psi[i], ny + 1, -1, linear, 1.0),
+            second_halo(psi[i], 0, 1, linear, before),
+            second_halo(psi[i], ny + 1, -1, linear, after),
         )
         for j in range(ny + 2):
             wide[j + 1] = psi[i, j]
@@ -125,7 +125,7 @@ def _flux(left: float, right: float, courant: float, gauge: bool) -> float:
 
 
 @jit
-def _donor_cell(psi: Floats, width: int, cx: Floats, cy: Floats, gauge: bool, out: Floats) -> None:
+def donor_cell(psi: Floats, width: int, cx: Floats, cy: Floats, gauge: bool, out: Floats) -> None:
     row = np.uint64(width)
     for k in _cells(psi, width, 0):
         here = psi[k]
@@ -184,7 +184,7 @@ def _antidiffuse(
 
 
 @jit
-def _headroom(
+def headroom(
     start: Floats,
     psi: Floats,
     width: int,
@@ -211,7 +211,7 @@ def _headroom(
 
 
 @jit
-def _limit(width: int, room_up: Floats, room_down: Floats, ax: Floats, ay: Floats) -> None:
+def limit(width: int, room_up: Floats, room_down: Floats, ax: Floats, ay: Floats) -> None:
     row = np.uint64(width)
     for k in _cells(ax, width, 1):
         ax[k] = limited(ax[k], room_up, room_down, k - row, k)
@@ -234,7 +234,7 @@ def advance(
     third_order: bool,
     rule: HaloRule,
 ) -> None:
-    """Take the steps. Unless `faces` is empty, its two flat rows are the whole Courant field."""
+    """Take the steps. Unless `faces` is empty, its two flat rows stand for the steady flow."""
     # A spare row at the end lets one loop serve the faces of both axes.
     size, width = padded.size + padded.shape[1], padded.shape[1]
     start, psi, spare = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -254,13 +254,13 @@ def advance(
                 flow_y[(i + 1) * width : (i + 2) * width] = courant_y[step, i]
 
         _fill_halo(start, width, rule)
+        _add_pseudo_velocity(start, width, courant_x[step], diffusion[step], flow_x)
         if faces.size:
-            copy(faces[0], flow_x)
+            for k in range(size):
+                flow_x[k] = faces[0, k] + (flow_x[k] if diffusion[step] != 0 else 0.0)
             copy(faces[1], flow_y)
-        else:
-            _add_pseudo_velocity(start, width, courant_x[step], diffusion[step], flow_x)
         cx, cy = flow_x, flow_y
-        _donor_cell(start, width, cx, cy, False, psi)
+        donor_cell(start, width, cx, cy, False, psi)
         for _ in range(n_iters - 1):
             _fill_halo(psi, width, rule)
             fill_vector(cx, cy, width)
@@ -271,11 +271,11 @@ def advance(
                 corrections = ax.reshape(shape), ay.reshape(shape)
                 add_third_order(psi.reshape(shape), *flows, gauge, rule, *corrections)
             if nonoscillatory:
-                _headroom(start, psi, width, ax, ay, gauge, room_up, room_down)
+                headroom(start, psi, width, ax, ay, gauge, room_up, room_down)
                 _fill_halo(room_up, width, for_limiter(rule))
                 _fill_halo(room_down, width, for_limiter(rule))
-                _limit(width, room_up, room_down, ax, ay)
-            _donor_cell(psi, width, ax, ay, gauge, spare)
+                limit(width, room_up, room_down, ax, ay)
+            donor_cell(psi, width, ax, ay, gauge, spare)
             psi, spare = spare, psi
             cx, cy = ax, ay
             ax, ay, next_x, next_y = next_x, next_y, ax, ay

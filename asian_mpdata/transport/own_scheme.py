@@ -17,32 +17,26 @@ from asian_mpdata.transport.flow import Engine, Flow
 #: The Courant numbers on the faces across x and across y: nx + 1 by ny, and nx by ny + 1.
 CourantField = tuple[Floats, Floats]
 
-# PyMPDATA's defaults: what keeps a ratio finite, and the difference that counts as none at an edge.
-_EPSILON, _FLAT = 1e-15, 1e-10
+# PyMPDATA's default for what keeps a ratio finite.
+_EPSILON = 1e-15
 
 
-def courant_field(field: Floats, flow: Flow, step: int, edges: Edges) -> CourantField:
-    """The whole Courant field of one step, with the pseudo-velocity that stands for diffusion.
+def pseudo_velocity(engine: Engine, diffusion: float) -> Floats:
+    """Give the Courant numbers along x that stand for the diffusion of an engine's field.
 
-    On the face between rows i and i + 1, that pseudo-velocity is
-    −2μ (ψ[i + 1] − ψ[i]) / (ψ[i + 1] + ψ[i]), where μ is the diffusion number.
+    On the face between rows i and i + 1, that is −2μ (ψ[i + 1] − ψ[i]) / (ψ[i + 1] + ψ[i]),
+    where μ is the diffusion number.
     """
-    is_straight, down, up = edges.rule(len(field))
-    halos = _halo_row(field, is_straight, down), _halo_row(field[::-1], is_straight, up)
-    rows = np.vstack([halos[0], field, halos[1]])
+    first, last = engine.halo_rows()
+    rows = np.vstack([first, engine.field, last])
     below, above = rows[:-1], rows[1:]
-    pseudo_velocity = -2 * flow.diffusion[step] * (above - below) / (above + below + _EPSILON)
-    along_y = np.repeat(flow.courant_y[step, :, np.newaxis], field.shape[1] + 1, axis=1)
-    return flow.courant_x_by_step[step] + pseudo_velocity, along_y
+    return -2 * diffusion * (above - below) / (above + below + _EPSILON)
 
 
-def _halo_row(field: Floats, is_straight: bool, growth: float) -> Floats:
-    """The row that the boundary condition puts before the first one."""
-    if is_straight:
-        return np.maximum(field[0] + growth * (field[0] - field[1]), LOWEST_EXTRAPOLATION)
-    last, before = field[0] - field[1], field[1] - field[2]
-    ratio = np.divide(last, before, out=np.zeros_like(last), where=np.abs(before) > _FLAT)
-    return np.maximum(field[0] + last * ratio, 0)
+def on_faces(flow: Flow, step: int, columns: int) -> CourantField:
+    """Give the Courant field of one step of a flow, without its pseudo-velocity."""
+    along_y = np.repeat(flow.courant_y[step, :, np.newaxis], columns + 1, axis=1)
+    return np.full((len(along_y) + 1, columns), flow.courant_x_by_step[step]), along_y
 
 
 def loads(courant_x: Floats, courant_y: Floats) -> Floats:
@@ -92,11 +86,13 @@ class OwnSchemeEngine(Engine):
             _stopping.check()
             if flow.shifts[step].any():
                 self._field = shifted(self._field, flow.shifts[step])
-            self._step(*courant_field(self._field, flow, step, self._edges))
+            self._step(*on_faces(flow, step, self._field.shape[1]), flow.diffusion[step])
 
-    def _step(self, courant_x: Floats, courant_y: Floats) -> None:
-        # The function gets a copy, so that a step which is refused leaves the field as it was.
-        stepped = self._function(self._field.copy(), courant_x, courant_y)
+    def _step(self, courant_x: Floats, courant_y: Floats, diffusion: float) -> None:
+        if diffusion:
+            courant_x = courant_x + pseudo_velocity(self, diffusion)
+        # The function gets copies, so that a step which is refused leaves all as it was.
+        stepped = self._function(self._field.copy(), courant_x.copy(), courant_y.copy())
         self._field = check.array("The field that your scheme returned", stepped, self._field.shape)
         if (largest := np.abs(self._field).max()) > self._runaway:
             raise AccuracyError(

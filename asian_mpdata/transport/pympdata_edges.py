@@ -15,6 +15,10 @@ from PyMPDATA.impl.enumerations import INNER, OUTER
 from PyMPDATA.impl.traversals_common import make_fill_halos_loop, make_fill_halos_loop_vector
 
 from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary, Edges, StraightEdges
+from asian_mpdata.transport.fused_cells import growth_within
+
+#: PyMPDATA's boundary conditions along x and along y.
+Conditions = tuple[Any, Any]
 
 
 class Linear(Extrapolated):
@@ -45,29 +49,33 @@ class ZeroGradient(Linear):
 
 
 class LinearInExp(Linear):
-    """A boundary condition along x that continues the field in a straight line in eˣ.
+    """A boundary condition that continues the field in a straight line in eˣ, or in eʸ.
 
-    `x_range` is the distance in x from the centre of the first row to that of the last.
+    `extent` is the distance from the centre of the first cell to that of the last. If the field
+    `may_bend`, it keeps its own bend, between that line and a straight one.
     """
 
-    def __init__(self, x_range: float) -> None:
-        super().__init__(OUTER)
-        self.x_range = x_range
+    def __init__(self, dim: int, extent: float, may_bend: bool = False) -> None:
+        super().__init__(dim)
+        self.extent, self.may_bend = extent, may_bend
 
     def make_scalar(
         self, indexers: Any, halo: int, dtype: Any, jit_flags: Any, dimension_index: int
     ) -> Any:
-        # The limiter's bounds are no values, and keep those of the edge.
-        if np.issubdtype(dtype, np.complexfloating):
-            flat = ZeroGradient(OUTER)
-            return flat.make_scalar(indexers, halo, dtype, jit_flags, dimension_index)
-        return _exp_filler(self.x_range, indexers.ats[dimension_index], indexers.set, jit_flags)
+        if np.issubdtype(dtype, np.complexfloating):  # These are the limiter's bounds.
+            plain = ZeroGradient(OUTER) if self.dim == OUTER else Linear(INNER)
+            return plain.make_scalar(indexers, halo, dtype, jit_flags, dimension_index)
+        read, write = indexers.ats[dimension_index], indexers.set
+        return _exp_filler(self.extent, self.may_bend, read, write, jit_flags)
 
 
-def boundary_conditions(edges: Edges) -> tuple[Any, Any]:
+def boundary_conditions(edges: Edges | Conditions) -> Conditions:
     """Give PyMPDATA's conditions along x and along y for these edges."""
+    if isinstance(edges, tuple):
+        return edges
     if isinstance(edges, StraightEdges):
-        return LinearInExp(edges.x_range), Linear(INNER)
+        along_y = LinearInExp(INNER, edges.y_range) if edges.y_range else Linear(INNER)
+        return LinearInExp(OUTER, edges.x_range, edges.may_bend), along_y
     if edges is Boundary.LINEAR:
         return ZeroGradient(OUTER), Linear(INNER)
     return Extrapolated(OUTER), Extrapolated(INNER)
@@ -97,12 +105,15 @@ def _halo_filler(slope_share: float, read: Any, write: Any, paired: bool, jit_fl
 
 
 @lru_cache
-def _exp_filler(x_range: float, read: Any, write: Any, jit_flags: Any) -> Any:
-    # Δx comes from the count of rows, so that one compilation serves grids of all sizes.
+def _exp_filler(extent: float, may_bend: bool, read: Any, write: Any, jit_flags: Any) -> Any:
+    # The width of a cell comes from their count, so that one compilation serves all grids.
     @numba.njit(**jit_flags)
-    def continued(place: Any, rows: int, inward: int) -> float:
+    def continued(place: Any, cells: int, inward: int) -> float:
         near, far = read(*place, inward), read(*place, 2 * inward)
-        growth = math.exp(-inward * x_range / (rows - 1))
+        growth = math.exp(-inward * extent / (cells - 1))
+        if may_bend:
+            bounds = min(growth, 1.0), max(growth, 1.0)
+            growth = growth_within(bounds, near, far, read(*place, 3 * inward))
         return max(near + growth * (near - far), LOWEST_EXTRAPOLATION)
 
     return make_fill_halos_loop(jit_flags, write, continued)

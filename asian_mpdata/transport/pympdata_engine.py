@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.experimental import jitclass
 from PyMPDATA import Options, ScalarField, Solver, Stepper, VectorField
-from PyMPDATA.impl.enumerations import INNER, MID3D, OUTER
+from PyMPDATA.impl.enumerations import INNER, INVALID_INDEX, MID3D, OUTER, SIGN_LEFT, SIGN_RIGHT
 from PyMPDATA.impl.meta import META_HALO_VALID
 
 from asian_mpdata._types import Floats, Integers
@@ -16,7 +16,12 @@ from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION, Boundary, Edges
 from asian_mpdata.transport.floors import apply_floor
 from asian_mpdata.transport.flow import Engine, Engine3D, Floor, FloorArrays, Flow, Sweep
 from asian_mpdata.transport.own_scheme import shifted
-from asian_mpdata.transport.pympdata_edges import Linear, ZeroGradient, boundary_conditions
+from asian_mpdata.transport.pympdata_edges import (
+    Conditions,
+    Linear,
+    ZeroGradient,
+    boundary_conditions,
+)
 
 # ── PyMPDATA hooks that play a `Flow` inside one call of `Solver.advance`, which costs 7 ms.
 
@@ -134,10 +139,14 @@ def still_solver(field: Floats, options: Options, edges: Edges) -> Solver:
 class PyMPDATAEngine(Engine):
     """The engine that defines the scheme. It drives one of PyMPDATA's own `Solver`s."""
 
-    def __init__(self, solver: Solver, options: Options, edges: Edges) -> None:
+    def __init__(
+        self, solver: Solver, options: Options, edges: Edges | Conditions, n_threads: int = 1
+    ) -> None:
         self.solver = solver
-        self._scheme = (options, edges)
-        self._halo = options.n_halo
+        self._halo, self._n_threads = options.n_halo, n_threads
+        self._always_has_hooks = edges is Boundary.LINEAR
+        kind_of_edges = tuple(map(type, edges)) if isinstance(edges, tuple) else edges
+        self._compilation = options, kind_of_edges, n_threads
 
     @property
     def field(self) -> Floats:
@@ -152,22 +161,42 @@ class PyMPDATAEngine(Engine):
         self.solver.advector.get_component(1)[:] = courant_y
         self.solver.advector.meta[META_HALO_VALID] = False
 
-    def _step(self, courant_x: Floats, courant_y: Floats) -> None:
-        announce(self._scheme)
+    def halo_rows(self) -> tuple[Floats, Floats]:
+        """Ask the solver's own boundary condition, which may be a researcher's."""
+        (_, padded), fillers = self.solver.advectee.impl
+        (nx, ny), halo = self.field.shape, self._halo
+        columns, no_axis = np.arange(halo, halo + ny), (INVALID_INDEX,)
+        for row, inward in (halo - 1, SIGN_LEFT), (halo + nx, SIGN_RIGHT):
+            fillers[OUTER](np.empty(0), (row,), no_axis, columns, padded, nx, inward)
+        return padded[halo - 1, columns], padded[halo + nx, columns]
+
+    def _call_solver(self, steps: int, **arguments: Any) -> None:
+        announce(self._compilation)
+        if self._n_threads == 1:
+            self.solver.advance(steps, **arguments)
+            return
+        # PyMPDATA needs Numba to have just as many threads as its stepper.
+        before = numba.get_num_threads()
+        numba.set_num_threads(self._n_threads)
+        try:
+            self.solver.advance(steps, **arguments)
+        finally:
+            numba.set_num_threads(before)
+
+    def _step(self, courant_x: Floats, courant_y: Floats, diffusion: float) -> None:
         self._set_advector(courant_x, courant_y)
-        self.solver.advance(1, mu_coeff=(0.0, 0.0))
+        self._call_solver(1, mu_coeff=(float(diffusion), 0.0))
 
     def _advance(self, flow: Flow, repeats: int) -> None:
-        announce(self._scheme)
         self._set_advector(flow.courant_x_by_step[0], flow.courant_y[0][:, np.newaxis])
         # Hooks compile anew, so the pricer's edges keep to the one path that they mostly need.
-        if flow.steady and self._scheme[1] is not Boundary.LINEAR:
-            self.solver.advance(repeats, mu_coeff=(float(flow.diffusion[0]), 0.0))
+        if flow.steady and not self._always_has_hooks:
+            self._call_solver(repeats, mu_coeff=(float(flow.diffusion[0]), 0.0))
             return
         # An array in place of the usual tuple lets the hook change the diffusion between steps.
         mu_coeff = np.zeros(2)
         steps = (flow.courant_x_by_step, flow.courant_y, flow.shifts, flow.diffusion)
-        self.solver.advance(
+        self._call_solver(
             flow.steps * repeats,
             mu_coeff=mu_coeff,
             ante_step=SetFlow(*steps, mu_coeff, self._halo),

@@ -34,8 +34,8 @@ split.FusedEngine3D(np.ones((4, 4, 4))).sweep(Sweep.even(0, 4, np.zeros(4), np.o
 price(AsianOption("put", 100, 1, exercise=American()), Market(100, 0.05, 0.2), tol=1)
 for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._headroom,
               limited._finish,
-              general._add_pseudo_velocity, general._donor_cell, general._antidiffuse,
-              general._headroom, general._limit, split.advect_rows, split._diffuse,
+              general._add_pseudo_velocity, general.donor_cell, general._antidiffuse,
+              general.headroom, general.limit, split.advect_rows, split._diffuse,
               floors.apply_floor, split._step, fused_bands._step, bands.read):
     packed = [re.search(r"(mul|add)\\w*pd\\s", code) for code in stage.inspect_asm().values()]
     print(stage.__name__, bool(packed) and all(packed))
