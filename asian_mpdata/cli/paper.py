@@ -69,10 +69,10 @@ def convergence(out: Path, engine: str) -> None:
     _prepare(out)
     runs = case.study(engine=engine, progress=True)
     case.write(runs, out)
-    click.echo(f"{'grid':8}{'scheme':20}order    rms  worst")
+    click.echo(f"{'grid':9}{'scheme':20}order    rms  worst")
     at_spot, *norms = (case.fitted_orders(runs, norm) for norm in case.NORMS)
     for (grid, scheme), order in at_spot.items():
         in_norms = "".join(f"{orders[grid, scheme]:7.2f}" for orders in norms)
-        click.echo(f"{grid:8}{scheme:20}{order:5.2f}{in_norms}")
+        click.echo(f"{grid:9}{scheme:20}{order:5.2f}{in_norms}")
     click.echo("order is that of one spot's error, which misleads; go by rms.", err=True)
     click.echo(f"Wrote convergence.png, .pdf and .csv to {out}.", err=True)

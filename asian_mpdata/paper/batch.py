@@ -6,12 +6,10 @@ from itertools import cycle
 from typing import TypeVar
 
 import loky
-from PyMPDATA import Options
 from tqdm import tqdm
 
 from asian_mpdata._stopping import tied_to_this_process
-from asian_mpdata.paper.choices import check_options
-from asian_mpdata.transport.own_scheme import StepFunction
+from asian_mpdata.paper.choices import Scheme, check_options, runs_on_pympdata
 from asian_mpdata.transport.pympdata_engine import announce
 
 Result = TypeVar("Result")
@@ -21,7 +19,7 @@ _KEEP_WORKERS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
 
 
 def run_jobs(
-    jobs: Sequence[tuple[Options | StepFunction, Callable[[], Result]]],
+    jobs: Sequence[tuple[Scheme, Callable[[], Result]]],
     engine: str,
     progress: bool,
 ) -> list[Result]:
@@ -40,11 +38,11 @@ def run_jobs(
 
 
 def _side_by_side(
-    jobs: Sequence[tuple[Options, Callable[[], Result]]], engine: str, progress: bool
+    jobs: Sequence[tuple[Scheme, Callable[[], Result]]], engine: str, progress: bool
 ) -> list[Result]:
     schemes = list(dict.fromkeys(options for options, _ in jobs))
     pools: list[Executor] = [ThreadPoolExecutor(loky.cpu_count())]
-    if engine == "pympdata":
+    if any(runs_on_pympdata(engine, options) for options in schemes):
         announce(object())  # New processes compile afresh.
         # One process more than cores spreads three schemes evenly over two.
         count = len(schemes) if len(schemes) <= loky.cpu_count() + 1 else loky.cpu_count()

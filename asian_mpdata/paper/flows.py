@@ -15,6 +15,7 @@ from asian_mpdata.transport.own_scheme import on_faces
 # A peak may lose 4μ + |Cx| + |Cy| of itself in a step, so only up to 1 is no cell ever negative.
 # Table 1 has up to 1.08. From 1.15 on, a price may be spoilt without any sign.
 _MOST_LOSS_OF_A_PEAK = 1.1
+_ROOM_FOR_A_STATE = 0.2
 _ROUNDING = 1e-12
 
 
@@ -26,7 +27,7 @@ class Flows:
         along_x: The Courant numbers on the faces between the rows.
         diffusion: The diffusion number μ = σ²|Δt| / 2Δx².
         has_enough_steps: Whether `nt` is enough for the scheme and for the state.
-        safe_steps: An `nt` with which the first pass can make no cell negative.
+        safe_steps: An `nt` that is stable with any scheme.
     """
 
     def __init__(self, state: State, spots: Floats, nt: int, method: Method) -> None:
@@ -45,7 +46,9 @@ class Flows:
 
         fastest = float(np.abs(courant_y).max())
         load, loss = self._load(fastest), 4 * self.diffusion + abs(courant_x) + fastest
-        self.safe_steps = self._steps_for(loss)
+        # A changing state's own Courant numbers are not known yet, so they are left some room.
+        room = _ROOM_FOR_A_STATE if isinstance(state, ChangingState) else 0
+        self.safe_steps = max(self._steps_for(loss / (1 - room)), state.fewest_steps())
         if method.must_spare_peaks and max(load, loss / _MOST_LOSS_OF_A_PEAK) > 1:
             load = loss
         self._is_stable = load <= 1

@@ -14,6 +14,8 @@ GRIDS = {
     "moving": "The pricer's moving grid",
     "true": "The paper's grid, with true spacing and linear edges",
     "split": "The same, with each step split by axis",
+    "shifted": "The shifted sum, on the same cells",
+    "average": "The actual average, on as many cells",
 }
 #: Each measure of the error, and the attribute of `Run` that holds it.
 NORMS = {"spot": "error", "rms": "rms", "worst": "worst"}
@@ -23,9 +25,9 @@ NORMS = {"spot": "error", "rms": "rms", "worst": "worst"}
 class Run:
     """One solve of the test case, by one scheme on one grid.
 
-    `value` is the price at a spot of 100, and `error` is that less the exact price. Both are NaN
-    where the scheme was unstable. The error at one spot may be small by luck, so judge a scheme
-    by `rms` or `worst`.
+    `value` is the price at the study's spot, which is usually 100, and `error` is that less the
+    exact price. Both are NaN where the scheme was unstable. The error at one spot may be small by
+    luck, so judge a scheme by `rms` or `worst`.
     """
 
     grid: str

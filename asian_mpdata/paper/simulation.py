@@ -77,6 +77,7 @@ class Simulation:
         spots: The price S at the centre of each row of the field.
         running_sums: The y at the centre of each column. With a geometric mean, it is a logarithm.
         steps_left: The number of steps still to take.
+        safe_steps: An `nt` with which these cells are stable under any scheme.
 
     Raises:
         InputError: If an argument cannot be used, or the steps are too few to be stable.
@@ -120,7 +121,7 @@ class Simulation:
         self.spots = np.geomspace(settings.s_min, settings.s_max, nx)
         self.running_sums = self._state.centres
         self._flows = Flows(self._state, self.spots, self.nt, method)
-        self.flow = self._flows.steady
+        self.flow, self.safe_steps = self._flows.steady, self._flows.safe_steps
         if advector is None:  # Another flow may be stable with fewer steps.
             self._flows.check_steps()
         self._left_out = self._state.steps_left_out(self.nt)
@@ -303,8 +304,8 @@ class Simulation:
         remedy = "use boundary='linear' and nonoscillatory=True"
         if callable(self.options):
             remedy = "check your scheme at the edges"
-        if self.nt < self._flows.safe_steps:
-            remedy = f"give nt={self._flows.safe_steps} or more, and {remedy}"
+        if self.nt < self.safe_steps:
+            remedy = f"give nt={self.safe_steps} or more, and {remedy}"
         raise AccuracyError(
             f"The field has grown to {largest:.3g}, more than the option can be worth, so this "
             f"scheme is unstable here; {remedy}."

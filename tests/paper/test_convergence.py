@@ -38,8 +38,9 @@ def test_the_saved_curve_of_price_is_still_that_of_the_code():
     saved = Path(__file__).parents[2] / "paper_figures/output/convergence.csv"
     with saved.open() as file:
         first = next(row for row in csv.DictReader(file) if row["scheme"] == convergence.PRICER)
-    grid = convergence._on_moving_grid(DEFAULT_OPTIONS, "fused", True, 0).grid
-    assert grid.value == pytest.approx(float(first["value"]), abs=1e-10)
+    schemes = {convergence.PRICER: DEFAULT_OPTIONS}
+    coarsest = convergence.study(schemes, engine="fused", grids=["moving"])[0]
+    assert coarsest.value == pytest.approx(float(first["value"]), abs=1e-10)
 
 
 def test_any_other_options_can_be_studied():

@@ -167,11 +167,9 @@ def test_early_exercise_converges_to_the_pricers_and_least_squares_values():
 @pytest.mark.parametrize("engine", ["fused", "pympdata"])
 @pytest.mark.parametrize("more", [{}, {"split": True}, {"advector": lambda s: s.courant}])
 def test_upwind_by_hand_is_upwind(upwind, engine, more):
-    # By hand, the field is straight in x past the edges, and not in S.
     by_hand = solved(CALL, upwind, engine=engine, **MENDED, **more)
     built_in = solved(CALL, SCHEMES["upwind"], **MENDED, **more)
-    np.testing.assert_allclose(by_hand.field[5:12], built_in.field[5:12], atol=1e-4)
-    np.testing.assert_allclose(by_hand.field, built_in.field, rtol=0.01, atol=0.01)
+    np.testing.assert_allclose(by_hand.field, built_in.field, atol=1e-9)
     assert not hasattr(by_hand, "solver")
 
 
