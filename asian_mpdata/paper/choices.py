@@ -93,18 +93,14 @@ class Method:
         )
 
     @property
-    def has_the_papers_edges(self) -> bool:
-        """Whether this is the paper's problem with its own edges, where far cells may blow up."""
-        return self.is_the_papers and self.boundary == "extrapolated"
-
-    @property
     def must_spare_peaks(self) -> bool:
-        """Whether a negative cell could spoil the price unseen, through the pseudo-velocity.
+        """Whether steps must keep every cell from turning negative.
 
-        With the paper's edges, it soon makes the field blow up, which is seen.
+        The paper's own steps are left as they are. With its edges, such a cell soon makes the
+        field blow up, which is seen.
         """
-        is_safe = self.has_the_papers_edges or self.is_lifted or self.split
-        return not is_safe and self.max_courant <= 1
+        is_as_published = self.is_the_papers and self.boundary != "linear"
+        return not (is_as_published or self.is_lifted or self.split or self.max_courant > 1)
 
     @property
     def fewest_cells(self) -> int:

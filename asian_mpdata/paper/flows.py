@@ -1,4 +1,4 @@
-"""The Courant numbers of a state on a grid, and the steps that make them stable."""
+"""The Courant numbers of a state on a grid, and stable steps through them."""
 
 import math
 
@@ -9,13 +9,9 @@ from asian_mpdata._types import Floats
 from asian_mpdata.errors import InputError
 from asian_mpdata.paper.choices import Method
 from asian_mpdata.paper.states import ChangingState, State, SteadyState
-from asian_mpdata.transport import Flow
+from asian_mpdata.transport import Engine, Flow
 from asian_mpdata.transport.own_scheme import on_faces
 
-# A peak may lose 4μ + |Cx| + |Cy| of itself in a step, so only up to 1 is no cell ever negative.
-# Table 1 has up to 1.08. From 1.15 on, a price may be spoilt without any sign.
-_MOST_LOSS_OF_A_PEAK = 1.1
-_ROOM_FOR_A_STATE = 0.2
 _ROUNDING = 1e-12
 
 
@@ -26,8 +22,7 @@ class Flows:
         steady: The part that all steps share. A `ChangingState` adds nothing to it along y.
         along_x: The Courant numbers on the faces between the rows.
         diffusion: The diffusion number μ = σ²|Δt| / 2Δx².
-        has_enough_steps: Whether `nt` is enough for the scheme and for the state.
-        safe_steps: An `nt` that is stable with any scheme.
+        fewest_steps: The least `nt` that is enough for the scheme and for the state.
     """
 
     def __init__(self, state: State, spots: Floats, nt: int, method: Method) -> None:
@@ -35,7 +30,7 @@ class Flows:
         s = state.settings
         self._dt = dt = -s.expiry / nt
         gaps = spots.size - 1 if method.spacing == "true" else spots.size
-        dx = math.log(s.s_max / s.s_min) / gaps
+        self.dx = dx = math.log(s.s_max / s.s_min) / gaps
         speed = np.zeros(spots.size)
         if isinstance(state, SteadyState):
             speed = check.array("The state's speed", state.speed(spots.copy()), spots.shape)
@@ -44,16 +39,8 @@ class Flows:
         self.steady = Flow.single_step(courant_x, courant_y, self.diffusion)
         self.along_x, self._steady_along_y = on_faces(self.steady, 0, state.centres.size)
 
-        fastest = float(np.abs(courant_y).max())
-        load, loss = self._load(fastest), 4 * self.diffusion + abs(courant_x) + fastest
-        # A changing state's own Courant numbers are not known yet, so they are left some room.
-        room = _ROOM_FOR_A_STATE if isinstance(state, ChangingState) else 0
-        self.safe_steps = max(self._steps_for(loss / (1 - room)), state.fewest_steps())
-        if method.must_spare_peaks and max(load, loss / _MOST_LOSS_OF_A_PEAK) > 1:
-            load = loss
-        self._is_stable = load <= 1
-        self._advised_steps = max(self._steps_for(load), state.fewest_steps())
-        self.has_enough_steps = self._is_stable and nt >= state.fewest_steps()
+        self._stable_steps = self._steps_for(self._load(float(np.abs(courant_y).max())))
+        self.fewest_steps = max(self._stable_steps, state.fewest_steps())
 
     def _load(self, courant_y: float) -> float:
         """Give a step with this Courant number as a share of the longest that is allowed."""
@@ -62,16 +49,49 @@ class Flows:
         return max(outflow / self._method.max_courant, 4 * self.diffusion)
 
     def _steps_for(self, load: float) -> int:
-        return math.ceil(load * self._nt * (1 + _ROUNDING))
+        return math.ceil(load * self._nt * (1 - _ROUNDING))
 
     def check_steps(self) -> None:
         """Refuse steps that are too long for the scheme or for the state."""
-        if not self.has_enough_steps:
-            fault = "too few for this state" if self._is_stable else "unstable"
+        if self._nt < self.fewest_steps:
+            fault = "unstable" if self._nt < self._stable_steps else "too few for this state"
             raise InputError(
                 f"nt={self._nt} is {fault} on {self._spots.size} by {self._state.centres.size} "
-                f"cells; give nt={self._advised_steps} or more."
+                f"cells; give nt={self.fewest_steps} or more."
             )
+
+    def parts(self, along_y: Floats) -> int:
+        """Give the number of equal parts in which to take a step with this flow along y.
+
+        A peak can lose 4μ + |Cx| + |Cy| of itself. If that is over 1, it turns negative. The
+        pseudo-velocity then has no bound, and can spoil a price without any sign.
+        """
+        if not self._method.must_spare_peaks:
+            return 1
+        fastest = max(along_y.max(), -along_y.min())
+        return 2 if 4 * self.diffusion + abs(self.along_x[0, 0]) + fastest > 1 else 1
+
+    def advance(self, engine: Engine, steps: int) -> None:
+        """Take steps in the steady flow."""
+        flow, parts = self.steady, self.parts(self.steady.courant_y)
+        if parts > 1:
+            along_x, along_y = flow.courant_x_by_step[0], flow.courant_y[0]
+            flow = Flow.single_step(along_x / parts, along_y / parts, self.diffusion / parts)
+        engine.advance(flow.split() if self._method.split else flow, parts * steps)
+
+    def step(self, engine: Engine, along_x: Floats, along_y: Floats, diffusion: float) -> None:
+        """Take one step in any flow, and supply the source term of a changing state."""
+        parts = self.parts(along_y) if diffusion else 1
+        if parts > 1:
+            along_x, along_y, diffusion = along_x / parts, along_y / parts, diffusion / parts
+        for _ in range(parts):
+            if self._method.split:
+                engine.step(along_x, np.zeros_like(along_y), diffusion)
+                engine.step(np.zeros_like(along_x), along_y)
+            else:
+                engine.step(along_x, along_y, diffusion)
+            if isinstance(self._state, ChangingState):
+                engine.set_field(engine.field / engine.after_step_of_ones(along_y))
 
     def along_y(self, time: float) -> Floats:
         """Give the Courant numbers on the faces between the columns, for the step from `time`."""

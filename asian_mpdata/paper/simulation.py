@@ -18,7 +18,7 @@ from asian_mpdata.paper.choices import Scheme
 from asian_mpdata.paper.domain import check_wide_enough
 from asian_mpdata.paper.flows import Flows
 from asian_mpdata.paper.hooks import Payoff
-from asian_mpdata.paper.payoffs import Payoffs
+from asian_mpdata.paper.payoffs import Payoffs, ceiling_of
 from asian_mpdata.paper.reading import Surface, point_values
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.paper.solver import make_solver
@@ -28,6 +28,7 @@ from asian_mpdata.transport.edges import LOWEST_EXTRAPOLATION
 from asian_mpdata.transport.own_scheme import CourantField, pseudo_velocity
 from asian_mpdata.transport.pympdata_edges import Conditions, boundary_conditions
 from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine
+from asian_mpdata.transport.third_order import ThirdOrder
 
 # Bounds one call of an engine, for prompt Ctrl-C.
 _CELL_STEPS_PER_CALL = 30_000_000
@@ -35,6 +36,8 @@ _CELL_STEPS_PER_CALL = 30_000_000
 _ROOM_FOR_GROWTH = 10
 # The edges and the third-order terms leave a trace of this size even where nothing is paid.
 _NEXT_TO_NOTHING = 1e-9
+# The share of a cell that the drift may cross before the edges are held under a ceiling again.
+_DRIFT_BETWEEN_CEILINGS = 0.02
 
 
 class Simulation:
@@ -77,7 +80,7 @@ class Simulation:
         spots: The price S at the centre of each row of the field.
         running_sums: The y at the centre of each column. With a geometric mean, it is a logarithm.
         steps_left: The number of steps still to take.
-        safe_steps: An `nt` with which these cells are stable under any scheme.
+        fewest_steps: The least `nt` that these cells allow.
 
     Raises:
         InputError: If an argument cannot be used, or the steps are too few to be stable.
@@ -121,7 +124,7 @@ class Simulation:
         self.spots = np.geomspace(settings.s_min, settings.s_max, nx)
         self.running_sums = self._state.centres
         self._flows = Flows(self._state, self.spots, self.nt, method)
-        self.flow, self.safe_steps = self._flows.steady, self._flows.safe_steps
+        self.flow, self.fewest_steps = self._flows.steady, self._flows.fewest_steps
         if advector is None:  # Another flow may be stable with fewer steps.
             self._flows.check_steps()
         self._left_out = self._state.steps_left_out(self.nt)
@@ -134,6 +137,9 @@ class Simulation:
             self._most_worth = _ROOM_FOR_GROWTH * max(field.max(), _NEXT_TO_NOTHING)
         self._engine = self._make_engine(engine, self._off_zero(field), n_threads)
         self._is_the_settings_option = payoff is None and advector is None and after_step is None
+        self._ceiling = math.inf
+        if self.boundary == "linear" and advector is None and settings.exercise == "european":
+            self._ceiling = ceiling_of(field)
         self._is_running = False
         self._surface: Surface | None = None
 
@@ -165,6 +171,7 @@ class Simulation:
             hooks.refuse_negative("The new field", new)
         added = max((new - old).max(), 0)
         self._most_worth = max(self._most_worth + added, _ROOM_FOR_GROWTH * added)
+        self._ceiling += added
         self._engine.set_field(self._off_zero(new))
         self._is_the_settings_option, self._surface = False, None
 
@@ -209,14 +216,11 @@ class Simulation:
             raise InputError("A hook called run(), which is already running; leave that call out.")
         if n > self.steps_left:
             raise check.refusal("n", n, f"is more than is left; give {self.steps_left} or fewer")
-        stride = _CELL_STEPS_PER_CALL // self._engine.field.size + 1
-        acts_between_steps = self._after_step is not None or self.settings.exercise == "american"
-        if acts_between_steps or not self._is_steady or callable(self.options):
-            stride = 1
-        self._is_running = True
+        self._is_running, last = True, self.steps_left - n
         try:
-            for done in range(0, n, stride):
-                self._take(min(stride, n - done))
+            while self.steps_left > last:
+                # Calls end at the same steps, however the run is divided.
+                self._take(min((self.steps_left - 1) % self._stride + 1, self.steps_left - last))
         finally:
             self._is_running = False
 
@@ -224,17 +228,37 @@ class Simulation:
     def _is_steady(self) -> bool:
         return self._advector is None and not isinstance(self._state, ChangingState)
 
+    @property
+    def _stride(self) -> int:
+        """The most steps that the engine may take in one call."""
+        acts_between_steps = self._after_step is not None or self.settings.exercise == "american"
+        if acts_between_steps or not self._is_steady or callable(self.options):
+            return 1
+        most = _CELL_STEPS_PER_CALL // self._engine.field.size + 1
+        drift = abs(self.settings.rate) * self.settings.expiry / self.nt / self._flows.dx
+        if self._ceiling < math.inf and drift > 0:
+            return min(math.ceil(_DRIFT_BETWEEN_CEILINGS / drift), most)
+        return most
+
     def _take(self, steps: int) -> None:
         engine = self._engine
         if self._is_steady:
-            engine.advance(self.flow.split() if self._method.split else self.flow, steps)
+            self._flows.advance(engine, steps)
         else:
-            self._step_in(*self._next_flow())
+            self._flows.step(engine, *self._next_flow())
         self.steps_left -= steps
+        if self._ceiling < math.inf and self.steps_left % self._stride == 0:
+            self._hold_edges_under_ceiling()
         if self.settings.exercise == "american":
             engine.set_field(np.maximum(engine.field, self._payoffs.on_exercise(self.time)))
         if self._after_step is not None:
             hooks.check_nothing_lost(self._after_step(self), engine.field)
+
+    def _hold_edges_under_ceiling(self) -> None:
+        """Beside a jump, the drift brings in a straight line that rises past all that is paid."""
+        field = self.field
+        field[[0, -1]] = field[[0, -1]].clip(max=self._ceiling)
+        self._engine.set_field(field)
 
     def _next_flow(self) -> tuple[Floats, Floats, float]:
         """Give the next Courant field, and the diffusion number that the engine is to add."""
@@ -242,21 +266,13 @@ class Simulation:
         if self._advector is None:
             return flows.along_x, flows.along_y(self.time), flows.diffusion
         along_x, along_y = hooks.checked_courant(self._advector(self), self._engine.field.shape)
-        own = self.courant if flows.has_enough_steps else None
+        own = self.courant if self.nt >= self.fewest_steps else None
         hooks.check_stable((along_x, along_y), self.time, self._method.max_courant, own)
-        # `ThirdOrder` takes a better pseudo-velocity than `courant` can show, unless it is changed.
-        if self._method.is_lifted and own and np.array_equal(along_x, own[0]):
+        # Where a step renews its pseudo-velocity on the way, it may do so unless that was changed.
+        renews = isinstance(self.options, ThirdOrder) or flows.parts(along_y) > 1
+        if renews and own and np.array_equal(along_x, own[0]):
             return flows.along_x, along_y, flows.diffusion
         return along_x, along_y, 0
-
-    def _step_in(self, along_x: Floats, along_y: Floats, diffusion: float) -> None:
-        engine = self._engine
-        if self._method.split:
-            engine.step(along_x, np.zeros_like(along_y), diffusion)
-            along_x, diffusion = np.zeros_like(along_x), 0
-        engine.step(along_x, along_y, diffusion)
-        if isinstance(self._state, ChangingState):
-            engine.set_field(engine.field / engine.after_step_of_ones(along_y))
 
     def price(self, spot: float) -> float:
         """Give the value today at this `spot`.
@@ -297,15 +313,14 @@ class Simulation:
         if self._method.is_the_papers and self.boundary != "linear":
             # In Table 1 itself, `Extrapolated` blows up far from the column of prices.
             field = field[:, 0]
-        else:  # A running sum that is already high can end at twice the highest price.
-            most = 2 * most + abs(self.settings.strike)
+        else:  # A sum that is already high can end far above the highest price.
+            s = self.settings
+            most = most * (s.s_max / s.s_min if s.mean == "geometric" else 2) + abs(s.strike)
         if (largest := np.abs(field).max()) <= most:
             return
-        remedy = "use boundary='linear' and nonoscillatory=True"
+        remedy = "take more steps, and use boundary='linear' and nonoscillatory=True"
         if callable(self.options):
             remedy = "check your scheme at the edges"
-        if self.nt < self.safe_steps:
-            remedy = f"give nt={self.safe_steps} or more, and {remedy}"
         raise AccuracyError(
             f"The field has grown to {largest:.3g}, more than the option can be worth, so this "
             f"scheme is unstable here; {remedy}."

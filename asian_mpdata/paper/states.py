@@ -126,7 +126,7 @@ class ActualAverage(ChangingState):
 
     is_the_average = True
     #: The limit on the Courant number. It leaves the diffusion its room in a stable step.
-    most_courant = 0.2
+    most_courant = 0.4
 
     def speed(self, spots: Floats, y: Floats, time: float) -> Floats:
         return (self.mean.y_of(spots) - y) / time
@@ -143,10 +143,10 @@ class ActualAverage(ChangingState):
         return max(round(self.last_share * nt), 1)
 
     def fewest_steps(self) -> int:
-        """Give so many that the limit spares the averages that are likely at the last step."""
+        """Give so many steps that the limit spares averages within four standard deviations."""
         s = self.settings
         time, level = self.last_share * s.expiry, max(s.strike, s.s_min)
-        lag = 2.5 * s.vol * math.sqrt(time / 3) + abs(s.rate) * time / 2
+        lag = 4 * s.vol * math.sqrt(time / 3) + abs(s.rate) * time / 2
         speed = float(self.mean.y_of(level * (1 + lag)) - self.mean.y_of(level)) / time
         return max(math.ceil(speed * s.expiry / self.dy / self.most_courant), 2)
 

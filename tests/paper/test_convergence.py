@@ -9,8 +9,10 @@ import pytest
 from PyMPDATA import Options
 
 from asian_mpdata import InputError, price
-from asian_mpdata.paper import Simulation, convergence
+from asian_mpdata.paper import Settings, Simulation, ThirdOrder, convergence
 from asian_mpdata.pricing.core.problem import DEFAULT_OPTIONS
+
+TWO = convergence.SCHEMES["2 iterations"]
 
 
 @pytest.mark.slow
@@ -31,6 +33,8 @@ def test_the_command_fits_the_expected_orders(run, tmp_path):
     for grid in ("true", "split"):
         assert orders[grid, "2 iterations"] == pytest.approx(2, abs=0.2)
         assert min(orders[grid, "infinite gauge"], orders[grid, "third-order terms"]) > 2
+    assert float(finest["true", "drop-in ThirdOrder"]["rms_order"]) == pytest.approx(2, abs=0.1)
+    assert float(finest["shifted", "ThirdOrder"]["rms_order"]) == pytest.approx(4, abs=0.3)
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -110,3 +114,47 @@ def test_the_mended_grid_stays_bounded_and_converges(scheme, levels):
 def test_an_unknown_variant_of_the_grid_is_named(argument):
     with pytest.raises(InputError, match=next(iter(argument))):
         Simulation(convergence.SETTINGS, convergence.SCHEMES["UPWIND"], 5, 5, 50, **argument)
+
+
+@pytest.mark.parametrize(
+    ("settings", "grids"),
+    [
+        (Settings("put", 105, 1, 0.1, 0.4), ["paper", "moving", "true", "split", "shifted"]),
+        (Settings("call", 2, 1, 0.05, 0.3, 0.8, 5, mean="geometric"), ["moving", "shifted"]),
+        (Settings("put", 100, 0.5, 0.1, 0.2, exercise="american"), ["true"]),
+    ],
+)
+def test_another_contract_converges_to_its_own_price(three_levels, settings, grids):
+    runs = convergence.study({"two": TWO}, engine="fused", settings=settings, grids=grids)
+    spot = 100 if settings.s_max > 100 else 2
+    expected = price(settings.option(), settings.market(spot)).value
+    for coarse, fine in zip(runs[::3], runs[2::3], strict=True):
+        assert fine.value - fine.error == pytest.approx(expected, rel=2e-3)
+        assert fine.value == pytest.approx(expected, rel=0.02)
+        assert fine.grid == "moving" or fine.rms < coarse.rms / 3
+
+
+def test_levels_of_ones_own_are_solved_on_the_fixed_grids():
+    levels = [(25, 40, 100), (41, 80, 300)]
+    runs = convergence.study({"third": ThirdOrder()}, levels=levels)
+    assert [run.grid for run in runs[::2]] == ["paper", "true", "split", "shifted"]
+    assert [(run.nx, run.ny, run.steps) for run in runs] == 4 * levels
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"levels": (25, 30, 55)}, "give a list of"),
+        ({"levels": []}, "give a list of"),
+        ({"levels": [(25, 30, 5)]}, "nt=5 is unstable"),
+        ({"levels": [(25, 30, 55)], "grids": ["moving"]}, "takes no levels"),
+        ({"settings": "call"}, "give Settings"),
+        (
+            {"settings": replace(convergence.SETTINGS, exercise="american"), "grids": ["shifted"]},
+            "American",
+        ),
+    ],
+)
+def test_a_study_that_cannot_be_run_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        convergence.study({"two": TWO}, engine="fused", **arguments)

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 import pytest
 from PyMPDATA import Options
+from PyMPDATA.boundary_conditions import Constant
 
 from asian_mpdata import AccuracyError, InputError
 from asian_mpdata.paper import Settings, Simulation
@@ -45,6 +46,30 @@ def on_paper_grid(flags, engine, kind="call", **variant):
 
 def on_mended_grid(flags, engine, split):
     return on_paper_grid(flags, engine, spacing="true", boundary="linear", split=split)
+
+
+def with_state(flags, engine, variant):
+    mean, state, exercise = variant
+    settings = Settings("put", 100, 1, 0.1, 0.3, mean=mean, exercise=exercise)
+    simulation = Simulation(settings, options(flags), 7, 9, 60, engine=engine, state=state)
+    simulation.run(4)
+    return np.append(simulation.field, simulation.courant[0])
+
+
+def with_edges_of_zero():
+    settings, edges = Settings("call", 100, 1, 0.1, 0.3), (Constant(0), Constant(0))
+    simulation = Simulation(settings, options({}), 7, 9, 60, boundary=edges)
+    before, courant = simulation.field, simulation.courant
+    simulation.run(4)
+    return before, courant[0], simulation.field, simulation.flow
+
+
+STATES = [
+    ("arithmetic", "shifted", "european"),
+    ("arithmetic", "average", "american"),
+    ("geometric", "sum", "european"),
+    ("geometric", "average", "european"),
+]
 
 
 def with_hooks(flags, engine, split):
@@ -88,6 +113,7 @@ def in_changing_flow(flags, engine, split):
 CASES = [
     *((on_paper_grid, flags, kind) for flags in SHARED for kind in ("call", "put")),
     *((on_mended_grid, flags, split) for flags in SHARED[:9] for split in (False, True)),
+    *((with_state, flags, variant) for flags in SHARED[:9] for variant in STATES),
     *((with_hooks, flags, split) for flags in SHARED[:9] for split in (False, True)),
     *((in_changing_flow, flags, split) for flags in SHARED for split in (False, True)),
 ]
@@ -96,7 +122,9 @@ CASES = [
 @pytest.fixture(scope="module")
 def interpreted():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    return pickle.loads(subprocess.check_output([sys.executable, __file__], env=environment))
+    done = subprocess.run([sys.executable, __file__], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return pickle.loads(done.stdout) | {"said": done.stderr.decode()}
 
 
 @pytest.mark.parametrize("index", range(len(CASES)))
@@ -116,6 +144,18 @@ def test_other_options_run_on_pympdata_and_are_refused_by_name_on_fused(interpre
         on_paper_grid(PYMPDATA_ONLY[index], "fused")
 
 
+def test_a_researchers_own_edges_reach_the_steps_and_the_courant_field(interpreted):
+    before, courant_x, after, flow = interpreted["zero edges"]
+    assert after.sum() < 0.99 * before.sum()
+    # Beside a row of zeros, the pseudo-velocity is at its largest.
+    outwards = flow.courant_x + 2 * flow.diffusion[0] * np.array([-1, 1])
+    np.testing.assert_allclose(courant_x[[0, -1], -1], outwards)
+
+
+def test_with_the_jit_off_nothing_is_said_of_compiling(interpreted):
+    assert "compiling" not in interpreted["said"].lower()
+
+
 def test_a_field_that_stops_being_finite_is_an_error():
     field = np.random.default_rng(0).random((6, 8))
     engine = make_engine("fused", field, options({}), Boundary.EXTRAPOLATED)
@@ -127,5 +167,6 @@ if __name__ == "__main__":
     fields = {
         "shared": [solve(flags, "pympdata", variant) for solve, flags, variant in CASES],
         "only": [on_paper_grid(flags, "pympdata") for flags in PYMPDATA_ONLY],
+        "zero edges": with_edges_of_zero(),
     }
     sys.stdout.buffer.write(pickle.dumps(fields))

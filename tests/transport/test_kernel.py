@@ -20,7 +20,8 @@ from PyMPDATA import Options
 from asian_mpdata.transport import Boundary, Flow, floors, make_engine
 from asian_mpdata.transport import fused_general as general, fused_limited as limited
 from asian_mpdata.transport import fused_split as split
-from asian_mpdata.transport import bands, fused_bands
+from asian_mpdata.transport import bands, fused_bands, fused_third_order as third
+from asian_mpdata.paper import ThirdOrder
 from asian_mpdata.transport.flow import Sweep
 from asian_mpdata import American, AsianOption, Market, price
 
@@ -32,11 +33,14 @@ options = Options(non_zero_mu_coeff=True, nonoscillatory=True)
 make_engine("fused", np.ones((4, 4)), options, boundary).advance(Flow.single_step(0, np.ones(4), 0))
 split.FusedEngine3D(np.ones((4, 4, 4))).sweep(Sweep.even(0, 4, np.zeros(4), np.ones(4)))
 price(AsianOption("put", 100, 1, exercise=American()), Market(100, 0.05, 0.2), tol=1)
+engine = make_engine("fused", np.ones((4, 4)), ThirdOrder(), boundary)
+engine.advance(Flow.single_step(0, np.ones(4), 0))
 for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._headroom,
               limited._finish,
               general._add_pseudo_velocity, general.donor_cell, general._antidiffuse,
               general.headroom, general.limit, split.advect_rows, split._diffuse,
-              floors.apply_floor, split._step, fused_bands._step, bands.read):
+              floors.apply_floor, split._step, fused_bands._step, bands.read,
+              third._stagger, third._corrective_courant, third._corrective_flux):
     packed = [re.search(r"(mul|add)\\w*pd\\s", code) for code in stage.inspect_asm().values()]
     print(stage.__name__, bool(packed) and all(packed))
 """
@@ -46,7 +50,7 @@ for stage in (limited._flow_in_x, limited._upwind, limited._correct, limited._he
 def test_every_stage_is_vectorised(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     lines = subprocess.check_output([sys.executable, "-c", INSPECT], env=environment, text=True)
-    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 16, lines
+    assert [line.split()[1] for line in lines.splitlines()] == ["True"] * 19, lines
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="redirects the user's cache by XDG_CACHE_HOME")
