@@ -5,7 +5,8 @@ Read the modules in this order:
 - `solver` sets up PyMPDATA's `Options`, `Stepper` and `Solver`.
 - `settings` and `simulation` turn an option into a field and a flow, and step them.
 - `states` and `means` say what the second coordinate stands for.
-- `choices` and `hooks` check the options, payoffs, flows and schemes that you bring yourself.
+- `payoffs`, `flows` and `reading` make the first field, take the steps and read the last field.
+- `choices`, `hooks`, `bounds` and `domain` check what you bring, and refuse a wrong price.
 - `published`, `results`, `figures` and `tables` make the paper's figures and its table.
 - `convergence` is the test case for advection schemes.
 """

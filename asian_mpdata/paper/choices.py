@@ -93,14 +93,18 @@ class Method:
         )
 
     @property
+    def is_as_published(self) -> bool:
+        """Whether this is the paper's problem, without our linear edges."""
+        return self.is_the_papers and self.boundary != "linear"
+
+    @property
     def must_spare_peaks(self) -> bool:
         """Whether steps must keep every cell from turning negative.
 
         The paper's own steps are left as they are. With its edges, such a cell soon makes the
         field blow up, which is seen.
         """
-        is_as_published = self.is_the_papers and self.boundary != "linear"
-        return not (is_as_published or self.is_lifted or self.split or self.max_courant > 1)
+        return not (self.is_as_published or self.is_lifted or self.split or self.max_courant > 1)
 
     @property
     def fewest_cells(self) -> int:

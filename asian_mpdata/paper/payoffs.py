@@ -44,12 +44,3 @@ class Payoffs:
         if self._own is not None:
             return hooks.paid(self._own, spots, averages)
         return np.maximum(self._sign * (averages - self._settings.strike), 0)
-
-
-def ceiling_of(field: Floats) -> float:
-    """Give the most that a payoff pays, or infinity if it is still rising at an edge."""
-    rounding = 1e-9 * field.max()
-    for turned in field, field[::-1], field.T, field.T[::-1]:
-        if (turned[0] > turned[1] + rounding).any():
-            return math.inf
-    return float(field.max())

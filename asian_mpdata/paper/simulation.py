@@ -12,13 +12,14 @@ from PyMPDATA import Options, Solver
 
 from asian_mpdata import _checks as check
 from asian_mpdata._types import Floats
-from asian_mpdata.errors import AccuracyError, InputError
+from asian_mpdata.errors import InputError
 from asian_mpdata.paper import choices, hooks
+from asian_mpdata.paper.bounds import Bounds
 from asian_mpdata.paper.choices import Scheme
 from asian_mpdata.paper.domain import check_wide_enough
 from asian_mpdata.paper.flows import Flows
 from asian_mpdata.paper.hooks import Payoff
-from asian_mpdata.paper.payoffs import Payoffs, ceiling_of
+from asian_mpdata.paper.payoffs import Payoffs
 from asian_mpdata.paper.reading import Surface, point_values
 from asian_mpdata.paper.settings import Settings
 from asian_mpdata.paper.solver import make_solver
@@ -32,10 +33,6 @@ from asian_mpdata.transport.third_order import ThirdOrder
 
 # Bounds one call of an engine, for prompt Ctrl-C.
 _CELL_STEPS_PER_CALL = 30_000_000
-# A payoff goes on rising past the grid's edges, so its price may be some times its largest cell.
-_ROOM_FOR_GROWTH = 10
-# The edges and the third-order terms leave a trace of this size even where nothing is paid.
-_NEXT_TO_NOTHING = 1e-9
 # The share of a cell that the drift may cross before the edges are held under a ceiling again.
 _DRIFT_BETWEEN_CEILINGS = 0.02
 
@@ -132,14 +129,13 @@ class Simulation:
 
         self._payoffs = Payoffs(self._state, self.spots, payoff)
         field = self._payoffs.at_expiry()
-        self._most_worth = settings.s_max * math.exp(abs(settings.rate) * settings.expiry)
-        if payoff is not None:
-            self._most_worth = _ROOM_FOR_GROWTH * max(field.max(), _NEXT_TO_NOTHING)
+        self._bounds = Bounds(settings, field, is_own_payoff=payoff is not None)
         self._engine = self._make_engine(engine, self._off_zero(field), n_threads)
         self._is_the_settings_option = payoff is None and advector is None and after_step is None
-        self._ceiling = math.inf
-        if self.boundary == "linear" and advector is None and settings.exercise == "european":
-            self._ceiling = ceiling_of(field)
+        is_plain = advector is None and settings.exercise == "european"
+        self._holds_edges = (
+            is_plain and self.boundary == "linear" and self._bounds.ceiling < math.inf
+        )
         self._is_running = False
         self._surface: Surface | None = None
 
@@ -169,9 +165,7 @@ class Simulation:
         new = check.array("The new field", field, old.shape)
         if not hooks.is_negative(old):  # Some schemes make negative cells themselves.
             hooks.refuse_negative("The new field", new)
-        added = max((new - old).max(), 0)
-        self._most_worth = max(self._most_worth + added, _ROOM_FOR_GROWTH * added)
-        self._ceiling += added
+        self._bounds.allow_for(new - old)
         self._engine.set_field(self._off_zero(new))
         self._is_the_settings_option, self._surface = False, None
 
@@ -236,7 +230,7 @@ class Simulation:
             return 1
         most = _CELL_STEPS_PER_CALL // self._engine.field.size + 1
         drift = abs(self.settings.rate) * self.settings.expiry / self.nt / self._flows.dx
-        if self._ceiling < math.inf and drift > 0:
+        if self._holds_edges and drift > 0:
             return min(math.ceil(_DRIFT_BETWEEN_CEILINGS / drift), most)
         return most
 
@@ -247,18 +241,12 @@ class Simulation:
         else:
             self._flows.step(engine, *self._next_flow())
         self.steps_left -= steps
-        if self._ceiling < math.inf and self.steps_left % self._stride == 0:
-            self._hold_edges_under_ceiling()
+        if self._holds_edges and self.steps_left % self._stride == 0:
+            engine.set_field(self._bounds.with_edges_held(engine.field))
         if self.settings.exercise == "american":
             engine.set_field(np.maximum(engine.field, self._payoffs.on_exercise(self.time)))
         if self._after_step is not None:
             hooks.check_nothing_lost(self._after_step(self), engine.field)
-
-    def _hold_edges_under_ceiling(self) -> None:
-        """Beside a jump, the drift brings in a straight line that rises past all that is paid."""
-        field = self.field
-        field[[0, -1]] = field[[0, -1]].clip(max=self._ceiling)
-        self._engine.set_field(field)
 
     def _next_flow(self) -> tuple[Floats, Floats, float]:
         """Give the next Courant field, and the diffusion number that the engine is to add."""
@@ -268,7 +256,8 @@ class Simulation:
         along_x, along_y = hooks.checked_courant(self._advector(self), self._engine.field.shape)
         own = self.courant if self.nt >= self.fewest_steps else None
         hooks.check_stable((along_x, along_y), self.time, self._method.max_courant, own)
-        # Where a step renews its pseudo-velocity on the way, it may do so unless that was changed.
+        # Some steps work out their pseudo-velocity anew on the way. They still do, if the hook has
+        # left it as it was.
         renews = isinstance(self.options, ThirdOrder) or flows.parts(along_y) > 1
         if renews and own and np.array_equal(along_x, own[0]):
             return flows.along_x, along_y, flows.diffusion
@@ -309,19 +298,11 @@ class Simulation:
         return max(held, 0.0)
 
     def _check_bounded(self) -> None:
-        field, most = self._engine.field, self._most_worth
-        if self._method.is_the_papers and self.boundary != "linear":
-            # In Table 1 itself, `Extrapolated` blows up far from the column of prices.
-            field = field[:, 0]
-        else:  # A sum that is already high can end far above the highest price.
-            s = self.settings
-            most = most * (s.s_max / s.s_min if s.mean == "geometric" else 2) + abs(s.strike)
-        if (largest := np.abs(field).max()) <= most:
-            return
         remedy = "take more steps, and use boundary='linear' and nonoscillatory=True"
         if callable(self.options):
             remedy = "check your scheme at the edges"
-        raise AccuracyError(
-            f"The field has grown to {largest:.3g}, more than the option can be worth, so this "
-            f"scheme is unstable here; {remedy}."
-        )
+        if self._method.is_as_published:
+            # In Table 1 itself, `Extrapolated` blows up far from the column of prices.
+            self._bounds.check_prices(self._engine.field[:, 0], remedy)
+        else:
+            self._bounds.check_field(self._engine.field, remedy)
