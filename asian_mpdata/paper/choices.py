@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 from PyMPDATA import Options
+from PyMPDATA.impl.enumerations import INNER, OUTER
 
 from asian_mpdata import _checks as check
 from asian_mpdata.errors import InputError
@@ -153,13 +154,11 @@ def edges(state: State, boundary: Any, on_pympdata: bool) -> Edges | Conditions:
             "conditions, such as (Extrapolated(0), Periodic())",
         )
     _need_pympdata("A pair of boundary conditions", on_pympdata)
-    for axis, condition in enumerate(boundary):
-        # `Extrapolated()` is for the last axis, and along x it would read the wrong cells.
-        if getattr(condition, "dim", axis) % 2 != axis:
+    # `Extrapolated` would read the wrong cells for another `dim`. PyMPDATA counts three axes.
+    for axis, (condition, dim) in enumerate(zip(boundary, (OUTER, INNER), strict=True)):
+        if getattr(condition, "dim", dim) % 3 != dim % 3:
             name = type(condition).__name__
-            raise InputError(
-                f"boundary[{axis}] was made for the other axis; give {name}(dim={axis})."
-            )
+            raise InputError(f"boundary[{axis}] was made for another axis; give {name}(dim={dim}).")
     return boundary[0], boundary[1]
 
 

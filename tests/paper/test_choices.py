@@ -169,7 +169,8 @@ class Unbounded(ChangingState):
         ({"boundary": (Periodic(), Periodic())}, "only on PyMPDATA"),
         ({"boundary": (Periodic, Periodic), "engine": "pympdata"}, "a pair of PyMPDATA's"),
         ({"boundary": (Constant(0),), "engine": "pympdata"}, "a pair of PyMPDATA's"),
-        ({"boundary": (Extrapolated(), Extrapolated()), "engine": "pympdata"}, "other axis"),
+        ({"boundary": (Extrapolated(), Extrapolated()), "engine": "pympdata"}, r"dim=0"),
+        ({"boundary": (Extrapolated(0), Extrapolated(1)), "engine": "pympdata"}, "dim=-1"),
         ({"n_threads": 2}, "only on PyMPDATA"),
         ({"n_threads": 0}, "n_threads=0"),
         ({"n_threads": 10**4, "engine": "pympdata"}, "more than Numba has"),
@@ -192,6 +193,6 @@ def test_the_help_keeps_the_names_of_types_short():
 
 @pytest.mark.slow
 def test_threads_and_pympdatas_own_conditions_give_the_papers_field():
-    conditions = Extrapolated(0), Extrapolated(1)
+    conditions = Extrapolated(0), Extrapolated(-1)
     threaded = solved(engine="pympdata", boundary=conditions, n_threads=2)
     np.testing.assert_allclose(threaded.field, solved().field, atol=1e-8)
