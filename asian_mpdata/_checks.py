@@ -5,6 +5,7 @@ import numbers
 import reprlib
 from collections.abc import Collection, Iterable, Mapping, Set
 from copy import copy
+from datetime import date, timedelta
 from decimal import Decimal
 from itertools import islice
 from typing import Any, TypeVar
@@ -29,6 +30,12 @@ def refusal(name: str, value: object, remedy: str) -> InputError:
 
 
 def number(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
+    if isinstance(value, date | timedelta | np.datetime64 | np.timedelta64):
+        raise refusal(
+            name, value, "is a date or a duration; give times in years from today, such as 30 / 365"
+        )
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):

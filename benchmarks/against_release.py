@@ -1,4 +1,4 @@
-"""Slow trades and ordinary ones, timed beside an earlier release that git takes from this clone.
+"""Prices timed beside those of an earlier release, which git takes from this clone.
 
     python benchmarks/against_release.py [COMMIT [PATTERN]]
 
@@ -20,12 +20,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from timing import COMMAND, cpu_seconds, print_machine
+from random_trades import traded_trade, trades
+from timing import print_machine
 
 from asian_mpdata import (
     AccuracyError,
     American,
     AsianOption,
+    Barrier,
     Bermudan,
     Continuous,
     Converted,
@@ -36,6 +38,8 @@ from asian_mpdata import (
     Market,
     Smile,
     Spread,
+    Surface,
+    TargetRedemption,
     price,
 )
 
@@ -67,7 +71,36 @@ def option(kind, strike, times, exercise=None):
     return replace(plain, exercise=exercise) if exercise else plain
 
 
-def trades():
+def surface():
+    """Skewed smiles at four expiries."""
+    z = np.linspace(-1.5, 1.5, 9)
+    vols = 0.3 * (1 + 0.04 * z**2 - 0.1 * z)
+    smiles = [Smile(end, 100 * np.exp(0.3 * end**0.5 * z), vols) for end in (0.25, 0.5, 0.75, 1.1)]
+    return Market(100, 0.05, Surface(smiles), 0.01)
+
+
+def europeans():
+    """By name: lists of an option, a market and a `tol`. The time is that of the whole list."""
+    found = {}
+    for name, share, deviation in ("default tol", 1e-5, 1.5), ("1e-7 of the spot", 1e-7, 0.7):
+        drawn = trades(traded_trade, 300, deviation, seed=38)
+        found[f"Random, {name}"] = [(*each, share * each[1].spot) for each in drawn]
+    smiles = surface()
+    for name, times, strike, vol in (
+        ("12 fixings", MONTHLY, 100, 0.2),
+        ("52 fixings", np.arange(1, 53) / 52, 105, 0.4),
+        ("252 fixings", DAILY, 100, 0.3),
+        ("A late month", np.arange(360, 381) / 360, 105, 0.35),
+    ):
+        for tol in 1e-3, 1e-6:
+            call = option("call", strike, times)
+            found[f"{name}, flat, {tol:.0e}"] = [(call, Market(100, 0.05, vol, 0.01), tol)]
+            found[f"{name}, smile, {tol:.0e}"] = [(call, smiles, tol)]
+    return found
+
+
+def others():
+    """By name: an option and a market, to be priced at the default `tol`."""
     any_time, smiles, month = American(), oil(0.3), weekdays(365, 21)
     soon, late = ((days + np.linspace(0, 29, 21)) / 365 for days in (90, 335))
     found = {}
@@ -96,23 +129,32 @@ def trades():
         found[f"{name}, floating"] = option("call", FLOATING, MONTHLY), market
         found[f"{name}, Bermudan"] = option("put", strike, MONTHLY, Bermudan(MONTHLY)), market
         found[f"{name}, American"] = option("call", strike, MONTHLY, any_time), market
+    monthly = option("call", 100, MONTHLY)
+    found["A barrier"] = replace(monthly, barrier=Barrier("up-and-out", 130)), FLAT
+    found["A target"] = TargetRedemption("call", 100, MONTHLY, target=20, last="full"), FLAT
+    found["A digital, monthly"] = replace(monthly, digital=1), FLAT
+    found["A cap, continuous"] = replace(option("call", 100, None), cap=10), FLAT
     return found
+
+
+def all_jobs():
+    return europeans() | {name: [(*trade, None)] for name, trade in others().items()}
 
 
 def serve():
     """Price each trade that is named, and give its seconds, its value and any peak of memory."""
     warnings.simplefilter("ignore")
-    known = trades()
+    known = all_jobs()
     for line in sys.stdin:
         name, is_traced = json.loads(line)
         tracemalloc.start() if is_traced else tracemalloc.stop()
         start = time.process_time()
         try:
-            value = price(*known[name]).value
+            values = [price(*trade, tol=tol).value for *trade, tol in known[name]]
         except AccuracyError:
-            value = float("nan")
+            values = [float("nan")]
         seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1] / 2**20
-        print(json.dumps([seconds, value, peak]), flush=True)
+        print(json.dumps([seconds, values[-1], peak]), flush=True)
 
 
 def version_in(folder):
@@ -129,38 +171,25 @@ def version_in(folder):
 
 def time_prices(release, pattern):
     old, new = version_in(release), version_in(ROOT)
-    print(f"{'':34}{'then, s':>9}{'now, s':>9}{'ratio':>7}{'gap':>9}{'MiB':>6}")
-    for name in filter(re.compile(pattern).search, trades()):
+    print(f"{'':34}{'then, ms':>10}{'now, ms':>10}{'ratio':>7}{'gap':>9}{'MiB':>6}")
+    for name in filter(re.compile(pattern).search, all_jobs()):
         turns = [(old(name), new(name)) for _ in range(2)]
-        while len(turns) < 15 and sum(a[0] + b[0] for a, b in turns[1:]) < 1.5:
+        while len(turns) < 40 and sum(a[0] + b[0] for a, b in turns[1:]) < 1.5:
             turns.append((old(name), new(name)))
         (then, before, _), (now, after, _) = np.min(turns, axis=0)
-        line = f"{name:34}{then:9.4f}{now:9.4f}{then / now:7.2f}{after - before:9.0e}"
+        line = f"{name:34}{1e3 * then:10.2f}{1e3 * now:10.2f}{then / now:7.2f}{after - before:9.0e}"
         print(
             f"{line}{new(name, True)[2]:6.0f}{'  was refused' * np.isnan(before).item()}",
             flush=True,
         )
 
 
-def time_replay(release):
-    """On the example desk that the release itself writes."""
-    desk = release / "demo"
-    subprocess.run([*COMMAND, "example", desk], cwd=release, check=True, capture_output=True)
-    flags = [desk / "trades.csv", "--market", desk / "market", "--history", desk / "history.csv"]
-    flags += ["--settings", desk / "desk.toml", "--date", "2027-03-15", "--jobs", 1]
-    jobs = [[*COMMAND, *job.split(), *flags] for job in ("book", "scenarios --replay 250")]
-    book, replay = np.min([list(map(cpu_seconds, jobs)) for _ in range(6)], axis=0)
-    print(f"Its example desk: book {book:.2f} s, replay {replay:.2f} s, ratio {replay / book:.2f}")
-
-
 if __name__ == "__main__" and sys.argv[1:] == ["--serve"]:
     serve()
 elif __name__ == "__main__":
     print_machine()
-    commit, pattern = [*sys.argv[1:], *["41629ab", ""][len(sys.argv) - 1 :]]
+    commit, pattern = [*sys.argv[1:], *["bdccfd6", ""][len(sys.argv) - 1 :]]
     archive = subprocess.check_output(["git", "archive", commit, "asian_mpdata"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(name, filter="data")
         time_prices(Path(name), pattern)
-        if re.search(pattern, "replay"):
-            time_replay(Path(name))

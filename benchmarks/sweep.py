@@ -18,6 +18,7 @@ import loky
 import numpy as np
 from dynamic_programme import dynamic_programme
 from full_covariance import full_covariance
+from late_paths import forward_start_trade, known_value, late_barrier_trade
 from plain_american import boundary_trade, quantlib_value
 from random_factors import FACTOR_SWEEPS
 from random_markets import (
@@ -60,6 +61,8 @@ SWEEPS = {
     # Here tol is a share of the default, which is 1e-4 of the spot for each date that can pay.
     "paths": (path_trade, 600, 0.8, 1),
     "paths-tight": (path_trade, 200, 0.8, 0.1),
+    "paths-late": (late_barrier_trade, 200, 1.3, 1),
+    "paths-forward": (forward_start_trade, 400, 1.3, 1),
 }
 
 
@@ -133,6 +136,8 @@ def check_path(tol_share, trade):
     except (AccuracyError, InputError) as refusal:
         print(f"Refused: {type(contract).__name__}: {refusal}", file=sys.stderr)
         return np.nan, np.nan, np.nan
+    if (known := known_value(contract, market)) is not None:
+        return abs(valuation.value - known) / tol, valuation.error / tol + 1e-4, seconds
     try:
         finer = price(contract, market, tol=min(tol / 8, max(valuation.error / 4, tol / 50)))
     except AccuracyError as refusal:

@@ -294,6 +294,8 @@ class AsianOption:
 
 
 def _checked_strike(strike: object) -> float | str:
+    if isinstance(strike, list | tuple | range) or (isinstance(strike, np.ndarray) and strike.ndim):
+        raise check.refusal("strike", strike, "holds several; give one, and the rest to ladder")
     if not isinstance(strike, str):
         return check.number("strike", strike)
     if strike != FLOATING:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from asian_mpdata import _checks as check
 from asian_mpdata._checks import SAME_INSTANT
 from asian_mpdata._types import Flags, Floats
+from asian_mpdata.contracts.members import refuse_unread_members
 from asian_mpdata.errors import InputError
 
 
@@ -115,6 +116,7 @@ class Path:
 
     def __init__(self, contract: PathContract) -> None:
         self.contract, self._name = contract, type(contract).__name__
+        refuse_unread_members(contract, PathContract)
         if not hasattr(contract, "times"):
             raise InputError(f"{self._name} has no times; set it to the years to each date.")
         if isinstance(contract, OnAverages):

@@ -17,8 +17,9 @@ from asian_mpdata.errors import AccuracyError
 from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.fits import trusted_model
+from asian_mpdata.pricing.core.accuracy import european_error
 from asian_mpdata.pricing.core.problem import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme
-from asian_mpdata.pricing.grid2d.lattice import LEAST_SMOOTHING
+from asian_mpdata.pricing.grid2d.layout import LEAST_SMOOTHING
 from asian_mpdata.pricing.grid2d.problem import Ladder, bands, random_part, within_limits
 from asian_mpdata.transport.engines import check_scheme
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The error allowed in the cdf, and the chance that is left out at either end.
-_PRECISION, _TAIL = 5e-5, 1e-5
+_PRECISION, _TAIL = 1e-4, 1e-5
 # Points to a standard deviation, and how many deviations each round adds at an end.
 _POINTS, _DEVIATIONS = 16, 5
 _MOST_ROUNDS = 8
@@ -168,7 +169,6 @@ def _slopes(terms: Terms, model: Model, levels: Floats, scheme: Scheme) -> Float
     strikes = np.append(levels, known + (levels[-1] - known) * factor)
     problem = Ladder(terms, model, strikes, -np.ones(strikes.size))
     found: list[Floats] = []
-    limits: list[Floats] = []
     for mesh in problem.meshes(_LEFT_OUT * problem.size.max() * min(problem.deviation, 1)):
         if (lattice := problem.lattice(mesh)) is None:
             return np.zeros((2, levels.size))
@@ -180,11 +180,6 @@ def _slopes(terms: Terms, model: Model, levels: Floats, scheme: Scheme) -> Float
         else:
             both = -slope / model.spot, bend / model.spot**2
         found.append(np.array(both) / problem.discount_factor)
-        limits += [problem.extrapolate(found[-2], found[-1], scheme)] if found[1:] else []
-        limit_changes = np.abs(np.diff([limit[0] for limit in limits[-3:]], axis=0))
-        if (
-            len(limit_changes) == 2
-            and max(limit_changes[1].max(), limit_changes[0].max() / 4) < _PRECISION
-        ):
-            return limits[-1]
+        if np.max(european_error([cdf for cdf, _ in found])) < _PRECISION:
+            return found[-1]
     raise AccuracyError("The cdf is out of reach within the work limit; check the vols.")

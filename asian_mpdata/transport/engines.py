@@ -1,6 +1,8 @@
 """The choice between the two engines."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,17 +64,25 @@ def make_engine(
         raise InputError(f"field has shape {field.shape}; give at least 3 by 3 cells.")
     if callable(options):
         return OwnSchemeEngine(field, options, edges)
-    from asian_mpdata.transport.third_order import ThirdOrder, ThirdOrderEngine
+    kind: type = type(options)
+    return _maker(engine, kind)(field, options, edges)
 
-    if isinstance(options, ThirdOrder):
-        return ThirdOrderEngine(field, options, edges)
+
+@cache
+def _maker(engine: str, scheme: type) -> Callable[[Floats, Any, Edges], Engine]:
+    from PyMPDATA import Options
+
+    if not issubclass(scheme, Options):
+        from asian_mpdata.transport.third_order import ThirdOrderEngine
+
+        return ThirdOrderEngine
     if engine == "fused":
         from asian_mpdata.transport.fused import FusedEngine
 
-        return FusedEngine(field, options, edges)
+        return FusedEngine
     from asian_mpdata.transport.pympdata_engine import PyMPDATAEngine, still_solver
 
-    return PyMPDATAEngine(still_solver(field, options, edges), options, edges)
+    return lambda field, *scheme: PyMPDATAEngine(still_solver(field, *scheme), *scheme)
 
 
 def make_volume_engine(engine: str, field: Floats) -> Engine3D:

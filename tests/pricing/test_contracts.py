@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,7 +14,9 @@ from asian_mpdata import AsianOption, Continuous, Curve, Discrete, Market, price
 
 MARKET = Market(100, 0.03, 0.25, 0.01)
 MONTHS = np.arange(1, 13) / 12
-both = pytest.mark.parametrize("method", [price, reference.exact])
+both = pytest.mark.parametrize(
+    "method", [partial(price, tol=1e-4), reference.exact], ids=["price", "exact"]
+)
 
 
 def discrete(kind, strike, expiry, times, **more):

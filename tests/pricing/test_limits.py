@@ -162,7 +162,7 @@ def test_no_call_of_an_engine_is_long(monkeypatch):
         "advance",
         lambda self, flow: (sizes.append(self.field.size * flow.steps), advance(self, flow)),
     )
-    price(AsianOption("call", 100, 1), MARKET, tol=1e-5)
+    price(AsianOption("call", 100, 1), MARKET, tol=1e-7)
     assert max(sizes) < 2.5e6 < sum(sizes) / 5
 
 

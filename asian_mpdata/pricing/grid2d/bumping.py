@@ -201,13 +201,8 @@ def _is_valid(market: AnyMarket) -> bool:
 # Differences across narrower cells would be mostly rounding.
 _NARROWEST_ROW, _NARROWEST_COLUMN = 1e-5, 1e-7
 # The bump of the past's sum, as a share of the spread.
-_PAST_BUMP = 0.02
+_PAST_BUMP = 0.025
 _NUDGE = 1e-4
-
-
-def bumps_the_past(terms: Terms) -> bool:
-    """A floating strike's field has no columns for a past that is higher or lower."""
-    return terms.strike is None and terms.schedule.past_weight > 0
 
 
 class FieldSlopes:

@@ -13,7 +13,7 @@ from asian_mpdata._jit import jit
 from asian_mpdata._types import Floats, Integers
 from asian_mpdata.contracts.terms import Terms
 from asian_mpdata.models.two_factor.base import FactorGrid, TwoFactors, Window, fixings_of
-from asian_mpdata.pricing.core.lumping import lump, subdivide
+from asian_mpdata.pricing.core.lumping import onto_nodes, subdivide
 from asian_mpdata.pricing.core.problem import Mesh, TooLarge
 from asian_mpdata.pricing.grid3d.regridding import scattered
 from asian_mpdata.pricing.grid3d.timing import TimeNodes
@@ -290,7 +290,7 @@ class ForwardPass:
             remaining = np.append(np.abs(amounts)[::-1].cumsum()[::-1], 0)
             # The last interval, in which no weight remains, has no end.
             ends = np.concatenate(([0], clock, [np.inf]))
-            return np.sign(amounts.sum()) * lump(ends, remaining, nodes)[1]
+            return np.sign(amounts.sum()) * onto_nodes(ends, remaining, nodes)[1]
 
         growths = [at_fixings(each[seen]) for each in self._growths]
         amounts, fixed = model.at_fixings(times)

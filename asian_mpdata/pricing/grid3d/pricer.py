@@ -18,7 +18,7 @@ from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.choice import expiries_seen, model_of
 from asian_mpdata.models.two_factor.base import TwoFactors
 from asian_mpdata.models.two_factor.choice import doubt_about_legs, factors_of
-from asian_mpdata.pricing.core.accuracy import greek_errors_3d
+from asian_mpdata.pricing.core.accuracy import greek_error
 from asian_mpdata.pricing.core.pricer import Pricer, Strikes
 from asian_mpdata.pricing.core.problem import MeshResult, refine
 from asian_mpdata.pricing.core.results import Bucket, Buckets, Priced
@@ -35,6 +35,8 @@ _SMOOTH_WAIT, _RIPPLED_WAIT = 2e-4, 0.01
 _CORRELATION_STEP = 0.002
 
 Edit = Callable[[AnyMarket], AnyMarket]
+# What no mesh shows, as a share of each Greek. The tests hold these against limits on one factor.
+_UNSEEN, _UNSEEN_EARLY = 1e-3, np.array([[2e-2], [4e-2], [2e-2], [2e-2], [2e-2]])
 
 
 class Risk3D:
@@ -150,8 +152,9 @@ class Risk3D:
         in_price = self._along_curve() if is_one_curve else self._along_price(0, None)
         by_mesh = np.array([*in_price, vega, self._along_rates(), self._along_time()])
         coarse, fine = (self._problem.limit(by_mesh[:, at - 1], by_mesh[:, at]) for at in (-2, -1))
-        changes = np.abs(by_mesh[:, -1] - by_mesh[:, -2]), np.abs(fine - coarse)
-        errors = greek_errors_3d(*changes, np.abs(fine), self._terms.early)
+        unseen = (_UNSEEN_EARLY if self._terms.early else _UNSEEN) * np.abs(fine)
+        # With early exercise, the larger unseen share stands for the ripple that it leaves.
+        errors = greek_error(coarse, fine, by_mesh, unseen, is_uneven=False)
         return [Greeks(*each) for each in (np.vstack([fine, errors]) + 0.0).T.tolist()]
 
     def buckets(self, sticky_strike: bool) -> list[Buckets]:

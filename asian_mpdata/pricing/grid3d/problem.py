@@ -52,7 +52,7 @@ class Problem3D(Problem):
     @property
     def default_tol(self) -> float:
         size = max(self.model.first_scale, self.terms.claim.total_jump)
-        return accuracy.TWO_FACTOR_TOLERANCE * size
+        return accuracy.OTHER_TOLERANCE * size
 
     def series(self, tol: float) -> list[Iterator[Mesh]]:
         rarity = min(max(_EDGE_SHARE * tol / self.model.scale, 1e-13), _LIKELIEST_EDGE)
@@ -156,16 +156,10 @@ class Problem3D(Problem):
 
     def _errors(self, values: list[Floats], limits: list[Floats]) -> Floats:
         if not self.terms.early:
-            changes = accuracy.changes_of(values), accuracy.changes_of(limits)
-            return accuracy.error_3d(*changes, self.order)
-        limit_changes = accuracy.changes_of(np.ravel(limits).tolist())
-        setting = (
-            self.order,
-            self.timing.dates.size * self.timing.has_all,
-            float(self.exercised_today()[0]),
-        )
-        error = accuracy.exercise_error_3d(self.terms, np.ravel(values), limit_changes, *setting)
-        return np.array([error])
+            return accuracy.limit_error(values, limits, self.order, accuracy.TWO_FACTORS)
+        shortfall, change = self.exercised_today() - values[-1], abs(values[-1] - values[-2])
+        hidden = accuracy.hidden_wait_error(shortfall.item(), change.item())
+        return accuracy.limit_error(values, limits, self.order, accuracy.EARLY) + hidden
 
     def _unseen(self, mesh: Mesh) -> float:
         size = max(self.model.scale, self.terms.claim.total_jump)

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from asian_mpdata._types import Floats, Integers
-from asian_mpdata.pricing.paths.kernels import PANEL_NODES, locate
+from asian_mpdata.contracts.barriers import KnockOut
+from asian_mpdata.contracts.paths import Path
+from asian_mpdata.pricing.paths.kernels import PANEL_NODES, locate, sum_at_visits
 from asian_mpdata.pricing.paths.rows import Stretch
 from asian_mpdata.pricing.paths.states import States
 
@@ -23,6 +25,11 @@ _TO_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, PANEL_NODES - 1))[-2
 _FAR_TOO_ROUGH = 200
 _PARTS = np.linspace(0, 1, 9)
 _NARROWEST = 1e-7
+# A panel's error, as a share of the last terms of its polynomial. Errors cancel across a panel if
+# the value is smooth, and less so where states cluster, as they may in a user's own contract.
+_OF_SMOOTH_PANEL, _OF_BARRIER_PANEL, _OF_ANY_PANEL = 0.02, 0.3, 0.7
+# Where paths keep to a bend, its errors have one sign, and are far larger than the last terms.
+_ON_A_RIDGE = 10
 
 
 class Field(NamedTuple):
@@ -42,23 +49,34 @@ class Field(NamedTuple):
         return *locate(states, self.atoms, self.edges, self.near), self.atoms.size
 
 
+def error_share(path: Path) -> float:
+    """Give what the last terms of a panel's polynomial are multiplied by, to make its error."""
+    if path.is_smooth_in_state:
+        return _OF_SMOOTH_PANEL
+    return _OF_BARRIER_PANEL if isinstance(path.contract, KnockOut) else _OF_ANY_PANEL
+
+
 def field_over(
     states: States,
     values_at: Callable[[Floats], Floats],
     stretch: Stretch,
     masses: Floats,
+    share: float,
     cuts: Floats | None,
     limit: float,
 ) -> Field:
     """Lay the columns, from the panels that `cuts` make, until none is rougher than `limit`.
 
     `values_at` gives the values by row, sheet and state, and `masses` weighs each row's error.
+    `share` is that of `error_share`.
     """
     if not states.ends.size:
         table = np.ascontiguousarray(values_at(states.atoms))
         return Field(stretch, table, states.atoms, states.ends, states.near, 0.0)
     (low, high), atoms = states.ends, states.atoms
-    least = max(_NARROWEST * (high - low), 10 * states.near)
+    usual = states.likely if states.likely.size else states.ends
+    least = max(_NARROWEST * np.ptp(usual), 10 * states.near)
+    visits = stretch.rows.places(states.visits[0]), *states.visits[1:]
     starts, panel_error = [low], 0.0
     for cut in sorted([*(states.likely if cuts is None else cuts), *states.corners]):
         starts += [cut] if starts[-1] + least < cut < high - least else []
@@ -73,7 +91,10 @@ def field_over(
         below = np.interp(lefts[:, None] + (rights - lefts)[:, None] * _PARTS, *states.chances)
         chances = (below[:, 1:] - below[:, :-1]).max(axis=1) * (_PARTS.size - 1)
         last_terms = np.abs(values.sum(axis=1).reshape(-1, PANEL_NODES) @ _TO_LAST_TERMS)
-        sizes = chances * (masses @ last_terms.reshape(masses.size, -1)).reshape(-1, 2).sum(axis=1)
+        by_row = last_terms.sum(axis=1).reshape(masses.size, -1)
+        # A state may follow the price, so the errors are also weighed as simulated paths meet them.
+        as_visited = _ON_A_RIDGE * sum_at_visits(by_row, *visits, lefts, rights)
+        sizes = share * np.maximum(chances * (masses @ by_row), as_visited)
         is_kept = (sizes <= limit) | (rights - lefts < 4 * least)
         kept_lefts.append(lefts[is_kept])
         kept.append(values[:, :, is_kept])

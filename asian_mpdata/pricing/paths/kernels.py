@@ -235,3 +235,21 @@ def corners(samples: Floats) -> Flags:
                 after = abs(line[i + 3] - 2 * line[i + 4] + line[i + 5])
                 found[i, j] = bend > 8 * min(before, after)
     return found
+
+
+@jit
+def sum_at_visits(
+    errors: Floats, rows: Floats, states: Floats, weights: Floats, lefts: Floats, rights: Floats
+) -> Floats:
+    """Give by panel the weighted sum of the errors, by row and panel, that some paths meet.
+
+    The paths' states rise, and so do the panels.
+    """
+    sums, panel = np.zeros(lefts.size), 0
+    for path in range(states.size):
+        while panel < lefts.size - 1 and states[path] >= rights[panel]:
+            panel += 1
+        if lefts[panel] <= states[path] < rights[panel]:
+            row = min(max(round(rows[path]), 0), len(errors) - 1)
+            sums[panel] += weights[path] * errors[row, panel]
+    return sums

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from asian_mpdata.pricing.paths.states import States, scan
 #: Of σ√T. Beyond it, the prices on one grid differ by more than rounding allows.
 MAX_DEVIATION = 2.5
 _MESHES = 11
+# The panels of all dates may each err by this share of `tol`, and by less after so many steps.
+_PANEL_SHARE, _PANEL_STEPS = 0.2, 8
 _NO_BARRIER = check.unchecked(Barrier("up-and-out", 0), times=())
 # In standard deviations. The grid widens with each mesh, so that a tail that matters shows.
 _FIRST_WIDTH, _WIDENING, _WIDEST = 5.25, 0.25, 7.5
@@ -63,7 +66,7 @@ class PathProblem(Problem):
     def default_tol(self) -> float:
         paying = sum(each.can_pay for each in self.laid(0)[1]) if self.terms.path else 1
         size = max(self.model.scale, self.terms.claim.total_jump)
-        return accuracy.PATH_TOLERANCE * size * max(paying, 1)
+        return accuracy.OTHER_TOLERANCE * size * max(paying, 1)
 
     def by_strike(self, values: ByStrike) -> list[float]:
         return [float(values)]
@@ -77,7 +80,7 @@ class PathProblem(Problem):
     def solve(self, mesh: Mesh, scheme: Scheme) -> MeshResult:
         dates, scanned = self.laid(mesh.steps)
         cuts = {} if self.terms.schedule.window else self._cuts
-        tol = mesh.keep("tol", lambda: accuracy.panel_tolerance(self._tol, mesh.steps))
+        tol = mesh.keep("tol", lambda: _PANEL_SHARE * self._tol * min(_PANEL_STEPS / mesh.steps, 1))
         solution = solve(dates, scanned, mesh, scheme, tol, cuts)
         self._cuts = solution.cuts
         return MeshResult(mesh, solution.grid.value, solution.grid if scanned else None, [solution])
@@ -91,7 +94,9 @@ class PathProblem(Problem):
         values, forward = [float(each.value) for each in results], self._forward_average
         if results[-1].grid is None:
             return Estimate(values[-1], 0.0, forward, results)
-        value, error = accuracy.path_limit(values, results[-1].solutions[0].panel_error)
+        limits = [accuracy.extrapolated(*pair, 2) for pair in pairwise(values)]
+        value = limits[-1] if limits else values[-1]
+        error = accuracy.path_error(values, limits) + results[-1].solutions[0].panel_error
         if not (self.terms.path or (self.terms.barrier and self.terms.barrier.rebate)):
             value = min(max(value, 0.0), self.discount_factor * self.terms.claim.max_payout)
         floor = accuracy.PATH_ROUNDING * (self.model.scale + abs(value))

@@ -65,6 +65,7 @@ class Projection(NamedTuple):
             return add_smooth_parts(out, *self.function(x, prices, given), runs, known, limits)
 
         count, half = 4 * self.parts * (self.rows.size + STENCIL - 1), STENCIL // 2
+        stepper.hold(count)
         places = np.arange(count + 1) / (4 * self.parts) - half
         prices = self.prices(x := self._x(places))
         known = _NO_CORNERS if levels is None else self._places_of(levels, places, prices)

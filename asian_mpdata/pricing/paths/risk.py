@@ -7,7 +7,7 @@ stay where they are as the prices move.
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -39,6 +39,8 @@ _ON_A_CORNER = (
     "so the value "
     "has no slope there. The Greeks hold that fixing at today's price."
 )
+# What no mesh shows of a Greek, as a share of it. These Greeks come from wide bumps.
+_UNSEEN = 2e-3
 
 
 class PathBumps:
@@ -102,7 +104,8 @@ class PathBumps:
         parts = self._theta(along_spot)
         by_mesh = np.array([slope / spot, (bend - slope) / spot**2, vega, rho, parts.sum(axis=0)])
         sizes = np.append(np.abs(by_mesh[:-1, -1]), np.abs(parts[:, -1]).sum())
-        found, errors = accuracy.path_greeks(by_mesh, sizes)
+        coarse, found = (accuracy.extrapolated(a, b, 2) for a, b in pairwise(by_mesh.T[-3:]))
+        errors = accuracy.greek_error(coarse, found, by_mesh, _UNSEEN * sizes, is_uneven=False)
         return Greeks(*(found + 0.0).tolist(), *errors.tolist())
 
     def _theta(self, along_spot: tuple[Floats, Floats]) -> Floats:

@@ -124,13 +124,17 @@ class Stepper:
     """Takes the MPDATA steps of one solve, and counts its work."""
 
     def __init__(self, scheme: Scheme, most_work: float) -> None:
-        self._scheme, self._work_left = scheme, most_work
+        self._scheme, self._most_work, self._work = scheme, most_work, 0.0
         self.steps = self.most_rows = self.most_columns = 0
 
     def spend(self, work: float) -> None:
         """Count work, in cell-steps or their equal in time, before it is done."""
-        self._work_left -= work
-        if self._work_left < 0:
+        self._work += work
+        self.foresee(1)
+
+    def foresee(self, times: float) -> None:
+        """Refuse now, if the whole would be beyond the limit at so many times the work so far."""
+        if times * self._work > self._most_work:
             raise TooLarge
 
     def allow(self, rows: int, columns: int) -> None:
@@ -139,7 +143,11 @@ class Stepper:
             max(self.most_rows, rows),
             max(self.most_columns, columns),
         )
-        if rows * columns > _MOST_CELLS:
+        self.hold(rows * columns)
+
+    def hold(self, values: int) -> None:
+        """Refuse an array that would take too much memory."""
+        if values > _MOST_CELLS:
             raise TooLarge
 
     def lifted(self, values: Floats) -> tuple[Floats, float]:

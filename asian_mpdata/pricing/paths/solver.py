@@ -12,11 +12,10 @@ import numpy as np
 
 from asian_mpdata._types import Flags, Floats
 from asian_mpdata.models.interpolation import interpolate_rows
-from asian_mpdata.pricing.core.accuracy import panel_error_share
 from asian_mpdata.pricing.core.problem import Mesh, Scheme
 from asian_mpdata.pricing.paths import kernels
 from asian_mpdata.pricing.paths.averages import Averaging, averaging
-from asian_mpdata.pricing.paths.columns import Field, field_over
+from asian_mpdata.pricing.paths.columns import Field, error_share, field_over
 from asian_mpdata.pricing.paths.dates import Date, Dates
 from asian_mpdata.pricing.paths.projection import Projection
 from asian_mpdata.pricing.paths.rows import Stepper, Stretch, onto, spacing, stretches
@@ -31,6 +30,9 @@ _PART_SHARE = 0.5
 # The cells of a period's field that are held at once.
 _CELLS_AT_ONCE = 500_000
 _FEW_CUTS = 4
+# The work is foreseen from so many of the last dates. An earlier date takes at least this share
+# of their work, as it has fewer rows.
+_DATES_TO_JUDGE_BY, _OF_LATER_DATES = 50, 0.5
 
 
 class Solution(NamedTuple):
@@ -74,9 +76,10 @@ def solve(
         )
         guess = used[date.n + 1] if is_alike and used[date.n + 1].size < _FEW_CUTS else None
         own = cuts.get(date.n, guess), math.inf if is_bumped else limit
-        masses *= panel_error_share(dates.path)
-        field = field_over(states, values_at, first, masses, *own)
+        field = field_over(states, values_at, first, masses, error_share(dates.path), *own)
         panel_error, used[date.n] = panel_error + field.panel_error, field.edges[1:-1]
+        if (done := len(scanned) - at) >= _DATES_TO_JUDGE_BY:
+            stepper.foresee(1 + _OF_LATER_DATES * at / done * (at / len(scanned)))
     by_sheet = dates.known_cash
     if field:
         today, table = field.stretch.rows.places(np.zeros(1)), field.table[:, :, 0].copy()

@@ -5,7 +5,6 @@ column to itself. All other states lie in one range.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -14,8 +13,10 @@ import numpy as np
 from asian_mpdata._types import Flags, Floats
 from asian_mpdata.contracts.barriers import KnockOut
 from asian_mpdata.contracts.paths import OnAverages, Path
+from asian_mpdata.pricing.paths import narrow_bands
 from asian_mpdata.pricing.paths.dates import Date, Dates
 from asian_mpdata.pricing.paths.kernels import corners
+from asian_mpdata.pricing.paths.narrow_bands import jump_within
 
 # The prices of a scan lie within so many standard deviations, and are read from a coarser table.
 _DEVIATIONS, _PRICES, _TABLE, _STATES = 7.5, 8193, 257, 4097
@@ -25,7 +26,6 @@ _LIKELY, _SAME_CORNER = np.array([0.002, 0.99]), 1e-9
 _MOST_ATOMS, _MOST_CORNERS = 2000, 48
 # States that differ by this share of their size differ by rounding alone.
 _ROUNDING = 1e-13
-_ZOOM, _ZOOMS = np.linspace(0, 1, 257), 4
 # A simulation says only where the columns matter. Some of its paths are wilder, to see the tails.
 _PATHS, _WILD_PATHS, _WILD_WEIGHT, _ENDED_WEIGHT = 1024, 256, 0.01, 0.01
 _THIRDS = np.array([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])
@@ -47,6 +47,8 @@ class States:
     flat_gains: Floats = field(default_factory=_NOTHING.copy)
     #: Rising states across the range, and roughly the chance of being in it and below each.
     chances: tuple[Floats, Floats] = _NOTHING, _NOTHING
+    #: The x, the state and the weight of each simulated path that is in the range, by rising state.
+    visits: tuple[Floats, Floats, Floats] = _NOTHING, _NOTHING, _NOTHING
     #: The least distance in x between two corners.
     narrowest: float = math.inf
     #: Roughly the standard deviations of x and of the price.
@@ -66,6 +68,14 @@ class States:
         levels, chances = self.chances
         low, high = likely = np.interp(chances[-1] * _LIKELY, chances, levels)
         return likely if high - low < (levels[-1] - levels[0]) / 2 else _NOTHING
+
+    @property
+    def usual(self) -> float:
+        """A state in the middle of those that are likely."""
+        if not self.ends.size:
+            return float(self.atoms[self.atoms.size // 2])
+        levels, chances = self.chances
+        return float(np.interp(chances[-1] / 2, chances, levels))
 
     @property
     def is_empty(self) -> bool:
@@ -88,11 +98,15 @@ def scan(dates: Dates) -> list[States]:
         else:
             prices = _around(listed, table)[:, None]
         gains = path.gain(date.n, prices) + 0 * prices
-        states.can_pay = bool(path.pays(date.n, prices, probes[None]).any())
         if listed is None:
             _look_at(path, date.n, states, prices, gains)
-        if states.ends.size and (listed is None or not isinstance(path.contract, _BUILT_IN)):
-            _look_along(path, date.n, states, table[(_PROBES * _TABLE).astype(int)])
+        if listed is None or not isinstance(path.contract, _BUILT_IN):
+            if states.ends.size:
+                _look_along(path, date.n, states, table[(_PROBES * _TABLE).astype(int)])
+            if (hidden := _look_between(path, date.n, states, x, table)).size:
+                prices = np.union1d(prices, hidden)[:, None]
+                gains = path.gain(date.n, prices) + 0 * prices
+        states.can_pay |= bool(path.pays(date.n, prices, probes[None]).any())
         if date is dates.random[-1]:
             break
         if gains.any():
@@ -142,6 +156,27 @@ def _look_at(path: Path, n: int, states: States, prices: Floats, gains: Floats) 
                 states.narrowest = min(states.narrowest, least * spacing)
 
 
+def _look_between(path: Path, n: int, states: States, x: Floats, table: Floats) -> Floats:
+    """Note the bands that are too narrow for the scan, and give prices that lie within them."""
+    state = np.full((1, 1), states.usual)
+    shares, scores = narrow_bands.points_for(path.times.size)
+    prices, found = np.interp(states.deviation_of_x * scores, x, table), []
+    methods = partial(path.pays, n), partial(path.survives, n)
+    for function in (partial(path.gain, n), *(partial(each, state=state) for each in methods)):
+        for ends in narrow_bands.within(function, prices):
+            width = float(np.ptp(np.interp(ends, table, x)))
+            states.narrowest, states.can_pay = min(states.narrowest, width), True
+            found += [ends[0] + share * (ends[1] - ends[0]) for share in (0.3, 0.7)]
+    if states.ends.size:
+        levels, chances = states.chances
+        levels = np.interp(chances[-1] * shares, chances, levels)
+        price = np.full((1, 1), table[_TABLE // 2])
+        for method in methods:
+            if bands := narrow_bands.within(partial(method, price), levels):
+                states.corners, states.can_pay = np.union1d(states.corners, bands), True
+    return np.array(found)
+
+
 def _look_along(path: Path, n: int, states: States, usual: Floats) -> None:
     """Note a date's corners in the state, from some usual prices."""
     found = list[float]()
@@ -158,21 +193,10 @@ def _look_along(path: Path, n: int, states: States, usual: Floats) -> None:
             for at in np.flatnonzero(is_shared)[: 2 * _MOST_CORNERS]:
                 if is_shared[at + 1]:  # A jump marks the samples on both its sides.
                     at_price = partial(method, n, np.full((1, 1), usual[marks[at].argmax()]))
-                    found.append(_jump_within(at_price, levels[at], levels[at + 1])[0])
+                    found.append(jump_within(at_price, levels[at], levels[at + 1])[0])
                 elif not is_shared[at - 1]:
                     found.append(levels[at])
     states.corners = _distinct(np.array(found), _SAME_CORNER * np.ptp(states.ends))
-
-
-def _jump_within(function: Callable[[Floats], Floats | Flags], *ends: float) -> tuple[float, float]:
-    """Close in on the largest jump of a function. Give a point on the side of each end."""
-    first, second = ends
-    for _ in range(_ZOOMS):
-        points = first + (second - first) * _ZOOM
-        rises = np.diff(np.resize(function(points[:, None]).astype(float), points.size))
-        at = int(np.abs(rises - rises.mean()).argmax())
-        first, second = points[at : at + 2]
-    return first, second
 
 
 def _after(
@@ -207,7 +231,7 @@ def _after(
         return States(after.atoms[:1] if after.atoms.size else after.ends[:1])
     if is_atomic and after.atoms[0] - near <= low and high <= after.atoms[-1] + near:
         return States(after.atoms)
-    after.chances = pilot.chances(after)
+    pilot.describe(after)
     return after
 
 
@@ -231,7 +255,7 @@ def _furthest(
         live, dead = (last, last + 1) if alive[last, probe] else (last + 1, last)
         if side * (probes[probe] + gains[dead, 0]) > furthest:
             survives = partial(path.survives, n, state=state)
-            price, _ = _jump_within(survives, prices[live, 0], prices[dead, 0])
+            price, _ = jump_within(survives, prices[live, 0], prices[dead, 0])
             furthest = max(furthest, side * (state + path.gain(n, np.full((1, 1), price))).item())
     return float(side * furthest)
 
@@ -264,7 +288,8 @@ class _Pilot:
         self.states = self.states + lives * self._path.gain(date.n, price)[:, 0]
         self.alive = self.alive & lives
 
-    def chances(self, states: States) -> tuple[Floats, Floats]:
+    def describe(self, states: States) -> None:
+        """Note where in their range the states are likely to be."""
         low, high = states.ends
         is_inside = (self.states > low) & (self.states < high)
         if states.atoms.size:
@@ -276,4 +301,5 @@ class _Pilot:
         chances = np.concatenate([[0], np.cumsum(weights) - weights / 2, [weights.sum()]])
         # What so few paths may have missed is spread evenly.
         missed = 4 / _PATHS / (1 + self.alive[is_inside].sum() / 4)
-        return levels, chances + missed * (levels - low) / (high - low)
+        states.chances = levels, chances + missed * (levels - low) / (high - low)
+        states.visits = self._x[is_inside][order], levels[1:-1].copy(), weights
