@@ -236,7 +236,7 @@ def test_what_cannot_be_priced_is_refused_by_name(call, cause):
 @pytest.mark.parametrize("averaging", [Continuous(), Discrete(np.arange(1, 200) / 200)])
 def test_lumping_reads_nothing_past_the_last_fixing(monkeypatch, averaging):
     """Compiled code checks no index, so a stray read would make a value depend on old memory."""
-    monkeypatch.setattr(forward_pass, "lump", forward_pass.lump.py_func)
+    monkeypatch.setattr(forward_pass, "onto_nodes", forward_pass.onto_nodes.py_func)
     option = AsianOption("call", "floating", 1, averaging=averaging)
     both = Converted(Market(100, 0.05, 0.18, 0.05), Market(1, 0.05, 0.24), 0)
     found, expected = price(option, both, tol=0.05), price(option, Market(100, 0.05, 0.3))

@@ -53,7 +53,7 @@ class AtExpiry:
         at_node[np.searchsorted(times, self._terms.exercise_dates - SAME_INSTANT)] = True
         return at_node, np.zeros(times.size, dtype=bool)
 
-    def levels(self, fineness: float) -> float:
+    def levels(self, fineness: int) -> float:
         """Give the levels for each row, on a mesh with so many times the first one's steps.
 
         A fixing on every step adds up to an error of the cube of a level. These keep up with the
@@ -101,7 +101,7 @@ class AtAnyTime(OnDates):
         # A holder who sees a bad fixing coming takes the old average in the instant before.
         return at_node, np.append(False, at_node[:-1]) & fixes
 
-    def levels(self, fineness: float) -> float:
+    def levels(self, fineness: int) -> float:
         """The error is of first order in the step, so levels need only keep up with rows."""
         return self.levels_per_row
 

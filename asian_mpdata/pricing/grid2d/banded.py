@@ -134,6 +134,8 @@ class BandedLattice:
         if self._stages[0].rows * int(self._fixes.sum()) > _MOST_ENTRIES:
             raise TooLarge
         plan, found = self.plan, list[_Laid]()
+        # A European plan has negative steps, which would make the rarest rows' chance negative.
+        spreading = diffusion_numbers(np.maximum.accumulate(plan.variances), plan.dx)
         for stage in reversed(self._stages):
             rows = np.arange(stage.rows) + (self._offset(stage) - stage.rows_below)
             x, nodes = rows * plan.dx[stage.last], slice(stage.first, stage.last + 1)
@@ -153,7 +155,7 @@ class BandedLattice:
                 plan.geometric,
                 self._mesh.half_width,
             )
-            moves = self._diffusion[nodes], self._fixes[nodes], self._kept[nodes], adds
+            moves = spreading[nodes], self._fixes[nodes], self._kept[nodes], adds
             lows, highs = _lay_stage(moments, ruler, *moves, self._before[stage.first] > 0)
             if self._is_whole:
                 lows[:], highs[:] = lows.min(axis=1)[:, None], highs.max(axis=1)[:, None]

@@ -156,10 +156,11 @@ class Problem3D(Problem):
 
     def _errors(self, values: list[Floats], limits: list[Floats]) -> Floats:
         if not self.terms.early:
-            return accuracy.limit_error(values, limits, self.order, accuracy.TWO_FACTORS)
-        shortfall, change = self.exercised_today() - values[-1], abs(values[-1] - values[-2])
-        hidden = accuracy.hidden_wait_error(shortfall.item(), change.item())
-        return accuracy.limit_error(values, limits, self.order, accuracy.EARLY) + hidden
+            return accuracy.limit_error(values, limits, self.order)
+        found, now = np.ravel(values).tolist(), self.exercised_today().item()
+        hidden = accuracy.hidden_wait_error(now - found[-1], abs(found[-1] - found[-2]))
+        error = accuracy.early_error(found, np.ravel(limits).tolist(), self.order)
+        return np.array([error + hidden])
 
     def _unseen(self, mesh: Mesh) -> float:
         size = max(self.model.scale, self.terms.claim.total_jump)
