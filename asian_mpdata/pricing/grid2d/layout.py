@@ -17,8 +17,8 @@ from asian_mpdata.pricing.grid2d.payoffs import NO_STRIKE, NO_VARIANCE, Fixings,
 
 # A continuous average is cut this much finer than the steps, so that the cut adds little error.
 _PIECES_PER_STEP = 16
-# A section is resolved on at most this share of the variance so far, as a smile's shape needs.
-_SHARE_SO_FAR = 7 / 8
+# An early section is resolved on this share of the variance so far, as a smile's shape needs.
+_SHARE_SO_FAR = 0.3
 # The paths along which the price's steepness in x is taken, and the fixings sampled on them.
 DEVIATIONS, _SAMPLES = np.arange(-3.0, 3.5), (np.arange(6) + 0.5) / 6
 MEDIAN = 3
@@ -198,10 +198,10 @@ class Layout:
     def _scale_sections(self, is_idle: list[bool]) -> None:
         """Scales that differ by whole powers of two let neighbouring sections share their rows."""
         scales = []
-        for end, idle in zip(self.clock[self.ends].tolist(), is_idle, strict=True):
+        for end, idle in zip(self.clock[self.ends[:-1]].tolist(), is_idle, strict=False):
             power = round(math.log2(max(end * _SHARE_SO_FAR / self.scale, 1e-12)))
             scales.append(self.scale * 2.0 ** (power if idle else min(power, 0)))
-        self.scales = np.array(scales)
+        self.scales = np.array([*scales, self.scale])
 
     @cached_property
     def offset(self) -> float:
