@@ -164,10 +164,13 @@ class Layout:
         cuts = sorted((stops | {end, idle_until}) - {0.0} if floats else stops)
         self.clock, self.remaining, marks = clock, remaining, []
         if cuts:
-            places = total.times.searchsorted(np.add(cuts, SAME_INSTANT)) + 1
-            self.clock = np.maximum.accumulate(np.insert(clock, places, model.variance(cuts)))
-            self.remaining = np.insert(remaining, places, remaining[places - 1])
-            marks = (places + np.arange(len(cuts))).tolist()
+            places = total.times.searchsorted(np.add(cuts, SAME_INSTANT))
+            # A cut that falls on a fixing needs no entry of its own.
+            is_new = np.append(-np.inf, total.times)[places] < np.subtract(cuts, SAME_INSTANT)
+            new, variances = places[is_new] + 1, model.variance(np.compress(is_new, cuts))
+            self.clock = np.maximum.accumulate(np.insert(clock, new, variances))
+            self.remaining = np.insert(remaining, new, remaining[new - 1])
+            marks = (places + is_new.cumsum()).tolist()
         self.ends = np.array(marks if floats else [*marks, self.clock.size - 1])
         times = cuts if floats else [*cuts, end]
         self.pieces = model.pieces_at(times)
