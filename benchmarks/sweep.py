@@ -85,15 +85,23 @@ def true_value(option, market, fineness=1.0):
         return dynamic_programme(option, market, fineness=2)
 
 
+def timed_price(option, market, tol):
+    """A price that takes a while is timed again, as a worker's first calls load the kernels."""
+    for _ in range(2):
+        start = time.process_time()
+        valuation = price(option, market, tol=tol)
+        if not 0.2 < (seconds := time.process_time() - start) < 10:
+            break
+    return valuation, seconds
+
+
 def check(tol_share, trade):
     """The true error and the reported one as shares of tol, and the seconds. NaN if refused."""
     warnings.simplefilter("ignore", FitWarning)  # The truth is that of the fitted model.
     option, market = trade
     tol = tol_share * (scale := model_of(market).scale)
     try:
-        start = time.process_time()
-        valuation = price(option, market, tol=tol)
-        seconds = time.process_time() - start
+        valuation, seconds = timed_price(option, market, tol)
         truth = true_value(option, market)
         if abs(valuation.value - truth) > valuation.error + 1e-4 * tol:
             # The dynamic programme's own error may be the larger.
@@ -209,7 +217,7 @@ if __name__ == "__main__":
         median, most = np.nanquantile(np.transpose(results)[2], [0.5, 1])
         print(
             f"{name:18}{count:6}{deviation:7}{tol_share:7.0e}{worst:11.2f}{honest:14.1%}"
-            f"{refused:9}{median:10.3f}{most:8.1f}",
+            f"{refused:9}{median:10.3f}{most:8.2f}",
             flush=True,
         )
         for index in (at for at, result in enumerate(results) if result[0] > 1):

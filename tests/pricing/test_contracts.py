@@ -14,9 +14,8 @@ from asian_mpdata import AsianOption, Continuous, Curve, Discrete, Market, price
 
 MARKET = Market(100, 0.03, 0.25, 0.01)
 MONTHS = np.arange(1, 13) / 12
-both = pytest.mark.parametrize(
-    "method", [partial(price, tol=1e-4), reference.exact], ids=["price", "exact"]
-)
+both = pytest.mark.parametrize("method", [price, reference.exact])
+both_finely = pytest.mark.parametrize("method", [partial(price, tol=1e-4), reference.exact])
 
 
 def discrete(kind, strike, expiry, times, **more):
@@ -24,7 +23,7 @@ def discrete(kind, strike, expiry, times, **more):
     return AsianOption(kind, strike, expiry, averaging=Discrete(times, **fixings), **more)
 
 
-@both
+@both_finely
 def test_one_fixing_at_expiry_is_black_scholes(method):
     d1 = (math.log(100 / 105) + 0.02 + 0.25**2 / 2) / 0.25
     call = 100 * math.exp(-0.01) * norm.cdf(d1) - 105 * math.exp(-0.03) * norm.cdf(d1 - 0.25)
@@ -39,7 +38,7 @@ def test_every_fixing_is_past(method):
     assert method(ended, MARKET).value == pytest.approx(7 * math.exp(-0.006), abs=1e-12)
 
 
-@both
+@both_finely
 def test_a_floating_strike_that_has_fixed_is_black_scholes(method):
     plain = reference.black_scholes(AsianOption("put", 106, 1), MARKET).value
     assert method(
