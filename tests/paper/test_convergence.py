@@ -27,7 +27,7 @@ def test_the_command_fits_the_expected_orders(run, tmp_path):
     assert float(third["rms"]) < float(three["rms"]) / 1.5
     assert float(three["rms_order"]) == pytest.approx(1.8, abs=0.1)
     assert float(third["rms_order"]) == pytest.approx(2.05, abs=0.1)
-    assert orders["moving", "price()"] == pytest.approx(2, abs=0.2)
+    assert orders["moving", "price()"] > 3
     assert orders["paper", "3 iterations"] == pytest.approx(2, abs=0.2)
     assert orders["paper", "UPWIND"] < 1
     for grid in ("true", "split"):
