@@ -1,6 +1,5 @@
 """`distribution`: the law of the final average, from the slope of the put along its strike."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,9 +17,9 @@ from asian_mpdata.market.futures import AnyMarket
 from asian_mpdata.models.base import Model
 from asian_mpdata.models.fits import trusted_model
 from asian_mpdata.pricing.core.accuracy import european_error
-from asian_mpdata.pricing.core.problem import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme
-from asian_mpdata.pricing.grid2d.layout import LEAST_SMOOTHING
-from asian_mpdata.pricing.grid2d.problem import Ladder, bands, random_part, within_limits
+from asian_mpdata.pricing.core.problem import DEFAULT_OPTIONS, DEFAULT_SCHEME, Scheme, TooLarge
+from asian_mpdata.pricing.grid2d.corners import Slopes
+from asian_mpdata.pricing.grid2d.problem import bands, random_part
 from asian_mpdata.transport.engines import check_scheme
 
 if TYPE_CHECKING:
@@ -163,23 +162,14 @@ def distribution(option: AsianOption, market: AnyMarket, *, engine: str = "fused
 
 def _slopes(terms: Terms, model: Model, levels: Floats, scheme: Scheme) -> Floats:
     """The cdf and the density: the put's first two derivatives in its strike, undiscounted."""
-    # A slope shows the rows more than a value does, so a higher strike is there to widen the kink.
-    known, _, spread = random_part(terms, model)
-    factor = 1 if terms.geometric else min(1 / LEAST_SMOOTHING, math.exp(2 * spread))
-    strikes = np.append(levels, known + (levels[-1] - known) * factor)
-    problem = Ladder(terms, model, strikes, -np.ones(strikes.size))
+    problem = Slopes(terms, model, levels)
     found: list[Floats] = []
-    for mesh in problem.meshes(_LEFT_OUT * problem.size.max() * min(problem.deviation, 1)):
-        if (lattice := problem.lattice(mesh)) is None:
-            return np.zeros((2, levels.size))
-        if not within_limits(lattice, scheme):
+    for mesh in problem.meshes(_LEFT_OUT * float(np.max(problem.size)) * min(problem.deviation, 1)):
+        try:
+            result = problem.solve(mesh, scheme)
+        except TooLarge:
             break
-        value, slope, bend = problem.derivatives(problem.solutions(lattice, scheme)[0])[0, :, :-1]
-        if terms.geometric:
-            both = (value - slope) / levels, (bend - slope) / levels**2
-        else:
-            both = -slope / model.spot, bend / model.spot**2
-        found.append(np.array(both) / problem.discount_factor)
-        if np.max(european_error([cdf for cdf, _ in found])) < _PRECISION:
+        found.append(problem.distribution(result))
+        if not result.grid or np.max(european_error([cdf for cdf, _ in found])) < _PRECISION:
             return found[-1]
     raise AccuracyError("The cdf is out of reach within the work limit; check the vols.")

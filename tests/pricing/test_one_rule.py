@@ -61,3 +61,14 @@ def test_a_small_tol_is_met_on_few_meshes(fixings):
     found = price(trade, market, tol=1e-6)
     assert found.value == pytest.approx(reference.exact(trade, market).value, abs=1e-6)
     assert len(found.grids) <= 5
+
+
+@pytest.mark.parametrize("term", [{"cap": 7.0}, {"cap": 150.0}, {"digital": 40.0}])
+@pytest.mark.parametrize("kind", ["call", "put"])
+@pytest.mark.parametrize("mean", ["arithmetic", "geometric"])
+def test_a_cap_or_a_digital_option_needs_no_step_for_each_fixing(term, kind, mean):
+    averaging, market = Discrete(np.arange(1, 301) / 300), Market(100, 0.03, 0.35, 0.01)
+    option = AsianOption(kind, 103, 1, averaging=averaging, mean=mean, **term)
+    found = price(option, market)
+    assert abs(found.value - reference.exact(option, market).value) <= found.error <= 1e-3
+    assert found.grids[-1].steps < 300

@@ -93,8 +93,12 @@ class Pricer(ABC):
         with_grids: bool = True,
     ) -> list[Priced]:
         """Value one group of strikes that share a solve."""
-        problem = self.problem(strikes)
+        problem = self.problem_of_values(strikes)
         return list(map(Priced, problem.valuations(refine(problem, tol, scheme), with_grids)))
+
+    def problem_of_values(self, strikes: Strikes) -> Problem:
+        """Give the problem to solve if no risk is wanted, which may be a cheaper one."""
+        return self.problem(strikes)
 
     def by_date(self, strikes: Strikes, tol: float | None) -> list[Priced] | None:
         """Give `values` with the value of each date's cash too, or None if it pays only once."""

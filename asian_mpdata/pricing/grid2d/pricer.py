@@ -23,6 +23,7 @@ from asian_mpdata.pricing.core.across import across, each_alike
 from asian_mpdata.pricing.core.pricer import Pricer, Strikes
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, Scheme, refine
 from asian_mpdata.pricing.core.results import Bucket, Buckets, Priced
+from asian_mpdata.pricing.grid2d.corners import SumOfCorners
 from asian_mpdata.pricing.grid2d.problem import Ladder, Problem2D, bands
 from asian_mpdata.valuation import Greeks, Valuation
 
@@ -125,6 +126,12 @@ class Pricer2D(Pricer):
         if strikes.levels.size > 1:
             return Ladder(self.terms, self.model, *strikes)
         return Problem2D(self.terms.struck(strikes.signs[0], strikes.levels[0]), self.model)
+
+    def problem_of_values(self, strikes: Strikes) -> Problem2D:
+        problem = self.problem(strikes)
+        if SumOfCorners.suits(self.terms, self.model):
+            return SumOfCorners(problem.terms, self.model)
+        return problem
 
     def greeks(self, strikes: Strikes, tol: float | None) -> list[Priced]:
         from asian_mpdata.pricing.grid2d.greeks import price_with_greeks

@@ -13,6 +13,7 @@ from asian_mpdata.pricing.core.accuracy import extrapolated
 from asian_mpdata.pricing.core.pricer import Strikes
 from asian_mpdata.pricing.core.problem import DEFAULT_SCHEME, Scheme, out_of_reach, refine
 from asian_mpdata.pricing.core.results import Priced
+from asian_mpdata.pricing.grid2d.corners import SumOfCorners
 from asian_mpdata.pricing.grid2d.pricer import Pricer2D
 from asian_mpdata.pricing.grid2d.problem import Problem2D
 from asian_mpdata.pricing.paths.problem import MAX_DEVIATION, PathProblem
@@ -121,8 +122,20 @@ class BoundedPricer(PathPricer):
     """Prices a cap or a digital on fixings, with its corners projected as a barrier's are.
 
     Many fixings that begin soon hide the corners from the rows anyway. At an everyday tolerance,
-    `Pricer2D` is then several times as fast, so it takes those.
+    `Pricer2D` is then several times as fast, so it takes those. It also takes any value that is a
+    `SumOfCorners`.
     """
+
+    def values(
+        self,
+        strikes: Strikes,
+        tol: float | None,
+        scheme: Scheme = DEFAULT_SCHEME,
+        with_grids: bool = True,
+    ) -> list[Priced]:
+        if SumOfCorners.suits(self.terms, self.model):
+            return Pricer2D.values(self, strikes, tol, scheme, with_grids)
+        return super().values(strikes, tol, scheme, with_grids)
 
     def _tolerance(self, option: Strikes, tol: float | None) -> float:
         return self.problem(option).tolerance(tol)
