@@ -15,6 +15,8 @@ from asian_mpdata import (
     AsianOption,
     Barrier,
     Discrete,
+    Future,
+    FuturesMarket,
     InputError,
     Market,
     PathContract,
@@ -135,3 +137,12 @@ def test_a_member_that_the_contract_reads_itself_may_have_any_name():
 def test_a_common_slip_is_told_its_remedy(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_date_soon_after_a_roll_between_damped_futures():
+    futures = [Future(expiry, 70, 0.3) for expiry in (1.5, 3, 4.5)]
+    market = FuturesMarket(futures, 0.03, damping=1.5, decorrelation=0.7)
+    barrier = Barrier("up-and-out", 78)
+    option = AsianOption("call", 68, 3.03, averaging=Discrete([2.5, 3.03]), barrier=barrier)
+    found, simulated = price(option, market), reference.monte_carlo(option, market, paths=4_000_000)
+    assert abs(found.value - simulated.value) < found.error + 4 * simulated.error < 0.009

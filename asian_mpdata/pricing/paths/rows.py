@@ -24,6 +24,8 @@ LEAST_SHARE = 1 / 20_000
 _MORE_AT_FIRST = 3
 # A tail is weighed as if it were so much wider, since the law of x is only near normal.
 _WIDER = 1.3
+# After a roll, rows may be as fine as this share of those before it.
+_FINEST_PART = 1 / 64
 _JUST_UNDER = 1 - 1e-6
 _MOST_CELLS = 12_000_000
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -80,8 +82,17 @@ def stretches(model: Model, stops: Floats, dx: float, mesh: Mesh) -> list[Stretc
         return [_stretch(model, 0, _between(stops[0], stops, stops[-1]), dx, mesh)]
     first, last = model.pieces_at(stops[[0, -1]])
     edges = [stops[0], *model.breaks[first:last].clip(stops[0], stops[-1]), stops[-1]]
-    spans = enumerate(pairwise(edges), first)
-    return [_stretch(model, at, _between(a, stops, b), dx, mesh) for at, (a, b) in spans]
+    laid = []
+    for piece, (start, end) in enumerate(pairwise(edges), first):
+        own = _spacing_of_part(model, start, end, dx, mesh)
+        laid.append(_stretch(model, piece, _between(start, stops, end), own, mesh))
+    return laid
+
+
+def _spacing_of_part(model: Model, start: float, end: float, dx: float, mesh: Mesh) -> float:
+    """A roll may shrink x. Rows as wide as its whole spread would be the same on several meshes."""
+    low, high = model.extent(np.array([min(start + 3 * SAME_INSTANT, end), end]), 1.0)
+    return min(dx, max((high - low) / 2 * math.sqrt(3 / mesh.steps), _FINEST_PART * dx))
 
 
 def _between(start: float, stops: Floats, end: float) -> Floats:
