@@ -16,6 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity keep their meaning, so that a failed solve can be detected afterwards.
 _FAST_MATH = {"contract", "nsz"}
+# Only the busiest loops may fuse a product with a sum. The small helpers that lay out a grid can be
+# fused in more than one way, so a fresh kernel and a cached one would round differently.
+_MAY_FUSE = "asian_mpdata.transport", "asian_mpdata.pricing.paths", "asian_mpdata.reference"
 # Not the hooks for PyMPDATA, which has a notice of its own.
 _CACHED = (
     "asian_mpdata.transport.fused",
@@ -57,7 +60,8 @@ class _KernelCache(caching.FunctionCache):
 
 
 def jit(function: Function, **more: bool) -> Function:
-    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, **more)(function)
+    flags = _FAST_MATH if function.__module__.startswith(_MAY_FUSE) else _FAST_MATH - {"contract"}
+    kernel = numba.njit(nogil=True, error_model="numpy", fastmath=flags, **more)(function)
     if not numba.config.DISABLE_JIT:
         with suppress(RuntimeError):  # Neither the package's folder nor the user's is writable.
             kernel._cache = _KernelCache(function)

@@ -64,7 +64,7 @@ def test_text_stays_text(report):
 def test_the_first_screen_has_what_a_trader_acts_on(opened, viewport):
     page = opened(viewport, scripts=False)
     # The value and the gain include the trade in euros.
-    for words in "101,748.96", "8,190.", "Value at risk, 99%", "Left out: Trade bad", "CLJ27":
+    for words in "101,754.02", "8,186.", "Value at risk, 99%", "Left out: Trade bad", "CLJ27":
         box = page.locator("body > section").get_by_text(words).first.bounding_box()
         assert box["y"] + box["height"] < viewport["height"], words
         assert box["x"] + box["width"] <= viewport["width"], words
