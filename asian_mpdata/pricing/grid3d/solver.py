@@ -77,7 +77,7 @@ class Solve:
         self._width = WIDTH_IN_CELLS * max(spread * math.sqrt(3 / mesh.steps), 1.5 * dy)
         self._columns = mesh.keep(("columns", self._last), lambda: self._lay_columns(dy, reach))
         # By node: what its columns' sums are counted from. They go back and forth by parts of a
-        # cell, so that the errors of successive shifts cancel, as in `grid2d.lattice.dithered`.
+        # cell, so that the errors of successive shifts cancel.
         fixing, dithers = (
             [node for node in average.gains if node < self._last],
             np.zeros(self._last + 1),
